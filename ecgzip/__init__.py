@@ -1,0 +1,73 @@
+"""gzip for ECG records: byte-exact by default, lossy within a promised error on request."""
+
+from importlib import import_module
+from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from ecgzip.errors import (
+    CheckError,
+    DamagedError,
+    EcgzipError,
+    EcgzipWarning,
+    InputError,
+    OutputError,
+    UnsupportedError,
+    UsageError,
+)
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "Archive",
+    "CheckError",
+    "DamagedError",
+    "Decoded",
+    "EcgzipError",
+    "EcgzipWarning",
+    "Encoded",
+    "InputError",
+    "Options",
+    "OutputError",
+    "Recording",
+    "Signal",
+    "UnsupportedError",
+    "UsageError",
+    "compress",
+    "decode",
+    "decompress",
+    "encode",
+    "open",
+]
+
+_native = find_spec("ecgzip.native")
+if not (_native and _native.origin and _native.origin.endswith(tuple(EXTENSION_SUFFIXES))):
+    raise ImportError(
+        f"ecgzip's kernels are not compiled in {__path__[0]}; "
+        "run `pip install -e .` in the checkout, or leave it to use an installed copy"
+    )
+
+if TYPE_CHECKING:
+    from ecgzip.api import (
+        Archive,
+        Decoded,
+        Encoded,
+        Options,
+        Recording,
+        Signal,
+        compress,
+        decode,
+        decompress,
+        encode,
+        open,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
+        if name in __all__:
+            return getattr(import_module("ecgzip.api"), name)
+        raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

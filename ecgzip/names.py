@@ -1,0 +1,22 @@
+"""Names that come from files: safe to use as paths, and safe to print."""
+
+import re
+import sys
+
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def stays_inside(name: str) -> bool:
+    """Whether `name` is a relative path that cannot leave its folder."""
+    if re.search(r"[\x00-\x1f\x7f\\\ud800-\udc7f\udd00-\udfff]|^[A-Za-z]:", name):
+        return False
+    parts = name.split("/")
+    if sys.platform == "win32" and any(":" in p or p != p.rstrip(". ") or _DEVICES.fullmatch(p) for p in parts):
+        return False
+    return all(part not in ("", ".", "..") for part in parts)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters written as escapes, so that it cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,6 @@
+cdef unsigned char* octets(object array, Py_ssize_t count) except? NULL
+cdef short* int16s(object array, Py_ssize_t count) except? NULL
+cdef int* int32s(object array, Py_ssize_t count) except? NULL
+cdef long long* int64s(object array, Py_ssize_t count) except? NULL
+cdef float* floats(object array, Py_ssize_t count) except? NULL
+cdef double* doubles(object array, Py_ssize_t count) except? NULL

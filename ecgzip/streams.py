@@ -1,0 +1,95 @@
+"""Small helpers for files and streams."""
+
+import contextlib
+import os
+import stat
+import tempfile
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import IO
+
+from ecgzip.errors import InputError, OutputError
+
+
+def stream_label(stream: IO[bytes]) -> str:
+    name = getattr(stream, "name", None)
+    return {"<stdin>": "standard input", "<stdout>": "standard output"}.get(name, name) if isinstance(name, str) else "stream"
+
+
+def stream_paths(stream: IO[bytes]) -> tuple[Path, ...]:
+    """The regular file behind a stream, as in `< file`, whose permissions the outputs must respect."""
+    with contextlib.suppress(OSError, AttributeError, ValueError):
+        path = Path(f"/dev/fd/{stream.fileno()}")
+        if stat.S_ISREG(path.stat().st_mode):
+            return (path,)
+    return ()
+
+
+def is_special(path: Path) -> bool:
+    """Whether a path is a device or a pipe, such as /dev/null or a shell's <(...), which is used in place."""
+    return path.exists() and not path.is_dir() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/")))
+
+
+@contextlib.contextmanager
+def reported(label: str) -> Iterator[None]:
+    """Turns the system's errors in reading into ours."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        name = os.fsdecode(error.filename) if error.filename else label
+        raise InputError(f"{name}: cannot be read: {error.strerror or error}; check the path and its permissions") from error
+
+
+@contextlib.contextmanager
+def writing(label: str) -> Iterator[None]:
+    """The same for an output that is not staged."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"{label}: cannot be written: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def rereadable(file: Path | IO[bytes]) -> Iterator[Path | IO[bytes]]:
+    """The file itself if it can be read more than once, else a temporary copy."""
+    if (file.is_file() or not file.exists()) if isinstance(file, Path) else (file.seekable() and file.tell() == 0):
+        yield file
+        return
+    with tempfile.TemporaryFile() as copy:
+        with reported(str(file) if isinstance(file, Path) else stream_label(file)):
+            copy.writelines(OneFile(file, "").arrivals(0, 1 << 20))
+        copy.seek(0)
+        yield copy
+
+
+class OneFile:
+    """An input that is a single file, which can be read again, or a stream, which cannot."""
+
+    def __init__(self, file: Path | IO[bytes], suffix: str) -> None:
+        self._file = file
+        self.name, self.suffix = "stream", suffix
+        self.size: int | None = None  # None for a stream
+        if not isinstance(file, Path):
+            self.paths = stream_paths(file)
+        elif file.is_file() and not is_special(file):
+            self.name, self.suffix, self.size, self.paths = file.stem, file.suffix, file.stat().st_size, (file,)
+        else:
+            self.paths = ()
+
+    def arrivals(self, offset: int, most: int) -> Generator[bytes, None, None]:
+        """The bytes from `offset` on (0 for a stream), each lot as soon as it is there."""
+        with self._file.open("rb") if isinstance(self._file, Path) else contextlib.nullcontext(self._file) as stream:
+            if offset:
+                stream.seek(offset)
+            total = offset
+            while data := getattr(stream, "read1", stream.read)(most):
+                total += len(data)
+                if self.size is not None and total > self.size:
+                    break
+                yield data
+            if self.size not in (None, total):
+                raise InputError(f"{self._file}: its size changed while it was read; try again when it is at rest")
