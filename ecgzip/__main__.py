@@ -1,0 +1,16 @@
+"""The `ecgzip` command."""
+
+import os
+
+
+def main() -> None:
+    # Work is shared out by record and by block. BLAS threads on top of that would only spin.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    from ecgzip.cli import run
+
+    run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""What an algorithm is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgzip.promise import Bound
+from ecgzip.records.model import INVALID, Samples, Signal
+
+Settings = Mapping[str, Any]  # an algorithm's keys, parsed, with their defaults
+
+
+@dataclass(frozen=True)
+class Lead:
+    """One channel of one block."""
+
+    samples: Samples  # an invalid sample holds the last valid value
+    rate: float
+    signal: Signal = Signal()
+    bound: Bound = Bound()
+    valid: NDArray[np.bool_] | None = None  # None if all are
+    first: int = 0  # the number of the first sample in the record
+
+
+@dataclass(frozen=True)
+class Task:
+    """Neighbouring channels of one rate, to be coded as one part or as several."""
+
+    leads: list[Lead]
+    settings: Settings
+    effort: str = "default"
+    budget: int | None = None  # bytes for all parts together, under a ratio target
+
+
+def held(samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
+    """The samples with gaps bridged by the value before them (at the start, after them), and which are valid."""
+    valid = samples != INVALID
+    if not valid.any():
+        return np.zeros_like(samples), valid
+    return samples[np.maximum.accumulate(np.where(valid, np.arange(len(samples)), valid.argmax()))], valid

@@ -1,0 +1,85 @@
+"""The commands. Each parses and prints; the API decides."""
+
+import contextlib
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from ecgzip import __version__
+from ecgzip.errors import EcgzipError
+from ecgzip.names import printable
+
+_COMMANDS = ["encode", "decode", "inspect", "bench", "plot"]
+_CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ended
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return import_module(f"ecgzip.cli.{name}").command if name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # click would turn it into exit code 1
+            _leave(_CLOSED_PIPE)
+        return result
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="ecgzip")
+def cli() -> None:
+    """gzip for ECG records: byte-exact by default, lossy within a promised error on request.
+
+    \b
+    Exit codes: 0 done, 1 an input or output failed, 2 wrong usage,
+                3 a damaged or unsupported .ecgz, 4 a check failed.
+    """
+
+
+def _leave(code: int, message: str = "") -> NoReturn:
+    if message:
+        click.echo(f"ecgzip: {printable(message)}", err=True)
+    try:
+        sys.stdout.flush()
+    except OSError:  # or Python would try again at exit, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(code)
+
+
+def _stop(number: int, _: object) -> None:
+    """Unwind, so that staged files are removed; a second signal must not cut that short."""
+    signal.signal(number, signal.SIG_IGN)
+    sys.exit(128 + number)
+
+
+def run() -> NoReturn:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
+    with contextlib.suppress(AttributeError):
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        code = cli.main(prog_name="ecgzip", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        _leave(2)
+    except click.UsageError as error:
+        place = error.ctx.command_path if error.ctx else "ecgzip"
+        _leave(2, f"{' '.join(error.format_message().split()).rstrip('.')}; see {place} --help")
+    except EcgzipError as error:
+        _leave(error.exit_code, str(error))
+    except MemoryError:
+        _leave(1, "out of memory; use fewer jobs, a shorter --block or a shorter span")
+    except OSError as error:
+        _leave(1, f"{error.filename or 'standard output'}: {error.strerror or error}")
+    _leave(code or 0)

@@ -1,0 +1,167 @@
+"""Flags and printing that several commands share."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from ecgzip.algorithms.table import ALGORITHMS, EFFORTS
+from ecgzip.errors import UsageError
+from ecgzip.names import printable
+from ecgzip.threads import usable_cores
+
+if TYPE_CHECKING:
+    from ecgzip.batch import Batch
+    from ecgzip.workers import Progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+FORMATS = click.Choice(["wfdb", "edf", "csv", "raw"], case_sensitive=False)
+PATH = click.Path(readable=False)
+_MOST_STRAYS = 20
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def complete_algorithm(_: click.Context, __: click.Parameter, start: str) -> list[str]:
+    return [name for name in ALGORITHMS if name.startswith(start)]
+
+
+force_flag = click.option("-f", "--force", is_flag=True, help="Overwrite existing files.")
+quiet_flag = click.option("-q", "--quiet", is_flag=True, help="Print errors only.")
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+jobs_flag = click.option(
+    "-j", "--jobs", type=click.IntRange(1), default=usable_cores, metavar="N", help="Cores to use.  [default: all]"
+)
+scheduler_flag = click.option("--scheduler", metavar="ADDRESS", help="Run the records on a Dask cluster.")
+selection_flags = together(
+    click.option("--channels", metavar="LIST", help="Only these channels, by number or name: 0,V5."),
+    click.option("--from", "start", metavar="T", help="Start here: 90s, 5min, 2h or 1:30:00."),
+    click.option("--to", "stop", metavar="T", help="Stop here."),
+)
+input_flags = together(
+    click.option("--effort", type=click.Choice(EFFORTS), help="Time against size, for lossless and beat."),
+    selection_flags,
+    click.option("--block", metavar="T", help="The length of a block: the unit of streaming, seeking and damage."),
+    click.option("--no-annotations", "annotations", flag_value=False, default=True, help="Leave annotation files out."),
+    click.option("--bandpass", metavar="LO-HI", help="Filter first, in Hz. Targets then refer to the result."),
+    click.option("--format", type=FORMATS, help="What the input is, if its name does not say."),
+    click.option("--fs", type=float, metavar="HZ", help="The sampling rate of raw or CSV input."),
+    click.option("--n-channels", type=int, metavar="N", help="The channel count of raw input."),
+    click.option("--gain", type=float, metavar="G", help="ADC units a mV, for raw input or a table of ADC values."),
+)
+
+
+def algorithm_help() -> str:
+    sections = []
+    for title, baseline in (("Algorithms:", False), ("Baselines that the papers ran, for comparison only:", True)):
+        lines = ["\b", title]
+        for row in ALGORITHMS.values():
+            if row.baseline == baseline:
+                takes = ", ".join([*(f"--{target}" for target in row.targets), *row.own_keys])
+                lines.append(f"  {row.name:10}{row.summary}" + (f" [{takes}]" if takes else ""))
+        sections.append("\n".join(lines))
+    return "\n\n".join([*sections, "Vertex algorithms also take time-bits, amplitude-bits and pack=fixed|entropy."])
+
+
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("standard input is a terminal; pipe the data in, or name a file")
+    return sys.stdin.buffer
+
+
+def standard_output(binary: bool, as_json: bool) -> IO[bytes]:
+    if as_json:
+        raise UsageError("--json and the data cannot both go to standard output; give -o FILE")
+    if binary and sys.stdout.isatty():
+        raise UsageError("binary data is not written to a terminal; redirect it, or give -o FILE")
+    return sys.stdout.buffer
+
+
+def is_batch(inputs: Sequence[str], output: str | None, scheduler: str | None) -> bool:
+    from ecgzip.outputs import is_folder
+
+    batch = len(inputs) > 1 or bool(scheduler) or (inputs[0] != "-" and Path(inputs[0]).is_dir())
+    if batch and ("-" in inputs or output == "-"):
+        raise UsageError("standard input and output carry one record; give one input, or -o DIR")
+    if batch and output and not is_folder(output) and (Path(output).exists() or output.endswith(".ecgz")):
+        raise UsageError(f"{output}: several records need a folder; give -o DIR")
+    return batch
+
+
+def say(text: str = "") -> None:
+    click.echo(printable(text))
+
+
+def warn(lines: Iterable[object], kind: str = "note: ") -> None:
+    for line in lines:
+        click.echo(f"ecgzip: {kind}{printable(str(line))}", err=True)
+
+
+def print_json(tree: object) -> None:
+    click.echo(json.dumps(tree, indent=2, allow_nan=False, default=str).replace("\x7f", "\\u007f"))
+
+
+def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1, indent: str = "") -> None:
+    """The first row is the heading. Columns after the first `text_columns` are set to the right."""
+    cells = [[printable(figure(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (cell.ljust(w) if n < text_columns else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True)))
+        say((indent + "  ".join(padded)).rstrip())
+
+
+def figure(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2f}" if abs(value) >= 1 or not value else f"{value:.3f}"
+    return "-" if value is None else str(value)
+
+
+@contextlib.contextmanager
+def progress_bar(quiet: bool) -> Iterator["Progress | None"]:
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # no thread, so that workers can be forked
+    with tqdm(unit=" records", leave=False, miniters=1) as bar:
+
+        def update(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield update
+
+
+def batch_json(batch: "Batch[Any]", records: list[dict[str, Any]]) -> dict[str, Any]:
+    skipped = sum(result.skipped for result in batch.done.values())
+    return {
+        "records": records,
+        "failures": [{"input": path, "error": str(e), "exit_code": e.exit_code} for path, e in batch.failed.items()],
+        "other_files": batch.strays,
+        "done": len(batch.done) - skipped,
+        "skipped": skipped,
+        "failed": len(batch.failed),
+    }
+
+
+def print_batch(batch: "Batch[Any]", verb: str, details: str = "") -> None:
+    skipped = sum(result.skipped for result in batch.done.values())
+    say(f"{len(batch.done) - skipped} {verb}, {skipped} up to date, {len(batch.failed)} failed{details}")
+    for path in batch.failed:
+        say(f"  failed: {path}")
+    for path in batch.strays[:_MOST_STRAYS]:
+        say(f"  in no record: {path}")
+    if len(batch.strays) > _MOST_STRAYS:
+        say(f"  and {len(batch.strays) - _MOST_STRAYS} more in no record; --json lists all")

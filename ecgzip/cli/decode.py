@@ -1,0 +1,54 @@
+"""ecgzip decode"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ecgzip.cli import common
+from ecgzip.errors import DamagedError
+
+
+@click.command("decode")
+@click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
+@click.option("-o", "--output", type=common.PATH, metavar="DIR|FILE|-", help="Where to.  [default: beside the input]")
+@click.option("--format", type=common.FORMATS, help="What to write.  [default: the kind that came in]")
+@common.selection_flags
+@click.option("--salvage", is_flag=True, help="Recover the undamaged blocks and mark the rest invalid.")
+@click.option("--resume", is_flag=True, expose_value=False, help="As without it: finished outputs are left alone.")
+@common.together(common.force_flag, common.jobs_flag, common.scheduler_flag, common.quiet_flag, common.json_flag)
+def command(
+    inputs: tuple[str, ...], output: str | None, scheduler: str | None, quiet: bool, as_json: bool, **options: Any
+) -> int:
+    """Restore records from .ecgz files, from all under folders, or from -."""
+    from ecgzip import api
+    from ecgzip.batch import Batch, decode_all
+    from ecgzip.units import span_text
+
+    many = common.is_batch(inputs, output, scheduler)
+    piped = output == "-" or (output is None and inputs[0] == "-")
+    if many:
+        with common.progress_bar(quiet) as progress:
+            batch = decode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
+    else:
+        # Which kind comes out may depend on the file, so the API keeps binary ones from a terminal.
+        target = common.standard_output(False, as_json) if piped else output
+        source = common.standard_input() if inputs[0] == "-" else inputs[0]
+        batch = Batch({Path(inputs[0]): api.decode(source, target, **options)})
+
+    for path, result in batch.done.items():
+        if not quiet:
+            common.warn(result.notes)
+        if result.damage:
+            lost = [f"{path}: lost {span_text(span)}" for span in result.lost] or [f"{path}: no samples are lost"]
+            common.warn([f"{path}: salvaged, though {result.damage}", *lost], "")
+    common.warn(batch.failed.values(), "")
+    if as_json:
+        common.print_json(common.batch_json(batch, [{"input": path, **vars(r)} for path, r in batch.done.items()]))
+    elif many and not quiet:
+        common.print_batch(batch, "decoded")
+    elif not quiet and sys.stdout.isatty():
+        for written in next(iter(batch.done.values())).outputs:
+            common.say(str(written))
+    return max(batch.exit_code, DamagedError.exit_code * any(result.damage for result in batch.done.values()))

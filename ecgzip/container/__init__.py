@@ -1,0 +1,1 @@
+"""The .ecgz container: chunks, index and checksums. spec/container.md defines it."""

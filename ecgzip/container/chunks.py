@@ -1,0 +1,138 @@
+"""The signature and the framing of chunks."""
+
+import contextlib
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from ecgzip.errors import DamagedError, UnsupportedError
+from ecgzip.limits import MAX_CHUNK_BYTES
+
+VERSION = 1
+MAGIC = b"\x89ECGZ"
+SIGNATURE = MAGIC + bytes([VERSION, VERSION ^ 0xFF])  # the complement tells a newer version from a flipped bit
+
+# A reader that does not know a lower-case kind skips it.
+DESCRIPTION, BLOCK, PIECE, END = b"D", b"B", b"F", b"E"
+SPARE_DESCRIPTION, INDEX, SUMMARY = b"d", b"i", b"s"
+NAMES = {
+    DESCRIPTION: "the description",
+    BLOCK: "the block",
+    PIECE: "the stored file",
+    END: "the end chunk",
+    SPARE_DESCRIPTION: "the spare description",
+    INDEX: "the index",
+    SUMMARY: "the error summary",
+}
+
+HEAD_BYTES = 7
+FRAMING_BYTES = HEAD_BYTES + 4
+REMEDY = "restore it from a copy, or try decode --salvage"
+
+
+class Chunk(NamedTuple):
+    kind: bytes
+    offset: int
+    body: bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.body) + FRAMING_BYTES
+
+
+def _seed(kind: bytes, key: int) -> int:
+    """`key`, the CRC of the description, ties every other chunk to its own file."""
+    return 0 if kind in (DESCRIPTION, SPARE_DESCRIPTION) else key
+
+
+def frame(kind: bytes, body: bytes, key: int) -> bytes:
+    head = kind + struct.pack("<I", len(body))
+    crc = zlib.crc32(head, _seed(kind, key))
+    return b"".join([head, struct.pack("<H", crc & 0xFFFF), body, struct.pack("<I", zlib.crc32(body, crc))])
+
+
+def body_length(head: bytes, key: int) -> int | None:
+    """The length that a chunk's head declares, or None if the head fails its own check."""
+    length, check = struct.unpack("<IH", head[1:])
+    return length if zlib.crc32(head[:5], _seed(head[:1], key)) & 0xFFFF == check else None
+
+
+def read_up_to(stream: IO[bytes], count: int) -> bytes:
+    """Memory follows the bytes that are there, not the count that a file declares."""
+    parts = []
+    while count and (part := stream.read(min(count, 1 << 22))):
+        parts.append(part)
+        count -= len(part)
+    return b"".join(parts)
+
+
+def read_signature(stream: IO[bytes]) -> None:
+    found = read_up_to(stream, len(SIGNATURE))
+    if found == SIGNATURE:
+        return
+    if SIGNATURE.startswith(found):
+        raise DamagedError(f"cut short at byte {len(found)}")
+    if not found.startswith(MAGIC):
+        raise DamagedError("not an .ecgz file, or its signature at byte 0 is damaged")
+    if len(found) == len(SIGNATURE) and found[-2] ^ found[-1] == 0xFF and found[-2] > VERSION:
+        raise UnsupportedError(f"it is in format version {found[-2]}")
+    raise DamagedError(f"the version at byte {len(MAGIC)} is damaged")
+
+
+def read_chunk(stream: IO[bytes], offset: int, key: int) -> Chunk:
+    """The chunk at the stream's position, which is `offset`."""
+    head = read_up_to(stream, HEAD_BYTES)
+    if len(head) < HEAD_BYTES:
+        raise DamagedError(f"cut short at byte {offset + len(head)}")
+    kind, length = head[:1], body_length(head, key)
+    if length is None:
+        raise DamagedError(f"the head of the chunk at byte {offset} is damaged")
+    if length > MAX_CHUNK_BYTES:
+        raise DamagedError(f"the chunk at byte {offset} declares {length} bytes, over the limit of {MAX_CHUNK_BYTES}")
+    body, crc = read_up_to(stream, length), read_up_to(stream, 4)
+    if len(crc) < 4:
+        raise DamagedError(f"cut short at byte {offset + HEAD_BYTES + len(body) + len(crc)}")
+    if zlib.crc32(body, zlib.crc32(head[:5], _seed(kind, key))) != int.from_bytes(crc, "little"):
+        raise DamagedError(f"{NAMES.get(kind, 'the chunk')} at byte {offset} fails its checksum")
+    if kind not in NAMES and not kind.islower():
+        raise UnsupportedError(f"it has a chunk of an unknown kind, {kind[0]}, at byte {offset}")
+    return Chunk(kind, offset, body)
+
+
+@contextlib.contextmanager
+def inside(chunk: Chunk) -> Iterator[None]:
+    """Adds the place to errors about a chunk's content."""
+    try:
+        yield
+    except DamagedError as error:
+        raise DamagedError(f"{NAMES[chunk.kind]} at byte {chunk.offset} is malformed: {error}") from error
+
+
+@contextlib.contextmanager
+def reading(label: str) -> Iterator[None]:
+    """Adds the file and the remedy to errors about a file."""
+    try:
+        yield
+    except DamagedError as error:
+        raise DamagedError(f"{label}: {error}; {REMEDY}") from error
+    except UnsupportedError as error:
+        raise UnsupportedError(f"{label}: {error}, so it was made by a newer ecgzip; upgrade to read it") from error
+
+
+def deflate(data: bytes, dictionary: bytes = b"") -> bytes:
+    packer = zlib.compressobj(9, zlib.DEFLATED, -15, zdict=dictionary)
+    return packer.compress(data) + packer.flush()
+
+
+def inflate(data: bytes, limit: int, dictionary: bytes = b"") -> bytes:
+    unpacker = zlib.decompressobj(-15, zdict=dictionary)
+    try:
+        plain = unpacker.decompress(data, limit + 1)
+    except zlib.error as error:
+        raise DamagedError("its DEFLATE data is invalid") from error
+    if len(plain) > limit:
+        raise DamagedError(f"it inflates to more than the limit of {limit} bytes")
+    if not unpacker.eof or unpacker.unused_data:
+        raise DamagedError("its DEFLATE data does not end where the chunk does")
+    return plain

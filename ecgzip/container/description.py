@@ -1,0 +1,152 @@
+"""The description chunk: the record and the promise, as compressed JSON."""
+
+import dataclasses
+import json
+import re
+import types
+import typing
+from typing import Any, TypeVar
+
+from ecgzip import limits
+from ecgzip.container.chunks import deflate, inflate
+from ecgzip.errors import DamagedError, InputError, UnsupportedError, UsageError
+from ecgzip.promise import Promise
+from ecgzip.records.model import GAP, KINDS, Record, Signal
+from ecgzip.records.wfdb_formats import BITS
+from ecgzip.units import Amount, parse_band
+
+T = TypeVar("T")
+
+# DEFLATE's preset dictionary: what descriptions commonly hold, the most common last. It is part of
+# the format, and spec/description.md has the same bytes.
+DICTIONARY = (
+    r'EDF Annotations Startdate X X X X -32768  32767   "kind":"edf","kind":"csv","kind":"raw","suffix":".'
+    r'"segmented":true,"counter_rate":"counter_base":"counts":true,"per_frame":"skew":"initial":"mmHg","uV"'
+    r'"bandpass":["start":"stop":"ratio":"settings":"pack=entropy","lookahead","spline","sapa2",'
+    r'"date":"20"time":#Age: #Sex: Female Male #Dx: #Rx: Unknown\n#Hx: Unknown\n#Sx: Unknown\n'
+    r'"i","ii","iii","avr","avl","avf","v1","v2","v3","v4","v5","v6"]"AVR","AVL","AVF",'
+    r'["I","II","III","aVR","aVL","aVF","V1","V2","V3","V4","V5","V6"],"gain":1000,'
+    r'.mat 16+24 1000/mV 16 0 .dat 16 1000.0(0)/mV 16 0 .mat","format":16,"offset":24}}],'
+    r' 12 500 5000\n 2 360 650000\r\n.dat 212 200 11 1024 0 MLII\r\n"original":"ECG'
+    r'{"record":{"name":"","rate":360,"segments":[{"frames":650000,"signals":{"count":1,"name":"MLII",'
+    r'"units":"","gain":"baseline":1024,"resolution":11,"zero":1024,"low":-2047,"high":2047,"file":"'
+    r'.dat","format":212}}],"heading":{"comments":[""]},"exact":true},"promise":{}}'
+    r'"]}},"promise":{"algorithm":"beat","max_error":"","rms":"","prd":5,"channels":[0]}}'
+).encode()
+
+
+def pack_description(record: Record, promise: Promise) -> bytes:
+    text = json.dumps({"record": _plain(record), "promise": _plain(promise)}, separators=(",", ":")).encode()
+    if len(text) > limits.MAX_DESCRIPTION_BYTES:
+        raise InputError(f"{record.name}: its headers exceed {limits.MAX_DESCRIPTION_BYTES} bytes; encode its segments")
+    return deflate(text, DICTIONARY)
+
+
+def unpack_description(body: bytes) -> tuple[Record, Promise]:
+    try:
+        tree = json.loads(inflate(body, limits.MAX_DESCRIPTION_BYTES, DICTIONARY).decode())
+    except (ValueError, RecursionError) as error:
+        raise DamagedError("it is not JSON") from error
+    if not isinstance(tree, dict):
+        raise DamagedError("it is not a JSON object")
+    builder = _Builder()
+    record, promise = builder.build(Record, tree.get("record")), builder.build(Promise, tree.get("promise"))
+    if record.kind not in KINDS:
+        raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
+    if fault := record.fault() or _fault(record, promise):
+        raise DamagedError(fault)
+    return record, promise
+
+
+def _fault(record: Record, promise: Promise) -> str | None:
+    """What no encoder writes, beyond what is wrong for any record."""
+    if "/" in record.name + record.suffix or any("/" in segment.name for segment in record.segments):
+        return "a record's name has a folder in it"
+    if record.segmented and (record.kind != "wfdb" or not all(segment.name for segment in record.segments)):
+        return "its segments are not those of a WFDB record"
+    for segment in record.segments:
+        if segment.name == GAP and segment.signals:
+            return "a gap has signals"
+        if any(signal.format and not (signal.format in BITS and signal.file) for signal in segment.signals):
+            return "a signal has an unknown format or no file"
+    for heading in [record.heading, *(segment.heading for segment in record.segments)]:
+        if not re.fullmatch(r"(\d{4}-\d\d-\d\d)?", heading.date) or len(heading.original) > limits.MAX_HEADER_BYTES:
+            return "a header is too large or has no valid date"
+    if min(promise.start, promise.stop or 0, promise.prd or 0, promise.ratio or 0, *promise.channels) < 0:
+        return "the promise has a negative number"
+    try:
+        for amount in filter(None, (promise.max_error, promise.rms)):
+            Amount.parse(amount)
+        if promise.bandpass:
+            parse_band("-".join(f"{corner:f}" for corner in promise.bandpass))
+    except UsageError:
+        return "the promise has an error size or a band that cannot be read"
+    return None
+
+
+def _plain(value: Any) -> Any:
+    """As JSON values. Defaults are left out, and signals are given by column."""
+    if dataclasses.is_dataclass(value):
+        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {field.name: _plain(own) for field, own in given if own != field.default}
+    if isinstance(value, tuple) and value and isinstance(value[0], Signal):
+        columns: dict[str, Any] = {"count": len(value)}
+        for field in dataclasses.fields(Signal):
+            column = [_plain(getattr(signal, field.name)) for signal in value]
+            if len(set(column)) > 1:
+                columns[field.name] = column
+            elif column[0] != field.default:
+                columns[field.name] = column[0]
+        return columns
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, bytes):
+        return value.decode("latin-1")
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+class _Builder:
+    """The reverse of _plain, checking each value against its field's type. Unknown keys are ignored."""
+
+    def __init__(self) -> None:
+        self._signals_left = limits.MAX_SIGNALS_IN_ALL_SEGMENTS
+
+    def build(self, kind: type[T], tree: object) -> T:
+        if not isinstance(tree, dict):
+            raise DamagedError(f"a {kind.__name__.lower()} is not a JSON object")
+        fields = dataclasses.fields(typing.cast(Any, kind))
+        return kind(**{f.name: self._value(f.type, tree[f.name], f.name) for f in fields if f.name in tree})
+
+    def _value(self, kind: Any, value: Any, key: str) -> Any:
+        if type(value) is kind and kind in (str, bool):
+            return value
+        if kind in (int, float) and type(value) in (int, kind) and abs(value) < (2**53 if kind is int else 1e100):
+            return kind(value)
+        if kind is bytes and isinstance(value, str) and max(value, default="") <= "\xff":
+            return value.encode("latin-1")
+        if isinstance(kind, types.UnionType):
+            return None if value is None else self._value(typing.get_args(kind)[0], value, key)
+        if kind == tuple[Signal, ...] and isinstance(value, dict):
+            return self._signals(value)
+        if typing.get_origin(kind) is tuple and isinstance(value, list) and kind != tuple[Signal, ...]:
+            if key == "segments" and len(value) > limits.MAX_SEGMENTS:
+                raise DamagedError(f"it declares more than the limit of {limits.MAX_SEGMENTS} segments")
+            return tuple(self._value(typing.get_args(kind)[0], item, key) for item in value)
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            return self.build(kind, value)
+        raise DamagedError(f"'{key}' has a value of the wrong type or size")
+
+    def _signals(self, columns: dict[str, Any]) -> tuple[Signal, ...]:
+        count = self._value(int, columns.get("count"), "count")
+        if not 0 <= count <= min(limits.MAX_SIGNALS, self._signals_left):
+            raise DamagedError(f"it declares {count} signals, beyond the limit of {limits.MAX_SIGNALS} or of all")
+        self._signals_left -= count
+        known = {field.name: columns[field.name] for field in dataclasses.fields(Signal) if field.name in columns}
+        if any(isinstance(column, list) and len(column) != count for column in known.values()):
+            raise DamagedError("a column of the signals has the wrong length")
+        return tuple(
+            self.build(Signal, {key: one[row] if isinstance(one, list) else one for key, one in known.items()})
+            for row in range(count)
+        )

@@ -1,0 +1,68 @@
+"""The stored-file chunk: a piece of a file that is kept byte for byte."""
+
+import hashlib
+
+from ecgzip.container.chunks import deflate, inflate
+from ecgzip.errors import DamagedError, UnsupportedError
+from ecgzip.fields import Cursor, sized, varint
+from ecgzip.limits import MAX_FRAMES, MAX_PIECE_BYTES
+from ecgzip.names import stays_inside
+from ecgzip.records.model import Piece, Record, Role
+
+# PLANES deflates the even bytes and the odd bytes apart: annotation files are 16-bit words whose
+# high bytes (the codes) and low bytes (the times) have little in common.
+_STORED, _DEFLATED, _PLANES = range(3)
+
+
+def _head(piece: Piece) -> bytes:
+    name = piece.name.encode(errors="surrogateescape")
+    return varint(piece.role) + sized(name) + varint(piece.offset) + varint(piece.last)
+
+
+def pack_piece(piece: Piece) -> bytes:
+    data = piece.data
+    ways = [varint(_STORED) + data]
+    if piece.role != Role.FLAC:
+        ways += [varint(_DEFLATED) + deflate(data), varint(_PLANES) + sized(deflate(data[::2])) + deflate(data[1::2])]
+    return _head(piece) + min(ways, key=len)
+
+
+def unpack_piece(body: bytes, record: Record) -> Piece:
+    cursor = Cursor(body)
+    role, name = cursor.varint("the role"), cursor.sized().decode(errors="surrogateescape")
+    offset, last = cursor.varint("the offset", 0, MAX_FRAMES), cursor.varint("the last-piece flag", 0, 1)
+    method = cursor.varint("the method")
+    if role > max(Role) or method > _PLANES:
+        raise UnsupportedError("it stores a file in an unknown way")
+    if not _belongs(Role(role), name, record):
+        raise DamagedError(f"'{name[:80]}' is not the name of one of the record's files")
+    if method == _PLANES:
+        even = inflate(cursor.sized(), MAX_PIECE_BYTES // 2)
+        odd = inflate(cursor.take(cursor.left), MAX_PIECE_BYTES // 2)
+        if len(even) - len(odd) not in (0, 1):
+            raise DamagedError("its even and odd bytes differ in number")
+        woven = bytearray(len(even) + len(odd))
+        woven[::2], woven[1::2] = even, odd
+        data = bytes(woven)
+    else:
+        data = cursor.take(cursor.left)
+        data = inflate(data, MAX_PIECE_BYTES) if method == _DEFLATED else data
+    if len(data) > MAX_PIECE_BYTES:
+        raise DamagedError(f"it is larger than the limit of {MAX_PIECE_BYTES} bytes")
+    return Piece(Role(role), name, offset, data, bool(last))
+
+
+def piece_digest(piece: Piece) -> bytes:
+    return hashlib.sha256(_head(piece) + piece.data).digest()
+
+
+def _belongs(role: Role, name: str, record: Record) -> bool:
+    """A piece may only write to the record's own files."""
+    if record.kind != "wfdb":
+        return record.kind == "edf" and not name and role in (Role.SIGNAL_BYTES, Role.EDF_ANNOTATIONS)
+    signal = record.signal_files.get(name)
+    if role == Role.ANNOTATIONS:
+        owner, _, suffix = name.rpartition(".")
+        named = owner == record.name or any(owner == segment.name for segment in record.segments)
+        return named and stays_inside(name) and "/" not in name and suffix.lower() != "hea" and not signal
+    return signal is not None and role == (Role.FLAC if record.keeps_file_of(signal) else Role.SIGNAL_BYTES)

@@ -1,0 +1,190 @@
+"""Reads a container: in one pass with every check, or only some blocks through the index."""
+
+import hashlib
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO
+
+from ecgzip.container import chunks
+from ecgzip.container.blocks import CodedBlock, decode_block, unpack_block
+from ecgzip.container.chunks import Chunk
+from ecgzip.container.description import unpack_description
+from ecgzip.container.pieces import piece_digest, unpack_piece
+from ecgzip.container.trailer import END_BYTES, End, Entry, pack_index, unpack_end, unpack_index, unpack_summary
+from ecgzip.errors import DamagedError, UsageError
+from ecgzip.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES
+from ecgzip.measures import Errors
+from ecgzip.records.model import Block, Items, Piece, Record
+from ecgzip.threads import ordered_map
+
+_SMALLEST_BLOCK = chunks.FRAMING_BYTES + 8
+
+Content = tuple[Chunk, CodedBlock | Piece | None]
+
+
+def check_capacity(record: Record, size: int) -> None:
+    """Refuse a record with more samples than any file of this size could hold."""
+    samples = sum((segment.frames or 0) * segment.width for segment in record.segments)
+    if samples > size // _SMALLEST_BLOCK * MAX_BLOCK_SAMPLES:
+        raise DamagedError(f"it declares {samples} samples, more than its {size} bytes can hold")
+
+
+def with_length(record: Record, frames: int) -> Record:
+    """A record that was encoded from a stream, now that its length is known."""
+    if record.frames is not None:
+        return record
+    return replace(record, segments=(replace(record.segments[0], frames=frames),))
+
+
+class Reader:
+    """Errors say the cause and the place; chunks.reading adds the file's name."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.seekable = stream.seekable() and stream.tell() == 0
+        self.end: End | None = None
+        self.summary: list[Errors] | None = None
+        self._stream = stream
+        self._spent = False
+        chunks.read_signature(stream)
+        self.description = chunks.read_chunk(stream, len(chunks.SIGNATURE), 0)
+        if self.description.kind != chunks.DESCRIPTION:
+            raise DamagedError(f"there is no description at byte {self.description.offset}")
+        with chunks.inside(self.description):
+            self.record, self.promise = unpack_description(self.description.body)
+        self._key = zlib.crc32(self.description.body)
+        self._first = self.description.offset + self.description.size
+        if self.seekable:
+            self._size = stream.seek(0, 2)
+            self.end = self._read_end()
+            self.record = with_length(self.record, self.end.frames)
+            check_capacity(self.record, self._size)
+
+    def contents(self) -> Iterator[Content]:
+        """Every chunk after the description, parsed but not decoded, with the file's structure checked."""
+        entries: list[Entry] = []
+        position = index_offset = 0
+        for chunk in self._chunks():
+            content = self._parse(chunk)
+            if isinstance(content, CodedBlock):
+                position = self._follow(chunk, content, position)
+                entries.append(Entry(chunk.offset, content.start, content.frames))
+            elif isinstance(content, Piece):
+                entries.append(Entry(chunk.offset))
+            elif chunk.kind == chunks.SUMMARY:
+                with chunks.inside(chunk):
+                    self.summary = unpack_summary(chunk.body, len(self.record.channels))
+            elif chunk.kind == chunks.INDEX:
+                index_offset = chunk.offset
+                if chunk.body != pack_index(entries):
+                    raise DamagedError(f"the index at byte {chunk.offset} does not match the chunks")
+            elif chunk.kind == chunks.END:
+                with chunks.inside(chunk):
+                    self.end = end = unpack_end(chunk.body)
+                frames = position if self.record.frames is None else self.record.frames
+                if self._next_frame(position) < frames or (end.frames, end.index_offset) != (frames, index_offset):
+                    raise DamagedError(f"chunks are missing before byte {chunk.offset}")
+                self.record = with_length(self.record, frames)
+            elif chunk.kind == chunks.DESCRIPTION:
+                raise DamagedError(f"there is a second description at byte {chunk.offset}")
+            yield chunk, content
+
+    def items(self, start: int = 0, stop: int | None = None, threads: int = 1) -> Items:
+        """The stored pieces, and the blocks that touch a span of frames, with the coded signals' samples."""
+        whole = start == 0 and stop is None
+        limit = MAX_FRAMES if stop is None else stop
+        indexed = not whole and self.seekable and self.end is not None and self.end.index_offset
+        wanted = (
+            (chunk, content)
+            for chunk, content in (self._through_index(start, limit) if indexed else self.contents())
+            if isinstance(content, Piece) or (content and start < content.start + content.frames and content.start < limit)
+        )
+        content_hash = hashlib.sha256(self.description.body)
+        for item, digest in ordered_map(self._decode, wanted, threads if self.seekable else 1):
+            content_hash.update(digest)
+            yield item
+        if whole and not (self.end and content_hash.digest().startswith(self.end.content_hash)):
+            raise DamagedError("its content does not match the hash in the end chunk")
+
+    def _decode(self, found: Content) -> tuple[Block | Piece, bytes]:
+        chunk, content = found
+        if isinstance(content, Piece):
+            return content, piece_digest(content)
+        assert content is not None
+        with chunks.inside(chunk):
+            channels, digest = decode_block(content, self.record)
+        return Block(content.start, content.frames, channels), digest
+
+    def _parse(self, chunk: Chunk) -> CodedBlock | Piece | None:
+        with chunks.inside(chunk):
+            if chunk.kind == chunks.BLOCK:
+                return unpack_block(chunk.body, self.record)
+            return unpack_piece(chunk.body, self.record) if chunk.kind == chunks.PIECE else None
+
+    def _chunks(self) -> Iterator[Chunk]:
+        if self._spent:
+            raise UsageError("a stream can be read only once; save it to a file first")
+        self._spent = not self.seekable
+        offset, kind = self._first, b""
+        while kind != chunks.END:
+            chunk = self._chunk_at(offset)
+            offset, kind = offset + chunk.size, chunk.kind
+            if kind == chunks.END and self._stream.read(1):
+                raise DamagedError(f"other bytes follow its end, from byte {offset}")
+            yield chunk
+
+    def _chunk_at(self, offset: int) -> Chunk:
+        if self.seekable:
+            self._stream.seek(offset)
+        return chunks.read_chunk(self._stream, offset, self._key)
+
+    def _read_end(self) -> End:
+        try:
+            chunk = self._chunk_at(max(self._first, self._size - END_BYTES))
+            if chunk.kind != chunks.END:
+                raise DamagedError(f"there is no end chunk at byte {chunk.offset}")
+            with chunks.inside(chunk):
+                end = unpack_end(chunk.body)
+        except DamagedError:
+            for _ in self._chunks():  # going from the start finds the true place, and tells a cut from damage
+                pass
+            raise
+        if self.record.frames not in (None, end.frames):
+            raise DamagedError(f"the end chunk at byte {chunk.offset} gives another length than the description")
+        return end
+
+    def _through_index(self, start: int, stop: int) -> Iterator[Content]:
+        assert self.end is not None
+        index = self._chunk_at(self.end.index_offset)
+        if index.kind != chunks.INDEX:
+            raise DamagedError(f"there is no index at byte {index.offset}")
+        with chunks.inside(index):
+            entries = unpack_index(index.body, self._size)
+        position = start
+        for entry in entries:
+            if entry.frames and not (start < entry.start + entry.frames and entry.start < stop):
+                continue
+            chunk = self._chunk_at(entry.offset)
+            content = self._parse(chunk)
+            if isinstance(content, CodedBlock) and (content.start, content.frames) == entry[1:]:
+                position = self._follow(chunk, content, min(position, content.start) if position == start else position)
+            elif entry.frames or not isinstance(content, Piece):
+                raise DamagedError(f"the index does not match the chunk at byte {chunk.offset}")
+            yield chunk, content
+        if self._next_frame(position) < min(stop, self.end.frames):
+            raise DamagedError(f"the index at byte {index.offset} lacks blocks")
+
+    def _follow(self, chunk: Chunk, block: CodedBlock, position: int) -> int:
+        """The frame after a block, which must be the next one after `position`."""
+        if block.start != self._next_frame(position):
+            raise DamagedError(f"the block at byte {chunk.offset} is out of order, or one before it is missing")
+        return block.start + block.frames
+
+    def _next_frame(self, frame: int) -> int:
+        """The first frame from `frame` on that is not in a gap."""
+        record = self.record
+        for index in range(record.segment_at(frame), len(record.segments)):
+            segment = record.segments[index]
+            if segment.signals and segment.frames != 0:
+                return max(frame, record.starts[index])
+        return max(frame, record.frames or 0)

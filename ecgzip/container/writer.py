@@ -1,0 +1,87 @@
+"""Writes a container in one pass, with no seek."""
+
+import hashlib
+import zlib
+from collections.abc import Sequence
+from typing import IO
+
+from ecgzip.container import chunks
+from ecgzip.container.blocks import CodedBlock, pack_block
+from ecgzip.container.description import pack_description, unpack_description
+from ecgzip.container.pieces import pack_piece, piece_digest, unpack_piece
+from ecgzip.container.trailer import END_BYTES, HASH_BYTES, End, Entry, pack_end, pack_index, pack_summary
+from ecgzip.errors import DamagedError, InputError
+from ecgzip.measures import Errors
+from ecgzip.promise import Promise
+from ecgzip.records.model import Piece, Record, Role
+
+_ENTRY_BYTES = 12  # an index entry at its longest, but for a huge gap
+_SUMMARY_BYTES = 15  # for one channel, at most
+
+
+class Writer:
+    def __init__(self, stream: IO[bytes], record: Record, promise: Promise) -> None:
+        self.size = 0
+        self.annotation_bytes = 0
+        self._stream, self._record, self._lossy = stream, record, promise.is_lossy
+        self._description = pack_description(record, promise)
+        try:
+            unpack_description(self._description)
+        except DamagedError as error:
+            raise InputError(f"{record.name}: it cannot be stored: {error}") from error
+        self._key = zlib.crc32(self._description)
+        self._hash = hashlib.sha256(self._description)
+        self._entries: list[Entry] = []
+        self._blocks = 0
+        self._frames = 0
+        self._put(chunks.SIGNATURE)
+        self._chunk(chunks.DESCRIPTION, self._description)
+
+    def block(self, block: CodedBlock, digest: bytes) -> None:
+        self._entries.append(Entry(self.size, block.start, block.frames))
+        self._blocks += 1
+        self._frames = block.start + block.frames
+        self._hash.update(digest)
+        self._chunk(chunks.BLOCK, pack_block(block))
+        self._stream.flush()
+
+    def piece(self, piece: Piece) -> None:
+        body = pack_piece(piece)
+        try:
+            self._hash.update(piece_digest(unpack_piece(body, self._record)))
+        except DamagedError as error:
+            raise InputError(f"{self._record.name}: a file cannot be stored: {error}") from error
+        self._entries.append(Entry(self.size))
+        self._chunk(chunks.PIECE, body)
+        if piece.role in (Role.ANNOTATIONS, Role.EDF_ANNOTATIONS):
+            self.annotation_bytes += len(body) + chunks.FRAMING_BYTES
+
+    def trailer_bytes(self, more_blocks: int) -> int:
+        """At most how much follows the last block, if that many are still to come."""
+        size = END_BYTES + self._lossy * (chunks.FRAMING_BYTES + _SUMMARY_BYTES * len(self._record.channels))
+        if self._blocks + more_blocks > 1:
+            entries = len(self._entries) + more_blocks + 16  # and some annotation files
+            size += 2 * chunks.FRAMING_BYTES + len(self._description) + _ENTRY_BYTES * entries
+        return size
+
+    def summarise(self, errors: Sequence[Errors]) -> None:
+        """Everything after the last block but the end chunk."""
+        if self._lossy:
+            self._chunk(chunks.SUMMARY, pack_summary(errors))
+        self._index_offset = 0
+        if self._blocks > 1:
+            self._chunk(chunks.SPARE_DESCRIPTION, self._description)
+            self._index_offset = self.size
+            self._chunk(chunks.INDEX, pack_index(self._entries))
+
+    def end(self, origin: bytes) -> None:
+        frames = self._frames if self._record.frames is None else self._record.frames
+        self._chunk(chunks.END, pack_end(End(frames, self._index_offset, self._hash.digest()[:HASH_BYTES], origin)))
+        self._stream.flush()
+
+    def _chunk(self, kind: bytes, body: bytes) -> None:
+        self._put(chunks.frame(kind, body, self._key))
+
+    def _put(self, data: bytes) -> None:
+        self._stream.write(data)
+        self.size += len(data)

@@ -1,0 +1,53 @@
+"""Payloads turn vertices, knots or residuals into bits, and bits into samples. One module a spec page."""
+
+from enum import IntEnum
+from importlib import import_module
+from typing import NamedTuple
+
+from ecgzip.errors import UnsupportedError
+from ecgzip.records.model import Samples
+
+
+class Payload(IntEnum):
+    """An id never changes its meaning: a better codec gets a new one."""
+
+    FIXED_VERTICES = 1
+    ENTROPY_VERTICES = 2
+    SPLINE = 3
+    LEGENDRE = 4
+    PREDICTIVE = 5
+    BEAT = 6
+
+
+class Part(NamedTuple):
+    """One payload, for one or more neighbouring channels of a block."""
+
+    payload: int
+    channels: int
+    parameters: bytes
+    data: bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.parameters) + len(self.data)
+
+
+_MODULES = {
+    Payload.FIXED_VERTICES: "vertices",
+    Payload.ENTROPY_VERTICES: "vertices",
+    Payload.SPLINE: "spline",
+    Payload.LEGENDRE: "spline",
+    Payload.PREDICTIVE: "predictive",
+    Payload.BEAT: "beat",
+}
+
+
+def known_payload(part: Part) -> Payload:
+    if part.payload not in _MODULES:
+        raise UnsupportedError(f"it uses an unknown payload, {part.payload}")
+    return Payload(part.payload)
+
+
+def decode_part(part: Part, count: int, first: int) -> list[Samples]:
+    """`count` samples of each of the part's channels; `first` is the number of the first in the record."""
+    return import_module(f"ecgzip.payloads.{_MODULES[known_payload(part)]}").decode(part, count, first)
