@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgzip.algorithms.task import Lead, Settings, Task
 from ecgzip.payloads import Part
@@ -36,16 +37,8 @@ class VertexTask:
 Method = Callable[[VertexTask], Polyline]
 
 
-def on_curve(samples: Samples, times: Samples) -> Polyline:
+def on_curve(samples: Samples, times: NDArray[np.integer]) -> Polyline:
     return Polyline(np.ascontiguousarray(times, np.int32), samples[times])
-
-
-def within_span(times: Samples, max_span: int) -> Samples:
-    """The times, with more where they are too far apart. Only for methods that promise no error bound."""
-    pieces = -(-np.diff(times) // max_span)
-    starts, spans = np.repeat(times[:-1], pieces), np.repeat(np.diff(times).astype(np.int64), pieces)
-    numbers = np.arange(len(starts)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    return np.append(starts + spans * numbers // np.repeat(pieces, pieces), times[-1]).astype(np.int32)
 
 
 def encode_polylines(method: Method, task: Task) -> list[Part]:
@@ -56,7 +49,9 @@ def encode_polylines(method: Method, task: Task) -> list[Part]:
         line = method(job)
         if entropy:
             return encode_entropy(line)
-        return encode_fixed(line, job.lead.first, time_bits, task.settings["amplitude-bits"])
+        # Only the turning-point methods, whose spacing is their own, can need a wider field.
+        needed = (int(np.diff(line.times).max(initial=1)) - 1).bit_length()
+        return encode_fixed(line, job.lead.first, max(time_bits, needed), task.settings["amplitude-bits"])
 
     parts = []
     for lead in task.leads:

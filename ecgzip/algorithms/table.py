@@ -111,7 +111,7 @@ _ROWS = [
         "coefficients",
         vertices=False,
     ),
-    Algorithm("rmpp", "cones round circles", "rmpp:first_exit", (), _RADIUS, "epsilon", baseline=True),
+    Algorithm("rmpp", "cones round circles", "rmpp:last_valid", (), _RADIUS, "epsilon", baseline=True),
     Algorithm("rmpp-ls", "the same, longest segments", "rmpp:longest", (), _RADIUS, "epsilon", baseline=True),
     Algorithm("tomek", "vertices off the curve", "tomek:vertices", _MAX_ERROR, baseline=True),
     Algorithm("aztec", "plateaus and slopes", "aztec:vertices", (), _EPSILON, "epsilon", baseline=True),
@@ -119,7 +119,7 @@ _ROWS = [
         "curvature",
         "curvature, sequential and optimal vertices in turn",
         "curvature:vertices",
-        own_keys={"curvature": Key(float, default=0.02), "distance": Key(float, default=0.01)},
+        own_keys={"curvature": Key(float, default=0.05), "distance": Key(float, default=0.01)},
         baseline=True,
     ),
     Algorithm(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ecgzip.promise import Bound
 from ecgzip.records.model import INVALID, Samples, Signal
+from ecgzip.units import microvolts_per
 
 Settings = Mapping[str, Any]  # an algorithm's keys, parsed, with their defaults
 
@@ -23,6 +24,11 @@ class Lead:
     bound: Bound = Bound()
     valid: NDArray[np.bool_] | None = None  # None if all are
     first: int = 0  # the number of the first sample in the record
+
+    @property
+    def adc_per_millivolt(self) -> float:
+        """The gain; for a signal that is no voltage, per unit of its own."""
+        return abs(self.signal.gain or 200.0) * 1000 / (microvolts_per(self.signal.units) or 1000)
 
 
 @dataclass(frozen=True)
