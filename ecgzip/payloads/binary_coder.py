@@ -105,14 +105,15 @@ class BinaryCoder:
         size = BinaryCoder.natural(self, model, value if value >= 0 else -value)
         return -size if size and BinaryCoder.adaptive_bit(self, model + SIGN_CELL, value < 0) else size
 
-    def _model(self, name: object) -> NDArray[np.int32]:
+    def models_of(self, name: object, count: int = 1) -> NDArray[np.int32]:
+        """The `count` models that go by `name`, fresh at their first use."""
         if name not in self.models:
-            self.models[name] = new_models(1)
+            self.models[name] = new_models(count)
         return self.models[name]
 
     def number(self, name: object, value: int, low: int, high: int) -> int:
         """One number under the model `name`: an integer if `low` is negative, else a natural one."""
-        model = self._model(name)
+        model = self.models_of(name)
         cells = int32s(model, MODEL_CELLS)
         coded = self.integer(cells, value) if low < 0 else self.natural(cells, value)
         return within(coded, low, high, f"the field {name}")
@@ -120,7 +121,7 @@ class BinaryCoder:
     def numbers(self, name: object, values: ArrayLike, count: cy.Py_ssize_t, low: int, high: int) -> NDArray[np.int64]:
         """`count` numbers in a row, as `number` codes each."""
         coded = np.zeros(count, np.int64) if self.reading else np.array(values, np.int64).ravel()
-        model = self._model(name)
+        model = self.models_of(name)
         cells, out = int32s(model, MODEL_CELLS), int64s(coded, count)
         is_signed: cy.bint = low < 0
         smallest: cy.longlong = low

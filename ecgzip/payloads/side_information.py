@@ -1,0 +1,88 @@
+"""Runs of side information that are too long for a Python loop. Each function writes or reads."""
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.native import int32s, int64s
+from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder
+from numpy.typing import NDArray
+
+from ecgzip.errors import DamagedError
+
+Numbers = NDArray[np.int64]
+
+
+def _working_copy(coder: BinaryCoder, given: Numbers, count: int) -> Numbers:
+    return np.zeros(count, np.int64) if coder.reading else np.array(given, np.int64).ravel()
+
+
+@cy.cfunc
+def _bit_length(size: cy.longlong, most: cy.int) -> cy.int:
+    length: cy.int = 0
+    while size >> length and length < most:
+        length += 1
+    return length
+
+
+def code_classes(coder: BinaryCoder, given: Numbers, count: cy.Py_ssize_t, most: cy.int) -> Numbers:
+    """Each beat's class, modelled on the one before."""
+    classes, models = _working_copy(coder, given, count), coder.models_of("class", most)
+    label, cells = int64s(classes, count), int32s(models, 0)
+    for i in range(count):
+        label[i] = coder.natural(cells + MODEL_CELLS * (label[i - 1] if i else 0), label[i])
+        if label[i] >= most:
+            raise DamagedError("a beat's class is out of range")
+    return classes
+
+
+def code_positions(coder: BinaryCoder, given: Numbers, classes: Numbers, end: cy.longlong, most: cy.int) -> Numbers:
+    """Rising positions below `end`. An interval is the running mean of all, plus what its two classes usually add."""
+    count: cy.Py_ssize_t = len(classes)
+    positions, models = _working_copy(coder, given, count), coder.models_of("interval", 16)
+    biases = np.zeros(most * most + 2 * most * most, np.int64)
+    position, label, cells, bias = int64s(positions, count), int64s(classes, count), int32s(models, 0), int64s(biases, 0)
+    spread, seen = bias + most * most, bias + 2 * most * most
+    usual: cy.longlong = 0
+    for i in range(count):
+        last: cy.longlong = position[i - 1] if i else -1
+        pair = label[i] + most * (label[i - 1] if i else 0)
+        model: cy.p_int = cells + MODEL_CELLS * (_bit_length(spread[pair] >> 2, 14) if seen[pair] else 15)
+        miss = coder.integer(model, position[i] - last - usual - bias[pair])
+        interval = usual + bias[pair] + miss
+        position[i] = last + interval
+        if interval < 1 or position[i] >= end:
+            raise DamagedError("a beat lies out of order or outside the block")
+        seen[pair] = min(seen[pair] + 1, 8)
+        spread[pair] += (4 * abs(miss) - spread[pair]) // seen[pair]
+        if i < 2:
+            usual = interval
+        else:
+            bias[pair] += miss // seen[pair]
+            usual += (miss // 2 if abs(miss) < usual >> 3 else 0) if seen[pair] > 1 else 0
+    return positions
+
+
+def code_gaps(coder: BinaryCoder, given: Numbers, count: cy.Py_ssize_t) -> Numbers:
+    """The steps of an alphabet, each against the second before it: a rescaled ADC's steps repeat in short cycles."""
+    gaps, models = _working_copy(coder, given, count), coder.models_of("gap", 9)
+    gap, cells = int64s(gaps, count), int32s(models, 0)
+    for i in range(count):
+        one: cy.longlong = gap[i - 1] if i > 0 else 0
+        two: cy.longlong = gap[i - 2] if i > 1 else 0
+        three: cy.longlong = gap[i - 3] if i > 2 else 0
+        context: cy.int = 3 * ((one > two) + (one >= two)) + (three > two) + (three >= two)
+        gap[i] = two + coder.integer(cells + MODEL_CELLS * context, gap[i] - two)
+        if not 1 <= gap[i] < 1 << 32:
+            raise DamagedError("its alphabet does not rise")
+    return gaps
+
+
+def code_coefficients(coder: BinaryCoder, given: Numbers, rows: cy.Py_ssize_t, columns: cy.Py_ssize_t) -> Numbers:
+    """16-bit coefficients, each modelled on the sizes of the two before it."""
+    table, models = _working_copy(coder, given, rows * columns), coder.models_of("coefficient", 8)
+    value, cells = int64s(table, rows * columns), int32s(models, 0)
+    for i in range(rows * columns):
+        context: cy.int = _bit_length(abs(value[i - 1]) + abs(value[i - 2]), 6) if i % columns > 1 else 7
+        value[i] = coder.integer(cells + MODEL_CELLS * context, value[i])
+        if abs(value[i]) > 32767:
+            raise DamagedError("a coefficient does not fit 16 bits")
+    return table.reshape(rows, columns)
