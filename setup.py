@@ -12,6 +12,8 @@ if sys.platform == "win32":
     FLAGS = ["/O2", "/fp:strict"]
 else:
     FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fwrapv"]
+    if sys.platform == "linux":
+        FLAGS.append("--param=max-inline-insns-single=1000")  # or GCC leaves calls in the per-sample loops
 
 # For fuzzing: see docs/development.md.
 SANITIZE = []

@@ -13,6 +13,7 @@ _HALF_WIDTH = 0.075  # s of the QRS complex that are compared
 _REACH = 0.036  # s by which a beat may move
 _MOST_CHANNELS = 3
 _CANDIDATES = 12  # beats that are tried as a new class in each round
+_LEAST_GAIN = 8.0  # in natural logarithms of misfit: a class that saves less does not pay for its template
 _TRIAL_BEATS = 600  # on how many beats classes are chosen
 
 
@@ -100,7 +101,7 @@ class _Beats:
             before = len(shapes)
             while len(shapes) < most:
                 gains = np.log(np.maximum(misfit[:, None] / offers, 1)).sum(axis=0)
-                if gains.max() < max(least_gain * len(energy), 1.0):
+                if gains.max() < max(least_gain * len(energy), _LEAST_GAIN):
                     break
                 shapes = np.concatenate([shapes, centred[picks[gains.argmax()]][None]])
                 misfit = np.minimum(misfit, offers[:, gains.argmax()])

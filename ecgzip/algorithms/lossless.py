@@ -1,23 +1,25 @@
-"""Lossless coding: chooses, for each channel, the predictor that payloads/predictive.py describes.
+"""Lossless coding: chooses, for each channel, the predictor that payloads/predictor.py describes.
 
 A sample is predicted from its own past, from a running template of its beat, and from earlier channels.
 Coefficients come from least squares weighted by the local scale, which is what the residuals' cost follows.
 """
 
+import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ecgzip.algorithms.alphabet import find_alphabet
 from ecgzip.algorithms.clustering import aligned_beats
-from ecgzip.algorithms.levels import find_alphabet, find_mixes
-from ecgzip.algorithms.regression import scale_features, select_and_solve, weighted_rows
+from ecgzip.algorithms.derived_leads import find_mixes
+from ecgzip.algorithms.detector import Floats, Times
+from ecgzip.algorithms.regression import rough_weights, scale_features, select_and_solve, weighted_rows
 from ecgzip.algorithms.task import Task
 from ecgzip.payloads import Part, predictive
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.predictor import MARGIN, SURPRISE, TEMPLATE, Predictor, Tracks, Window
-from ecgzip.payloads.residuals import ChannelPass
+from ecgzip.payloads.residuals import STRETCH, ChannelPass
 from ecgzip.records.model import Samples
 
 
@@ -29,21 +31,23 @@ class Effort:
     reference_history: int  # windows of each of those
     sets: int  # of coefficients, for quiet and for busy stretches
     rows: int  # samples that a fit looks at
-    rounds: int  # of fitting, each with the scales that the one before left
-    memory: int = 24
-    least_gain: float = 0.01
+    rounds: int  # of fitting again, with the scales that a trial pass gave
+    trial_every: int = 1  # a trial pass predicts one stretch in so many
 
 
+# For long channels, and for short ones, which cannot pay for many coefficients and are many to a database.
 _EFFORTS = {
-    "fast": Effort(0, 2, 2, 1, 1, 1 << 13, 0),
-    "default": Effort(8, 4, 7, 1, 3, 1 << 15, 1),
-    "best": Effort(16, 8, 11, 2, 8, 1 << 19, 3),
+    "fast": (Effort(0, 1, 1, 1, 1, 4096, 0), Effort(0, 1, 1, 1, 1, 1024, 0)),
+    "default": (Effort(6, 4, 3, 1, 5, 1 << 15, 1, 4), Effort(1, 2, 3, 1, 1, 1536, 0)),
+    "best": (Effort(12, 8, 7, 2, 8, 1 << 18, 3), Effort(3, 3, 11, 1, 3, 1 << 15, 2)),
 }
+_SHORT = 20_000
 _BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat
-_COEFFICIENT_BITS = 7.0  # about what one costs
-_SAMPLES_PER_SET = 6000
+_MEMORY = 24  # beats: fewer make a noisy template, more a stale one
+_CLASS_GAIN = 0.02
+_COEFFICIENT_BITS = 6.0  # about what one costs
+_SAMPLES_PER_SET = 2400
 _ROWS_AT_ONCE = 2048  # float32 sums stay precise, and the rows stay in the cache
-P = {}
 
 
 def encode(task: Task) -> list[Part]:
@@ -51,36 +55,37 @@ def encode(task: Task) -> list[Part]:
 
 
 def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> Part:
-    effort = _EFFORTS[effort_name]
-    alphabets, levels = map(list, zip(*map(find_alphabet, channels), strict=True))
+    effort = _EFFORTS[effort_name][len(channels[0]) < _SHORT]
+    found = [find_alphabet(samples) for samples in channels]
+    levels = [level for _, level in found]
     mixes = find_mixes(levels)
     beats = NO_BEATS
     if effort.classes:
         free = [level for level, mix in zip(levels, mixes, strict=True) if not mix]
-        positions, classes = aligned_beats(free, rate, effort.classes, effort.least_gain)
+        positions, classes = aligned_beats(free, rate, effort.classes, _CLASS_GAIN)
         if len(positions) > 2:
             beats = Beats(positions, classes, round(_BEFORE * rate), round(_AFTER * rate))
 
-    predictors: list[Predictor] = []
-    tracks: list[Tracks] = []
-    for number, (level, mix) in enumerate(zip(levels, mixes, strict=True)):
-        predictor, own = Predictor(alphabets[number], mix), Tracks.blank(len(level))
-        backs = [back for back in range(1, number + 1) if not mixes[number - back]]
+    fits: list[_Fit] = []
+    for number, ((alphabet, level), mix) in enumerate(zip(found, mixes, strict=True)):
+        predictor, own = Predictor(alphabet, mix), Tracks.blank(len(level))
+        akin = [back for back in range(1, number + 1) if bool(mixes[number - back]) == bool(mix)]
         if mix:
             base, own.template[MARGIN:-MARGIN] = mix.apply(levels[:number])
             values, predictor.exponent = level - base, 4
-            predictor.guide = int(mixes[number - 1] is not None)
-            windows = [Window(0, SURPRISE, -10), Window(0, TEMPLATE, -7)]
-            windows += [Window(back, SURPRISE, -5) for back in range(1, min(number, 3) + 1) if mixes[number - back]]
+            windows = [Window(0, SURPRISE, -10), Window(0, TEMPLATE, -7), *(Window(b, SURPRISE, -5) for b in akin[:2])]
         else:
-            values = np.diff(level, prepend=level[:1])
+            values = np.empty_like(level)
+            values[0] = 0
+            np.subtract(level[1:], level[:-1], out=values[1:])
             predictor.first, predictor.exponent = int(level[0]), _exponent(values)
-            predictor.memory = effort.memory if len(beats.positions) else 0
-            predictor.guide = backs[0] if backs else 0
-            windows = _windows(effort, backs, bool(predictor.memory), len(level))
-        predictors.append(_fitted(values, predictor, windows, own, tracks, beats, effort))
-        tracks.append(own)
-    return predictive.encode(beats, predictors, tracks)
+            predictor.memory = _MEMORY if len(beats.positions) else 0
+            windows = _windows(effort, akin, bool(predictor.memory))
+        # The terms of the scale that are known ahead are summed in 32 bits, which wide samples would overflow.
+        predictor.guide = akin[0] if akin and effort.classes and predictor.exponent >= 0 else 0
+        fits.append(_Fit(values, predictor, windows, own, fits, beats))
+        fits[-1].complete(effort)
+    return predictive.encode(beats, [fit.predictor for fit in fits], [fit.own for fit in fits])
 
 
 def _exponent(values: Samples) -> int:
@@ -92,99 +97,110 @@ def _exponent(values: Samples) -> int:
     return min(fitting, 4)
 
 
-def _windows(effort: Effort, backs: list[int], templated: bool, samples: int) -> list[Window]:
-    long = samples > 20_000  # short channels cannot pay for many coefficients
-    windows = [Window(0, SURPRISE, -10 - 8 * k) for k in range(effort.history if long else min(effort.history, 3))]
+def _windows(effort: Effort, backs: list[int], templated: bool) -> list[Window]:
+    windows = [Window(0, SURPRISE, -10 - 8 * k) for k in range(effort.history)]
     windows += [Window(0, TEMPLATE, -5)] * templated
     for back in backs[: effort.references]:
-        windows += [Window(back, SURPRISE, -5 - 8 * k) for k in range(effort.reference_history if long else 1)]
-        windows += [Window(back, TEMPLATE, -4)] * (templated and long and effort.reference_history > 1)
+        windows += [Window(back, SURPRISE, -5 - 8 * k) for k in range(effort.reference_history)]
+        windows += [Window(back, TEMPLATE, -4)] * (templated and effort.reference_history > 1)
     return windows
 
 
-def _fitted(
-    values: Samples, predictor: Predictor, windows: list[Window], own: Tracks, earlier: list[Tracks], beats: Beats, effort: Effort
-) -> Predictor:
-    """The predictor with its coefficients and scale weights, and `own` filled by a pass with it."""
-    count = len(values)
-    times = _spread(count, effort.rows)
-
-    def run(predict: bool = True) -> None:
-        if predictor.memory:
-            own.template[:] = 0  # a window may look past the beats that a decoder has laid so far
-        ChannelPass(values, predictor, own, earlier).run(beats, predictor.memory, None, predict)
-
-    run(predict=False)
-    first = _spread(count, 4096) if effort.rounds else times
-    nearby = own.surprise[MARGIN + first[:, None] + np.arange(-4, 4)].astype(np.float32)
-    roughness = np.abs(np.diff(nearby)).mean(axis=1)
-    weights = 1 / (roughness + 0.3 * roughness.mean() + 2.0 ** max(predictor.exponent - 1, 0))
-    predictor = _with_coefficients(predictor, windows, own, earlier, [(first, weights.astype(np.float32))], count / len(first))
-    if predictor.memory:
-        predictor.scale_weights = [20, 20, 24, 0, 0, 0]
-    run()
-    for _ in range(effort.rounds if count > 20_000 or effort.rounds > 1 or P.get("short") else 0):
-        predictor.scale_weights, scales = _scale_weights(own, earlier, predictor, times)
-        contexts = np.floor(4 * np.log2(scales / 8 + 4) - 0.17).astype(np.int64)
-        sets = max(1, min(effort.sets, count // _SAMPLES_PER_SET))
-        shares = 1 - (1 - np.arange(1, sets) / sets) ** 1.5
-        predictor.thresholds = np.unique(np.sort(contexts)[(shares * len(times)).astype(int)] + 1).tolist()
-        member = np.searchsorted(predictor.thresholds, contexts, "right")
-        sizes = own.folded[1 + times].view(np.uint32) * 64.0
-        weights = (128 / np.sqrt((scales + 32) ** 2 + P.get("rob", 0.1) * sizes**2)).astype(np.float32)
-        groups = [(times[member == k], weights[member == k]) for k in range(len(predictor.thresholds) + 1)]
-        predictor = _with_coefficients(predictor, windows, own, earlier, groups, count / len(times))
-        run()
-    return predictor
-
-
-def _spread(count: int, most: int) -> NDArray[np.int64]:
+@functools.lru_cache(maxsize=8)
+def _spread(count: int, most: int) -> Times:
     """Up to `most` times, with a step that does not keep time with mains hum or the beat."""
-    if count <= most:
-        return np.arange(count)
-    index = np.arange(most)
-    return ((index + index * 0.6180339887 % 1) * (count / most)).astype(np.int64)
+    index = np.arange(min(count, most))
+    return index if count <= most else ((index + index * 0.6180339887 % 1) * (count / most)).astype(np.int64)
 
 
-def _with_coefficients(
-    predictor: Predictor,
-    windows: list[Window],
-    own: Tracks,
-    earlier: list[Tracks],
-    groups: list[tuple[NDArray[np.int64], NDArray[np.float32]]],
-    samples_per_row: float,
-) -> Predictor:
-    """A set of coefficients for each group of weighted times. Windows that none of them uses are dropped."""
-    tracks, offsets = [window.track_of(own, earlier) for window in windows], [window.offset for window in windows]
-    size = 8 * len(windows) + 3
-    precision = min(10, max(5, round(0.5 * math.log2(len(own.habit) / len(groups)) + P.get("prec", 0))))
-    rows = []
-    for times, weights in groups:
-        covariance = np.zeros((size, size))
-        for at in range(0, len(times), _ROWS_AT_ONCE):
-            lot = weighted_rows(tracks, offsets, own.surprise, times[at : at + _ROWS_AT_ONCE], weights[at : at + _ROWS_AT_ONCE])
-            covariance += lot.T @ lot
-        rounding = 0.02 * 4.0**predictor.exponent * float(weights @ weights)
-        observed = len(times) + 1
-        rows.append(select_and_solve(covariance, observed * samples_per_row, observed, rounding, precision, P.get("price", _COEFFICIENT_BITS))[0])
-    table = np.array(rows)
-    for number, window in enumerate(windows):
-        if window[:2] == (0, TEMPLATE):  # the fit was of the surprise, so the template itself is still to be added
-            table[:, 2 + 8 * number - window.offset] += 1 << precision
-    used = table[:, 2:].reshape(len(rows), -1, 8).any(axis=(0, 2))
-    kept = [window for window, needed in zip(windows, used, strict=True) if needed]
-    return replace(predictor, windows=kept, precision=precision, coefficients=table[:, np.append([True, True], np.repeat(used, 8))])
+class _Fit:
+    """Fits one channel's predictor, and leaves in `own` the tracks of a pass with it."""
 
+    def __init__(
+        self, values: Samples, predictor: Predictor, windows: list[Window], own: Tracks, before: list["_Fit"], beats: Beats
+    ) -> None:
+        self.predictor, self.own = predictor, own
+        self.noise = 1.0  # the typical residual
+        self._values, self._windows, self._beats = values, windows, beats
+        self._earlier = [fit.own for fit in before]
+        self._guide = before[-predictor.guide] if predictor.guide else None
 
-def _scale_weights(own: Tracks, earlier: list[Tracks], predictor: Predictor, times: NDArray[np.int64]) -> tuple[list[int], NDArray[np.float32]]:
-    """The weights under which the last pass's residuals are likeliest, and the scales that they give at `times`."""
-    features = scale_features(own, earlier[-predictor.guide].folded if predictor.guide else None, times)
-    stride = max(1, len(times) // 8192)
-    some, sizes = features[::stride], own.folded[1 + times[::stride]].view(np.uint32).astype(np.float32) * 64
-    means = some.mean(axis=0)
-    weights = (np.array([0.25, 0.25, 0.3, 0.1, 0.05, 0.05], np.float32) * sizes.mean() / np.maximum(means, 1e-3)) * (means > 0)
-    for _ in range(P.get("it", 12)):  # the multiplicative update for an exponential distribution
-        inverse = 1 / (some @ weights + 4)
-        weights *= (((sizes + 4) * inverse * inverse) @ some / (inverse @ some + 1e-20)) ** 1.5
-    whole = np.clip(np.rint(weights * 64), 0, 1 << 16)
-    return whole.astype(int).tolist(), features @ (whole / 64).astype(np.float32)
+    def complete(self, effort: Effort) -> None:
+        count, predictor = len(self._values), self.predictor
+        self._pass(0)
+        times = _spread(count, min(effort.rows, 4096))
+        self._solve([(times, rough_weights(self.own.surprise, times, predictor.exponent))])
+        predictor.scale_weights = self._usual_scale_weights()
+        every = effort.trial_every if count > 4 * STRETCH * effort.trial_every else 1
+        for _ in range(effort.rounds):
+            self._pass(every)
+            times = _spread(count, effort.rows * every)
+            self._refit(times[times // STRETCH % every == 0], max(1, min(effort.sets, count // _SAMPLES_PER_SET)))
+        self._pass(1)
+        self._values = self._values[:0]
+
+    def _pass(self, every: int) -> None:
+        if self.predictor.memory:
+            self.own.template[:] = 0  # a window may look past the beats that a decoder has laid so far
+        ChannelPass(self._values, self.predictor, self.own, self._earlier).run(self._beats, self.predictor.memory, None, every)
+
+    def _usual_scale_weights(self) -> list[int]:
+        """What _refit tends to find, for when there is no time to run it."""
+        if self.predictor.mix:
+            return [12, 8, 0, 0, 64, 0]
+        fast, slow, habit, beside, slope = 26, 8, 12, 12, 8
+        if not self.predictor.memory or self.predictor.exponent < 0:
+            slow, habit, slope = slow + habit, 0, 0
+        if not self._guide:
+            fast, slow, beside = fast + beside // 2, slow + beside // 2, 0
+        ratio = min(self.noise / self._guide.noise, 16) if self._guide else 0
+        return [fast, slow, habit, round(beside * ratio), round(slope * 2 ** (4 - self.predictor.exponent)), 0]
+
+    def _refit(self, times: Times, sets: int) -> None:
+        """The scale weights under which the last pass's residuals are likeliest, then coefficients to match."""
+        features = scale_features(self.own, self._guide.own.folded if self._guide else None, times)
+        if self.predictor.exponent < 0:
+            features[:, 2:] = 0
+        stride = max(1, len(times) // 8192)
+        some, sizes = features[::stride], self.own.folded[1 + times[::stride]].view(np.uint32).astype(np.float32) * 64
+        means = some.mean(axis=0)
+        weights = np.array([0.25, 0.25, 0.3, 0.1, 0.05, 0.05], np.float32) * sizes.mean() / (means + 1e-3) * (means > 0)
+        for _ in range(8):  # the multiplicative update for an exponential distribution
+            inverse = 1 / (some @ weights + 4)
+            weights *= (((sizes + 4) * inverse * inverse) @ some / (inverse @ some + 1e-20)) ** 1.5
+        whole = np.clip(np.rint(weights * 64), 0, 1 << 16)
+        self.predictor.scale_weights = whole.astype(int).tolist()
+
+        scales = features @ (whole / 512).astype(np.float32) + 4
+        contexts = np.floor(4 * np.log2(scales) - 0.17).astype(np.int64)
+        shares = 1 - (1 - np.arange(1, sets) / sets) ** 1.5  # the busy stretches differ most, so they get more sets
+        thresholds = np.unique(np.sort(contexts)[(shares * len(times)).astype(int)] + 1)
+        self.predictor.thresholds = thresholds.tolist()
+        member = np.searchsorted(thresholds, contexts, "right")
+        self._solve([(times[member == k], 16 / scales[member == k]) for k in range(len(thresholds) + 1)])
+
+    def _solve(self, groups: list[tuple[Times, Floats]]) -> None:
+        """A set of coefficients for each group of weighted times. Windows that none of them uses are dropped."""
+        predictor, windows, count = self.predictor, self._windows, len(self._values)
+        tracks, offsets = [w.track_of(self.own, self._earlier) for w in windows], [w.offset for w in windows]
+        predictor.precision = min(10, max(5, round(0.5 * math.log2(count / len(groups)) - 0.5)))
+        samples_per_row = count / sum(len(times) for times, _ in groups)
+        table = np.zeros((len(groups), 8 * len(windows) + 2), np.int64)
+        for number, (times, weights) in enumerate(groups):
+            covariance = np.zeros((table.shape[1] + 1,) * 2)
+            for at in range(0, len(times), _ROWS_AT_ONCE):
+                lot = slice(at, at + _ROWS_AT_ONCE)
+                rows = weighted_rows(tracks, offsets, self.own.surprise, times[lot], weights[lot])
+                covariance += rows.T @ rows
+            unit, observed = 4.0**predictor.exponent * float(weights @ weights) + 1e-30, len(times) + 1
+            table[number], energy = select_and_solve(
+                covariance, observed * samples_per_row, observed, 0.02 * unit, predictor.precision, _COEFFICIENT_BITS
+            )
+            if len(groups) == 1:
+                self.noise = math.sqrt(energy / unit + 0.05)
+        for number, window in enumerate(windows):
+            if window[:2] == (0, TEMPLATE):  # the fit was of the surprise, so the template itself is still to be added
+                table[:, 2 + 8 * number - window.offset] += 1 << predictor.precision
+        used = table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2)).tolist()
+        predictor.windows = [window for window, needed in zip(windows, used, strict=True) if needed]
+        predictor.coefficients = table[:, [0, 1, *(2 + k for k in range(8 * len(used)) if used[k // 8])]] if not all(used) else table

@@ -111,6 +111,26 @@ def scale_features(own: Tracks, guide: Samples | None, times: NDArray[np.int64])
                 at += 1
             out[0], out[1], out[2], out[4], out[5] = fast, slow, habit[at] or slow, abs(cy.cast(cy.int, template[at])), 128
             if beside:
-                out[3] = 16 * min(beside[at - 1] + 2 * beside[at] + beside[at + 1], 1 << 18)
+                out[3] = 16.0 * (beside[at - 1] + 2 * beside[at] + beside[at + 1])
             out += 6
     return rows
+
+
+def rough_weights(surprise: NDArray[np.int16], times: NDArray[np.int64], exponent: cy.int) -> NDArray[np.float32]:
+    """One over a first guess at the scale: how much the surprise changes around each time."""
+    count: cy.Py_ssize_t = len(times)
+    weights = np.empty(count, np.float32)
+    own: cy.p_short = int16s(surprise, 0) + cy.cast(cy.Py_ssize_t, MARGIN)
+    time, out = int64s(times, count), floats(weights, count)
+    total: cy.double = 0
+    for i in range(count):
+        near: cy.p_short = own + time[i] - 6
+        roughness: cy.int = 0
+        for k in range(8):
+            roughness += abs(near[k + 1] - near[k])
+        out[i] = roughness
+        total += roughness
+    least: cy.float = 0.3 * total / count + (4 << max(exponent, 1))
+    for i in range(count):
+        out[i] = 8 / (out[i] + least)
+    return weights

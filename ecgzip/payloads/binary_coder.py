@@ -116,7 +116,7 @@ class BinaryCoder:
         model = self.models_of(name)
         cells = int32s(model, MODEL_CELLS)
         coded = self.integer(cells, value) if low < 0 else self.natural(cells, value)
-        return within(coded, low, high, f"the field {name}")
+        return coded if low <= coded <= high else within(coded, low, high, f"the field {name}")
 
     def numbers(self, name: object, values: ArrayLike, count: cy.Py_ssize_t, low: int, high: int) -> NDArray[np.int64]:
         """`count` numbers in a row, as `number` codes each."""

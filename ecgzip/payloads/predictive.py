@@ -9,7 +9,7 @@ from ecgzip.payloads import Part, Payload
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats, code_beats
 from ecgzip.payloads.binary_coder import BinaryCoder
 from ecgzip.payloads.predictor import MARGIN, Predictor, Tracks, code_predictor
-from ecgzip.payloads.residuals import ChannelPass, Stream
+from ecgzip.payloads.residuals import ChannelPass, Stream, accumulate
 from ecgzip.payloads.token_tables import TOKEN_LIMIT, token_count, write_stream
 from ecgzip.records.model import Samples
 
@@ -35,15 +35,14 @@ def decode(part: Part, count: int, first: int) -> list[Samples]:
     levels: list[Samples] = []
     tracks: list[Tracks] = []
     for predictor in predictors:
-        own, values = Tracks.blank(count), np.empty(count, np.int32)
+        own, values = Tracks.blank(count, encoding=False), np.empty(count, np.int32)
         if predictor.mix:
             base, own.template[MARGIN:-MARGIN] = predictor.mix.apply(levels)
         ChannelPass(values, predictor, own, tracks).run(beats, predictor.memory, stream)
         if predictor.mix:
             values += base
         else:
-            values[:1] += np.int32(predictor.first)
-            np.cumsum(values, out=values)
+            accumulate(values, predictor.first)
         levels.append(values)
         tracks.append(own)
     stream.finish()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
 from ecgzip.payloads.binary_coder import BinaryCoder
-from ecgzip.payloads.side_information import code_coefficients, code_gaps
+from ecgzip.payloads.side_information import code_alphabet, code_coefficients
 from ecgzip.records.model import HIGHEST, INVALID, Samples
 
 MARGIN = 512  # zeros on both sides of a track: how far a window may lie from its sample
@@ -24,19 +24,15 @@ class Tracks(NamedTuple):
     surprise: NDArray[np.int16]  # the feature less the template
     template: NDArray[np.int16]
     folded: Samples  # the residuals, with one zero on both sides
-    habit: Samples
+    habit: Samples  # these two are empty in a decoder
     contexts: NDArray[np.uint8]
 
     @classmethod
-    def blank(cls, n: int) -> "Tracks":
-        padded = n + 2 * MARGIN
-        return cls(
-            np.zeros(padded, np.int16),
-            np.zeros(padded, np.int16),
-            np.zeros(n + 2, np.int32),
-            np.zeros(n, np.int32),
-            np.zeros(n, np.uint8),
-        )
+    def blank(cls, n: int, encoding: bool = True) -> "Tracks":
+        surprise, folded = np.empty(n + 2 * MARGIN, np.int16), np.empty(n + 2, np.int32)  # a pass fills these
+        surprise[:MARGIN] = surprise[-MARGIN:] = folded[0] = folded[-1] = 0
+        template = np.zeros(n + 2 * MARGIN, np.int16)
+        return cls(surprise, template, folded, np.zeros(n * encoding, np.int32), np.empty(n * encoding, np.uint8))
 
 
 class Window(NamedTuple):
@@ -56,11 +52,11 @@ class Mix(NamedTuple):
 
     backs: list[int]
     weights: list[int]
-    offset: int
+    offset: int  # in 16ths
 
     def apply(self, levels: list[Samples]) -> tuple[Samples, NDArray[np.int16]]:
         """The rounded sum, and what the rounding dropped, in 16ths."""
-        total = np.full(len(levels[0]), self.offset + (1 << MIX_BITS - 1), np.int64)
+        total = np.full(len(levels[0]), self.offset + 8 << MIX_BITS - 4, np.int64)
         for back, weight in zip(self.backs, self.weights, strict=True):
             total += levels[-back] * np.int64(weight)
         return (total >> MIX_BITS).astype(np.int32), ((total >> MIX_BITS - 4 & 15) - 8).astype(np.int16)
@@ -84,24 +80,17 @@ class Predictor:
 def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: int) -> Predictor:
     """Writes `given`, or reads one."""
     number, new = coder.number, Predictor()
-    alphabet = np.zeros(0, np.int64) if given.alphabet is None else given.alphabet.astype(np.int64)
-    if size := number("alphabet size", len(alphabet), 0, min(MOST_VALUES, 4 * samples)):
-        lowest = number("level", int(alphabet[:1].sum()), -HIGHEST, HIGHEST)
-        values = lowest + np.cumsum(np.append(0, code_gaps(coder, np.diff(alphabet), size - 1)))
-        if values[-1] > HIGHEST:
-            raise DamagedError("its alphabet leaves the range of samples")
-        new.alphabet = values.astype(np.int32)
+    if size := number("alphabet size", 0 if given.alphabet is None else len(given.alphabet), 0, min(MOST_VALUES, 4 * samples)):
+        new.alphabet = code_alphabet(coder, given.alphabet, size)
 
     mix = given.mix or Mix([], [], 0)
     if count := number("mix size", len(mix.backs), 0, min(channel, MOST_MIXED)):
         backs = coder.numbers("back", mix.backs, count, 1, channel).tolist()
-        shift = number("mix shift", _common_zeros([*mix.weights, mix.offset]), 0, MIX_BITS)
+        shift = number("mix shift", _common_zeros(mix.weights), 0, MIX_BITS)
         limit = 1 << 28 - shift
         weights = coder.numbers("mix weight", [weight >> shift for weight in mix.weights], count, -limit, limit) << shift
-        new.mix = Mix(backs, weights.tolist(), number("mix offset", mix.offset >> shift, -(1 << 46), 1 << 46) << shift)
+        new.mix = Mix(backs, weights.tolist(), number("mix offset", mix.offset, -(1 << 40), 1 << 40))
         new.exponent = 4
-        if abs(new.mix.offset) > 1 << 56:
-            raise DamagedError("its mix has an offset out of range")
     else:
         new.first = number("level", given.first, INVALID, HIGHEST)
         new.exponent = 4 - number("exponent", 4 - given.exponent, 0, 24)
@@ -121,7 +110,9 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
             raise DamagedError("a window lies out of reach")
         new.windows.append(last := Window(back, track, offset))
     sets = 1 + number("set count", len(given.thresholds), 0, MOST_SETS - 1)
-    new.thresholds = np.cumsum(coder.numbers("threshold", np.diff([0, *given.thresholds]), sets - 1, 1, 255)).tolist()
+    for index in range(sets - 1):
+        below = new.thresholds[-1] if index else 0
+        new.thresholds.append(below + number("threshold", 0 if coder.reading else given.thresholds[index] - below, 1, 255))
     new.precision = number("precision", given.precision, 0, 14)
     new.coefficients = code_coefficients(coder, given.coefficients, sets, 2 + 8 * len(new.windows))
     return new

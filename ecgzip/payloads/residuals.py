@@ -6,9 +6,9 @@ Both directions run the same prediction. Arithmetic on samples and on the weight
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.native import int16s, int32s, int64s, octets
+from cython.cimports.ecgzip.payloads.running_template import beat_start, lay_template, learn_habit, learn_shape
 from cython.cimports.ecgzip.payloads.token_tables import CONTEXTS, COUNT_UNIT, DIRECT_TOKENS, Table, rebuild
-from cython.cimports.libc.string import memcpy
-from numpy.typing import NDArray
+from cython.cimports.libc.string import memcpy, memset
 
 from ecgzip.errors import DamagedError
 from ecgzip.payloads.beat_grid import QUARTER_TAPS, Beats
@@ -16,10 +16,10 @@ from ecgzip.payloads.predictor import MARGIN, MOST_WINDOWS, Predictor, Tracks
 from ecgzip.payloads.token_tables import new_tables
 from ecgzip.records.model import Samples
 
-_LIMIT = cy.declare(cy.int, 16383)  # of a feature and of a template, so that their difference fits 16 bits
-_LARGEST_SIZE = cy.declare(cy.uint, 1 << 18)  # of a folded residual in the tracks that guide the scale
+STRETCH = 1 << 14
+_STRETCH = cy.declare(cy.int, STRETCH)
 
-# Four contexts an octave of scale + 4, where a scale is 16 times the expected size of a residual.
+# Four contexts an octave of a scale, which is 4 + 16 times the expected size of a residual.
 _CONTEXT_OF = cy.declare(cy.uchar[4096])
 for _scale in range(4, 4096):
     _CONTEXT_OF[_scale] = 4 * (int(_scale).bit_length() - 1) + (_scale >> (int(_scale).bit_length() - 3) & 3)
@@ -41,7 +41,8 @@ class Stream:
     def __init__(self, data: bytes, tokens: int) -> None:
         if len(data) < 8 or len(data) % 4:
             raise DamagedError("its residuals are not whole words")
-        words, memory = np.frombuffer(data + bytes(4), "<i4").astype(np.int32), new_tables()
+        spare = bytes(4 * (2 * 512 + 2))  # the end is tested only once in 512 residuals
+        words, memory = np.frombuffer(data + spare, "<i4").astype(np.int32, copy=False), new_tables()
         self._arrays = words, memory
         self.count, self.tokens, self.at = len(data) // 4, tokens, 2
         self.words = cy.cast(cy.p_uint, int32s(words, self.count + 1))
@@ -61,21 +62,23 @@ class ChannelPass:
     _arrays: object
     _n: cy.Py_ssize_t
     _stream: Stream
+    _every: cy.int
+    _one_set: cy.bint
     _values: cy.p_int  # what is predicted: a channel's steps, or what its mix leaves
     _surprise: cy.p_short
     _template: cy.p_short
     _folded: cy.p_uint
-    _contexts: cy.p_uchar
     _guide: cy.p_uint
-    _habit: cy.p_int  # the usual size of the residual at this place in the beat
+    _contexts: cy.p_uchar  # these two are kept for an encoder only
+    _habit: cy.p_int
     _up: cy.int
     _down: cy.int
     _shift: cy.int
-    _window_count: cy.int
-    _windows: object
-    _coefficients: cy.p_short
-    _rows: cy.p_int  # for each context, where its coefficients start
-    _weights: cy.p_int
+    _windows = cy.declare(cy.p_short[66])
+    _window_count: cy.int  # two, and then fours
+    _sets = cy.declare(cy.p_short[160])  # for each context: the two single coefficients, six unused, the windows'
+    _weights = cy.declare(cy.uint[6])
+    _outlook = cy.declare(cy.uint[512])  # the part of the scale that is known ahead, for the samples at hand
     _fast: cy.longlong
     _slow: cy.longlong
 
@@ -85,124 +88,249 @@ class ChannelPass:
         count: cy.int = len(predictor.windows)
         if count > MOST_WINDOWS or not all([-margin <= window.offset <= margin - 8 for window in predictor.windows]):
             raise ValueError("the predictor's windows are out of range")
-        table = np.zeros((len(predictor.coefficients), 8 * count + 8), np.int16)
-        table[:, : 8 * count], table[:, 8 * count : 8 * count + 2] = predictor.coefficients[:, 2:], predictor.coefficients[:, :2]
-        rows = (np.searchsorted(predictor.thresholds, np.arange(CONTEXTS), "right") * table.shape[1]).astype(np.int32)
-        weights = np.array(predictor.scale_weights, np.int32)
-        guide = earlier[-predictor.guide].folded if predictor.guide else np.zeros(n + 2, np.int32)
-        self._arrays = values, own, table, rows, weights, guide
-        self._windows = [(window.track_of(own, earlier), MARGIN + window.offset) for window in predictor.windows]
-        self._n, self._window_count, self._values = n, count, int32s(values, n)
+        self._n, self._values, self._window_count = n, int32s(values, n), (count + 1) // 4 * 4 + 2
         self._surprise = int16s(own.surprise, n + 2 * margin) + margin
         self._template = int16s(own.template, n + 2 * margin) + margin
         self._folded = cy.cast(cy.p_uint, int32s(own.folded, n + 2)) + 1
-        self._guide = cy.cast(cy.p_uint, int32s(guide, n + 2)) + 1
-        self._contexts, self._habit = octets(own.contexts, n), int32s(own.habit, n)
-        self._coefficients, self._rows, self._weights = int16s(table, 0), int32s(rows, CONTEXTS), int32s(weights, 6)
+        if predictor.guide:
+            self._guide = cy.cast(cy.p_uint, int32s(earlier[-predictor.guide].folded, n + 2)) + 1
+        if len(own.contexts):
+            self._contexts, self._habit = octets(own.contexts, n), int32s(own.habit, n)
+        for k in range(self._window_count):
+            self._windows[k] = self._template
+        for k in range(count):
+            offset: cy.Py_ssize_t = predictor.windows[k].offset
+            self._windows[k] = int16s(predictor.windows[k].track_of(own, earlier), n + 2 * margin) + margin + offset
+
+        thresholds = [*predictor.thresholds, CONTEXTS]
+        width: cy.int = 8 * self._window_count + 8
+        table = np.zeros((len(thresholds), width), np.int16)
+        table[:, :2], table[:, 8 : 8 + 8 * count] = predictor.coefficients[:, :2], predictor.coefficients[:, 2:]
+        first: cy.p_short = int16s(table, 0)
+        context: cy.int = 0
+        for threshold in thresholds:
+            end: cy.int = min(threshold, CONTEXTS)
+            while context < end:
+                self._sets[context] = first
+                context += 1
+            first += width
+        self._arrays = values, own, list(earlier), table
+        self._one_set = len(thresholds) == 1
+        self._weights = predictor.scale_weights
         self._up, self._down = max(predictor.exponent, 0), max(-predictor.exponent, 0)
         self._shift = 24 + predictor.exponent + predictor.precision
         self._fast = self._slow = 256
 
-    def run(self, beats: Beats, memory: cy.int, stream: Stream | None = None, predict: cy.bint = True) -> None:
-        """Reads the values from `stream`, or else finds their residuals; without `predict`, only the tracks."""
-        self._stream = stream
-        windows = cy.declare(cy.p_short[64])
-        for number, (track, offset) in enumerate(self._windows):  # type: ignore[var-annotated, arg-type]
-            windows[number] = int16s(track, self._n + 2 * MARGIN) + cy.cast(cy.Py_ssize_t, offset)
+    def run(self, beats: Beats, memory: cy.int, stream: Stream | None = None, every: cy.int = 1) -> None:
+        """Reads the values from `stream`, or else finds their residuals.
+
+        For a trial, only one stretch in `every` is predicted; with 0, the tracks are filled and none is.
+        """
+        if stream is None and not self._contexts:
+            raise ValueError("an encoder's tracks are needed")
+        self._stream, self._every = stream, every
         count: cy.Py_ssize_t = len(beats.positions) if memory else 0
         before: cy.longlong = beats.before
         after: cy.longlong = beats.after
         stride: cy.Py_ssize_t = before + after + 8
-        class_count: cy.Py_ssize_t = beats.class_count
-        state, features = np.zeros(2 * stride * class_count + class_count + 1, np.int32), np.empty(stride, np.int16)
-        shapes = int32s(state, 0) + 4
-        habits, seen = shapes + stride * class_count, int32s(state, 0) + 2 * stride * class_count
+        class_count: cy.Py_ssize_t = beats.class_count if count else 0
+        state, features = np.zeros((2 * stride + 1) * class_count, np.int32), np.empty(stride, np.int16)
+        shapes: cy.p_int = int32s(state, 0)
+        habits, seen = shapes + stride * class_count, shapes + 2 * stride * class_count
         position, label = int64s(beats.positions, count), int64s(beats.classes, count)
         taps, scratch = int32s(QUARTER_TAPS, 24), int16s(features, stride)
         done: cy.longlong = 0
         with cy.nogil:
             for beat in range(count):
-                centre, quarter = position[beat] >> 2, position[beat] & 3
-                start = max(0, _beat_start(position, beat, before))
-                stop = min(centre + after, _beat_start(position, beat + 1, before) if beat + 1 < count else self._n)
-                at = stride * label[beat] + start - centre + before
+                centre, quarter, kind = position[beat] >> 2, position[beat] & 3, label[beat]
+                start = max(0, beat_start(position, beat, before))
+                stop = min(centre + after, beat_start(position, beat + 1, before) if beat + 1 < count else self._n)
+                at = stride * kind + 4 + start - centre + before
+                self._advance(done, start, cy.NULL)
+                if not seen[kind]:
+                    for i in range(stride):
+                        habits[stride * kind + i] = min(self._slow, 65535 << 6)
                 # The beat lies `quarter` later than its template, so the template is read that much earlier.
-                _lay_template(shapes + at - (quarter > 0), taps + 6 * (-quarter & 3), self._template + start, stop - start)
-                memcpy(self._habit + start, habits + at, 4 * (stop - start))
-                self._advance(windows, done, stop, predict)
+                lay_template(shapes + at - (quarter > 0), taps + 6 * (-quarter & 3), self._template + start, stop - start)
+                self._advance(start, stop, habits + at)
                 done = stop
-                seen[label[beat]] = min(seen[label[beat]] + 1, memory)
+                seen[kind] = min(seen[kind] + 1, memory)
                 for i in range(stop - start):
                     scratch[i] = self._surprise[start + i] + self._template[start + i]
-                _learn_shape(shapes + at, scratch, taps + 6 * quarter, stop - start, 256 // seen[label[beat]])
-                if predict:
-                    _learn_habit(habits + at, self._folded + start, stop - start, 256 // seen[label[beat]])
-            self._advance(windows, done, self._n, predict)
+                learn_shape(shapes + at, scratch, taps + 6 * quarter, stop - start, 256 // seen[kind])
+                if self._predicts(start, stop):
+                    learn_habit(habits + at, self._folded + start, stop - start, 256 // min(seen[kind] + 1, memory))
+            self._advance(done, self._n, cy.NULL)
 
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _advance(self, windows: cy.pp_short, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, predict: cy.bint) -> cy.void:
+    def _advance(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, habit: cy.p_int) -> cy.void:
+        """`habit` is that of the sample at `start`; outside beats there is none, and the slow mean stands in."""
+        slow_weight: cy.longlong = self._weights[1] + (0 if habit else self._weights[2])
+        for first in range(start, stop, 512):
+            end = min(stop, first + 512)
+            if not self._predicts(first, end):
+                self._track_only(first, end)
+                continue
+            self._look_ahead(first, end - first, habit + (first - start) if habit else cy.NULL)
+            if self._stream is None:
+                self._find_residuals(first, end, slow_weight)
+            else:
+                self._read_values(first, end, slow_weight)
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _predicts(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t) -> cy.bint:
+        """A trial starts a little ahead of its stretch, so that the scale has settled."""
+        return self._every and (start // _STRETCH % self._every == 0 or (stop + 128) // _STRETCH % self._every == 0)
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _track_only(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t) -> cy.void:
         values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
-        if not predict:
+        for i in range(start, stop):
+            step: cy.short = max(-16383, min(16383, max(-16383, min(16383, values[i] >> down)) * (1 << up)))
+            surprise[i] = step - template[i]
+        memset(self._folded + start, 0, 4 * (stop - start))
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _look_ahead(self, first: cy.Py_ssize_t, count: cy.Py_ssize_t, habit: cy.p_int) -> cy.void:
+        out: cy.p_uint = self._outlook
+        weight: cy.uint = 128 * self._weights[5] + (4 << 9)
+        for i in range(count):
+            out[i] = weight
+        if habit:
+            weight = self._weights[2]
+            for i in range(count):
+                out[i] += weight * habit[i]
+            if self._habit:
+                memcpy(self._habit + first, habit, 4 * count)
+        if self._guide and self._weights[3]:
+            guide: cy.p_uint = self._guide + first
+            weight = 16 * self._weights[3]
+            for i in range(count):
+                out[i] += weight * (guide[i - 1] + 2 * guide[i] + guide[i + 1])
+        if self._weights[4]:
+            template: cy.p_short = self._template + first
+            weight = self._weights[4]
+            for i in range(count):
+                out[i] += weight * abs(cy.cast(cy.int, template[i]))
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _find_residuals(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
+        fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
+        values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
+        ahead = cy.declare(cy.longlong[512])
+        if self._one_set:  # then no prediction has to wait for the residual before it
+            self._track_only(start, stop)
             for i in range(start, stop):
+                ahead[i - start] = self._predict(i, 0, surprise[i - 1])
+        for i in range(start, stop):
+            context = _context(fast_weight * fast + slow_weight * slow + self._outlook[i - start])
+            if self._one_set:
+                halves = ahead[i - start]
+            else:
+                halves = self._predict(i, context, surprise[i - 1])
                 surprise[i] = _feature(values[i], up, down) - template[i]
-        elif self._stream is None:
-            for i in range(start, stop):
-                self._step(windows, i, False)
-        else:
-            for i in range(start, stop):
-                self._step(windows, i, True)
+            flip: cy.uint = -(halves & 1)  # all ones if the prediction was rounded up: a lower value is then likelier
+            negated: cy.uint = ((cy.cast(cy.uint, (halves + 1) >> 1) - values[i]) ^ flip) - flip
+            folded: cy.uint = negated << 1 ^ -(negated >> 31)
+            self._folded[i], self._contexts[i] = folded, context
+            fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
+            slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
+        self._fast, self._slow = fast, slow
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _read_values(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
+        fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
+        state, tables = self._stream.state, self._stream.tables
+        word: cy.p_uint = self._stream.words + min(self._stream.at, self._stream.count + 1)
+        last: cy.int = self._surprise[start - 1]
+        for i in range(start, stop):
+            context = _context(fast_weight * fast + slow_weight * slow + self._outlook[i - start])
+            table: cy.pointer[Table] = tables + context
+            if not table.due:
+                rebuild(table, context, self._stream.tokens)
+            slot: cy.uint = state & 65535
+            token: cy.size_t = table.first_token[slot >> 6]
+            while slot >= cy.cast(cy.uint, table.start[token + 1]):
+                token += 1
+            width: cy.uint = table.start[token + 1] - table.start[token]
+            state = width * (state >> 16) + (slot - table.start[token])
+            # Without a branch, which would be mispredicted once a word.
+            spent: cy.ulonglong = (state >> 32) == 0
+            state = state << (32 * spent) | (word[0] & -spent)
+            word += spent
+            table.count[token] += COUNT_UNIT
+            table.due -= 1
+            folded: cy.uint = token
+            if token >= DIRECT_TOKENS:
+                extra_bits: cy.int = 3 + (token - DIRECT_TOKENS) // 4
+                folded = (4 + (token & 3)) << extra_bits | (state & ((1 << extra_bits) - 1))
+                state >>= extra_bits
+                if not state >> 32:
+                    state = state << 32 | word[0]
+                    word += 1
+            fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
+            slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
+            self._folded[i] = folded
+
+            halves = self._predict(i, context, last)
+            negated: cy.uint = (folded >> 1) ^ -(folded & 1)
+            value: cy.int = cy.cast(cy.uint, halves >> 1) - negated + ((2 * negated + 1) & -cy.cast(cy.uint, halves & 1))
+            self._values[i] = value
+            last = _feature(value, self._up, self._down) - self._template[i]
+            self._surprise[i] = last
+        self._fast, self._slow, self._stream.state, self._stream.at = fast, slow, state, word - self._stream.words
 
     @cy.cfunc
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _step(self, windows: cy.pp_short, i: cy.Py_ssize_t, reading: cy.bint) -> cy.void:
-        w, guide = self._weights, self._guide
-        beside: cy.longlong = min(guide[i - 1] + 2 * guide[i] + guide[i + 1], _LARGEST_SIZE)
-        habit: cy.longlong = self._habit[i] if self._habit[i] else self._slow
-        scale: cy.longlong = (
-            w[0] * self._fast + w[1] * self._slow + w[2] * habit + w[3] * 16 * beside
-            + w[4] * abs(cy.cast(cy.longlong, self._template[i])) + w[5] * 128
-        ) >> 9  # fmt: skip
-        context = _context(scale + 4)
-
-        row = cy.declare(cy.short[512])
-        for k in range(self._window_count):
-            memcpy(row + 8 * k, windows[k] + i, 16)
-        length = 8 * self._window_count
-        coefficients = self._coefficients + self._rows[context]
-        total: cy.int = 0
-        for k in range(length):
-            total += row[k] * coefficients[k]
-        # The last two samples stay out of the vector loop, which would have to wait for their stores.
-        total += self._surprise[i - 1] * coefficients[length] + self._surprise[i - 2] * coefficients[length + 1]
-        halves = cy.cast(cy.longlong, total) * (1 << 25) >> self._shift
-        expected: cy.uint = (halves + 1) >> 1
-        flip: cy.uint = -(halves & 1)  # all ones if it was rounded up: then a lower value is the likelier
-
-        folded: cy.uint
-        if reading:
-            folded = _read(self._stream, context)
-            negated: cy.uint = (folded >> 1) ^ -(folded & 1)
-            self._values[i] = expected - ((negated ^ flip) - flip)
-        else:
-            negated = ((expected - self._values[i]) ^ flip) - flip
-            folded = negated << 1 ^ -(negated >> 31)
-            self._contexts[i] = context
-        self._folded[i] = folded
-        self._surprise[i] = _feature(self._values[i], self._up, self._down) - self._template[i]
-        size: cy.longlong = cy.cast(cy.longlong, folded) << 6
-        self._fast += (size - self._fast) >> 2
-        self._slow += (size - self._slow) >> 5
+    def _predict(self, i: cy.Py_ssize_t, context: cy.size_t, last: cy.int) -> cy.longlong:
+        """Twice the prediction, rounded down."""
+        coefficients = self._sets[context]
+        total: cy.int = _dot(self._windows, 2, i, coefficients + 8)
+        for group in range(2, self._window_count, 4):
+            total += _dot(self._windows + group, 4, i, coefficients + 8 + 8 * group)
+        # The last two samples stay out of the vector code, which would have to wait for their stores.
+        total += self._surprise[i - 2] * coefficients[1]
+        total += last * coefficients[0]
+        return cy.cast(cy.longlong, total) * (1 << 25) >> self._shift
 
 
 @cy.cfunc
 @cy.inline
 @cy.nogil
 @cy.exceptval(check=False)
-def _context(scale: cy.longlong) -> cy.int:
+def _dot(windows: cy.pp_short, count: cy.int, i: cy.Py_ssize_t, coefficients: cy.p_short) -> cy.int:
+    """With a constant count, up to four, this compiles to one multiply-add of eight pairs for each window."""
+    row = cy.declare(cy.short[32])
+    for k in range(count):
+        memcpy(row + 8 * k, windows[k] + i, 16)
+    total: cy.int = 0
+    for k in range(8 * count):
+        total += row[k] * coefficients[k]
+    return total
+
+
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _context(weighted: cy.ulonglong) -> cy.size_t:
+    scale = weighted >> 9
+    if scale < 4096:
+        return _CONTEXT_OF[scale]
     octaves: cy.int = 0
     while scale >= 4096:
         scale >>= 1
@@ -215,82 +343,17 @@ def _context(scale: cy.longlong) -> cy.int:
 @cy.nogil
 @cy.exceptval(check=False)
 def _feature(value: cy.int, up: cy.int, down: cy.int) -> cy.int:
-    return max(-_LIMIT, min(_LIMIT, cy.cast(cy.longlong, value >> down) * (1 << up)))
+    """Held to ±16383, as a template is, so that their difference fits 16 bits."""
+    if not down and cy.cast(cy.uint, value + 1023) <= 2046:
+        return value * (1 << up)
+    return max(-16383, min(16383, cy.cast(cy.longlong, value >> down) * (1 << up)))
 
 
-@cy.cfunc
-@cy.inline
-@cy.nogil
-@cy.exceptval(check=False)
-def _read(stream: Stream, context: cy.int) -> cy.uint:
-    table = stream.tables + context
-    if not table.due:
-        rebuild(table, context, stream.tokens)
-    slot: cy.int = stream.state & 65535
-    token: cy.int = table.first_token[slot >> 8]
-    while slot >= table.start[token + 1]:
-        token += 1
-    _refill(stream, (table.start[token + 1] - table.start[token]) * (stream.state >> 16) + (slot - table.start[token]))
-    table.count[token] += COUNT_UNIT
-    table.due -= 1
-    if token < DIRECT_TOKENS:
-        return token
-    extra_bits: cy.int = 3 + (token - DIRECT_TOKENS) // 4
-    folded: cy.uint = cy.cast(cy.uint, 4 + (token & 3)) << extra_bits | (stream.state & ((1 << extra_bits) - 1))
-    _refill(stream, stream.state >> extra_bits)
-    return folded
-
-
-@cy.cfunc
-@cy.inline
-@cy.nogil
-@cy.exceptval(check=False)
-def _refill(stream: Stream, state: cy.ulonglong) -> cy.void:
-    if not state >> 32:
-        state = state << 32 | stream.words[min(stream.at, stream.count)]
-        stream.at += 1
-    stream.state = state
-
-
-@cy.cfunc
-@cy.nogil
-@cy.exceptval(check=False)
-def _beat_start(position: cy.p_longlong, beat: cy.Py_ssize_t, before: cy.longlong) -> cy.longlong:
-    """A beat takes over `before` samples ahead of its position, but leaves five eighths of a short interval."""
-    centre = position[beat] >> 2
-    return centre - (min(before, 3 * (centre - (position[beat - 1] >> 2)) >> 3) if beat else before)
-
-
-@cy.cfunc
-@cy.nogil
-@cy.exceptval(check=False)
-def _lay_template(shape: cy.p_int, taps: cy.p_int, out: cy.p_short, count: cy.Py_ssize_t) -> cy.void:
-    """A shape has eight more fraction bits than a feature."""
-    a, b, c, d, e, f = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
-    for i in range(count):
-        total: cy.int = a * shape[i - 2] + b * shape[i - 1] + c * shape[i] + d * shape[i + 1] + e * shape[i + 2] + f * shape[i + 3]
-        out[i] = max(-_LIMIT, min(_LIMIT, (total + 8192) >> 14))
-
-
-@cy.cfunc
-@cy.nogil
-@cy.exceptval(check=False)
-def _learn_shape(shape: cy.p_int, x: cy.p_short, taps: cy.p_int, count: cy.Py_ssize_t, rate: cy.int) -> cy.void:
-    a: cy.short = taps[0]
-    b: cy.short = taps[1]
-    c: cy.short = taps[2]
-    d: cy.short = taps[3]
-    e: cy.short = taps[4]
-    f: cy.short = taps[5]
-    for i in range(2, count - 3):
-        aligned: cy.int = a * x[i - 2] + b * x[i - 1] + c * x[i] + d * x[i + 1] + e * x[i + 2] + f * x[i + 3]
-        shape[i] += (aligned - (shape[i] >> 2)) * rate >> 6
-
-
-@cy.cfunc
-@cy.nogil
-@cy.exceptval(check=False)
-def _learn_habit(habit: cy.p_int, folded: cy.p_uint, count: cy.Py_ssize_t, rate: cy.int) -> cy.void:
-    for i in range(count):
-        size: cy.int = min(folded[i], _LARGEST_SIZE >> 2) << 6
-        habit[i] += (size - habit[i]) * rate >> 8
+def accumulate(steps: Samples, level: cy.int) -> None:
+    """Turns steps into levels, in place."""
+    n: cy.Py_ssize_t = len(steps)
+    x = int32s(steps, n)
+    with cy.nogil:
+        for i in range(n):
+            level += x[i]
+            x[i] = level

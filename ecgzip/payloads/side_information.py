@@ -7,6 +7,7 @@ from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCode
 from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
+from ecgzip.records.model import HIGHEST, INVALID, Samples
 
 Numbers = NDArray[np.int64]
 
@@ -61,19 +62,23 @@ def code_positions(coder: BinaryCoder, given: Numbers, classes: Numbers, end: cy
     return positions
 
 
-def code_gaps(coder: BinaryCoder, given: Numbers, count: cy.Py_ssize_t) -> Numbers:
-    """The steps of an alphabet, each against the second before it: a rescaled ADC's steps repeat in short cycles."""
-    gaps, models = _working_copy(coder, given, count), coder.models_of("gap", 9)
-    gap, cells = int64s(gaps, count), int32s(models, 0)
-    for i in range(count):
-        one: cy.longlong = gap[i - 1] if i > 0 else 0
-        two: cy.longlong = gap[i - 2] if i > 1 else 0
-        three: cy.longlong = gap[i - 3] if i > 2 else 0
+def code_alphabet(coder: BinaryCoder, given: Samples | None, size: cy.Py_ssize_t) -> Samples:
+    """Rising values. Each step goes against the second before it, as a rescaled ADC's steps repeat in short cycles."""
+    alphabet = np.zeros(size, np.int32) if given is None else given.copy()
+    models = coder.models_of("gap", 9)
+    value, cells = int32s(alphabet, size), int32s(models, 0)
+    value[0] = coder.number("level", value[0], INVALID, HIGHEST)
+    one: cy.longlong = 0
+    two: cy.longlong = 0
+    three: cy.longlong = 0
+    for i in range(1, size):
         context: cy.int = 3 * ((one > two) + (one >= two)) + (three > two) + (three >= two)
-        gap[i] = two + coder.integer(cells + MODEL_CELLS * context, gap[i] - two)
-        if not 1 <= gap[i] < 1 << 32:
-            raise DamagedError("its alphabet does not rise")
-    return gaps
+        gap = two + coder.integer(cells + MODEL_CELLS * context, cy.cast(cy.longlong, value[i]) - value[i - 1] - two)
+        if gap < 1 or value[i - 1] + gap > 2147483647:
+            raise DamagedError("its alphabet does not rise, or leaves the range of samples")
+        value[i] = value[i - 1] + gap
+        one, two, three = gap, one, two
+    return alphabet
 
 
 def code_coefficients(coder: BinaryCoder, given: Numbers, rows: cy.Py_ssize_t, columns: cy.Py_ssize_t) -> Numbers:

@@ -7,7 +7,7 @@ cdef enum:
 cdef struct Table:
     int due  # residuals left until the next rebuild; 0 also before the first use
     int interval
-    unsigned char first_token[256]  # for each 256th of the slots
+    unsigned char first_token[1024 + 16]  # for each 64 slots
     int start[MOST_TOKENS + 1]
     int count[MOST_TOKENS]
 

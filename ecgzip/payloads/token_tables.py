@@ -5,6 +5,7 @@ import numpy as np
 from cython.cimports.ecgzip.native import int32s, octets
 from cython.cimports.ecgzip.payloads.token_tables import CONTEXTS, COUNT_UNIT, DIRECT_TOKENS, MOST_TOKENS, Table
 from cython.cimports.libc.math import ldexp
+from cython.cimports.libc.string import memset
 from numpy.typing import NDArray
 
 from ecgzip.records.model import Samples
@@ -46,9 +47,10 @@ def rebuild(table: cy.pointer[Table], context: cy.int, tokens: cy.int) -> cy.voi
         table.start[token] = table.start[token + 1] - 1 - (table.count[token] * ratio >> 32)
     slot: cy.int = 0
     for token in range(tokens):
-        while slot << 8 < table.start[token + 1]:
-            table.first_token[slot] = token
-            slot += 1
+        end: cy.int = (table.start[token + 1] + 63) >> 6
+        for at in range(slot, end, 16):  # what it writes too far, the next token writes over
+            memset(table.first_token + at, token, 16)
+        slot = end
         if total > _MEMORY:
             table.count[token] = (table.count[token] + 1) >> 1
 
