@@ -26,6 +26,11 @@ class Lead:
     first: int = 0  # the number of the first sample in the record
 
     @property
+    def original(self) -> Samples:
+        """The samples with their gaps."""
+        return self.samples if self.valid is None else np.where(self.valid, self.samples, np.int32(INVALID))
+
+    @property
     def adc_per_millivolt(self) -> float:
         """The gain; for a signal that is no voltage, per unit of its own."""
         return abs(self.signal.gain or 200.0) * 1000 / (microvolts_per(self.signal.units) or 1000)

@@ -44,4 +44,7 @@ def code_beats(coder: BinaryCoder, beats: Beats, samples: int) -> Beats:
     if count * (before + after) > 16 * samples + 2 * LONGEST_TEMPLATE:
         raise DamagedError("its beats overlap beyond the limit")
     classes = code_classes(coder, beats.classes, count, MOST_CLASSES)
-    return Beats(code_positions(coder, beats.positions, classes, 4 * samples, MOST_CLASSES), classes, before, after)
+    common = int(np.bitwise_or.reduce(beats.positions)) | 8
+    grain = coder.number("position grain", (common & -common).bit_length() - 1, 0, 3)
+    positions = code_positions(coder, beats.positions >> grain, classes, -(-4 * samples >> grain), MOST_CLASSES)
+    return Beats(positions << grain, classes, before, after)

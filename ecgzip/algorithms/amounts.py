@@ -1,0 +1,24 @@
+"""Quantises the beats' amounts of one atom."""
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.native import doubles, int64s
+from cython.cimports.libc.math import log2
+from numpy.typing import NDArray
+
+from ecgzip.records.model import Reals
+
+
+def quantise_amounts(exact: Reals, carry: cy.longlong, rounding: cy.double) -> tuple[NDArray[np.int64], float]:
+    """Whole amounts and about their bits. `rounding` below a half favours the amount that the payload expects."""
+    count: cy.Py_ssize_t = len(exact)
+    amounts = np.empty(count, np.int64)
+    x, out = doubles(exact, count), int64s(amounts, count)
+    last: cy.longlong = 0
+    bits: cy.double = 0
+    for i in range(count):
+        expected = (last * carry + 4) >> 3
+        miss = cy.cast(cy.longlong, abs(x[i] - expected) + rounding)
+        last = out[i] = expected + (miss if x[i] > expected else -miss)
+        bits += 0.7 + 2 * log2(1 + miss)
+    return amounts, bits

@@ -1,0 +1,236 @@
+"""Lossy coding under a promise: earlier channels, beat templates, and a wavelet on what is left."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecgzip.algorithms.clustering import aligned_beats, by_frequency
+from ecgzip.algorithms.lossless import encode_channels
+from ecgzip.algorithms.step_search import StepSearch, first_step
+from ecgzip.algorithms.task import Lead, Task
+from ecgzip.algorithms.templates import P, Means, TemplateFitter, rough_bits, step_code
+from ecgzip.measures import moments
+from ecgzip.payloads import Part
+from ecgzip.payloads.beat import WEIGHT_UNIT, BeatStream, Channel, add_templates, mixed
+from ecgzip.payloads.beat_grid import NO_BEATS, Beats
+from ecgzip.payloads.wavelet import MOST_LEVELS, analyse
+from ecgzip.records.model import HIGHEST, Reals, Samples
+
+_ATOMS = {"fast": 0, "default": 12, "best": 24}
+_BEAT_BITS = 7  # about what a position and a class cost
+
+
+def encode(task: Task) -> list[Part]:
+    part = _Encoder(task).within_bounds() if task.budget is None else _Encoder(task).within_budget(task.budget)
+    return [part if P.get("only") else _or_predictive(task, part)]
+
+
+def _or_predictive(task: Task, part: Part | None) -> Part:
+    """The lossless codec's part where that is smaller or fits the budget: on the samples, or on coarser ones."""
+    limit = math.inf if part is None else max(part.size, task.budget or 0)
+    exact = [lead.samples for lead in task.leads]
+    coarse = exact if task.budget is not None else [_coarsened(lead) for lead in task.leads]
+    for channels in [coarse] + [exact] * any(a is not b for a, b in zip(exact, coarse, strict=True)):
+        if 0.7 * (found := encode_channels(channels, task.leads[0].rate, "fast")).size > limit:
+            if len(channels) < 3:
+                break
+            continue
+        if task.effort != "fast":
+            found = min(found, encode_channels(channels, task.leads[0].rate, task.effort), key=lambda part: part.size)
+        if found.size <= limit:
+            part, limit = found, found.size
+    assert part is not None
+    return part
+
+
+def _coarsened(lead: Lead) -> Samples:
+    """The samples on the widest grid that keeps the bound."""
+    largest, budget = lead.bound
+    half = min(math.inf if largest is None else largest, math.inf if budget is None else math.sqrt(3 * budget / len(lead.samples)))
+    for reach in range(int(half), 0, -max(1, int(half) // 4)):
+        grid = (lead.samples + np.int64(reach)) // (2 * reach + 1) * (2 * reach + 1)
+        samples = np.clip(grid, -HIGHEST, HIGHEST).astype(np.int32)
+        if budget is None or lead.bound.allows(moments(lead.original, samples)):
+            return samples
+    return lead.samples
+
+
+@dataclass
+class _Study:
+    """What is known of a channel before it is coded."""
+
+    offset: int
+    plain: Reals  # its wavelet coefficients
+    means: Means | None = None
+    features: Reals | None = None  # those of its rest and of its templates
+
+
+class _Encoder:
+    def __init__(self, task: Task) -> None:
+        self._task, self._leads = task, task.leads
+        self._count, self._rate = len(task.leads[0].samples), task.leads[0].rate
+        # The coarsest band ends near 0.7 Hz, below the heart's rate.
+        self._levels = min(max(round(math.log2(self._rate / P.get("low", 1.4))), 4), MOST_LEVELS)
+        self._studies = []
+        for lead in self._leads:
+            offset = round(float(lead.samples.mean()))
+            self._studies.append(_Study(offset, analyse(lead.samples - float(offset), self._levels)))
+        self._fitter: TemplateFitter | None = None
+
+    def within_bounds(self) -> Part | None:
+        self._choose_beats([first_step(study.plain, lead) for study, lead in zip(self._studies, self._leads, strict=True)])
+        stream = self._stream()
+        decoded: list[Samples] = []
+        steps: list[float] = []
+        for lead, study in zip(self._leads, self._studies, strict=True):
+            steps.append(first_step(self._features(study)[: self._count], lead) * (P.get("grow", 1.1) if lead.bound.max_error is None else 1))
+            channel = self._sketch(len(decoded), steps, decoded, stream)
+            if (trial := StepSearch(lead, self._prediction(channel, decoded, stream), stream).best()) is None:
+                return None
+            stream.code_channel(replace(channel, step=trial.step, sizes=trial.sizes, corrections=trial.corrections))
+            decoded.append(trial.decoded)
+        return stream.finish()
+
+    def within_budget(self, budget: int) -> Part:
+        """One search for all channels, whose steps keep to their spreads so that their PRDs come out alike."""
+        spreads = [max(float(lead.samples.std()), 0.1) for lead in self._leads]
+
+        def guess(tables: list[Reals]) -> float:
+            some = np.concatenate([t[:: max(1, len(t) // 10_000) | 1] / s for t, s in zip(tables, spreads, strict=True)])
+            low, high = -12.0, 12.0
+            for _ in range(12):
+                middle = (low + high) / 2
+                sizes = np.abs(some) / 2**middle
+                bits = np.log2(sizes[sizes > 0.6] * 24).sum() * self._count * len(tables) / len(some)
+                low, high = (middle, high) if bits > 8 * budget else (low, middle)
+            return high
+
+        scale = guess([study.plain for study in self._studies])
+        self._choose_beats([2**scale * spread for spread in spreads])
+        scale = guess([self._features(study) for study in self._studies])
+        sketches: list[Channel] = []
+        fitting: Part | None = None
+        low, high = -40.0, 40.0
+        for attempt in range(30):
+            part = self._at_steps([2**scale * spread for spread in spreads], sketches)
+            miss = math.log2(part.size / max(0.997 * budget, 1))
+            if part.size <= budget:
+                fitting, high = part if not fitting or part.size > fitting.size else fitting, scale
+                if part.size >= 0.992 * budget or attempt >= 6 or scale < -14:
+                    break
+            elif scale > 12 or attempt == 12:
+                if fitting or not self._fitter:
+                    break
+                self._fitter, low, high = None, -40.0, 40.0  # not even the beats' positions fit
+                sketches.clear()
+            else:
+                low = scale
+            if abs(miss) > 0.15:
+                sketches.clear()
+                low, high = low - 0.2, high + 0.2
+            scale += miss * (1.2 + attempt // 4)
+            scale = scale if low < scale < high else (low + high) / 2
+        return fitting or part
+
+    def _at_steps(self, steps: list[float], sketches: list[Channel]) -> Part:
+        """`sketches` keeps each channel's weights and templates from one call to the next."""
+        stream = self._stream()
+        decoded: list[Samples] = []
+        for number, lead in enumerate(self._leads):
+            if number == len(sketches):
+                sketches.append(self._sketch(number, steps, decoded, stream))
+            search = StepSearch(lead, self._prediction(sketches[number], decoded, stream), stream)
+            trial = search.trial(step_code(max(steps[number], 0.25)))
+            stream.code_channel(replace(sketches[number], step=trial.step, sizes=trial.sizes))
+            decoded.append(trial.decoded)
+        return stream.finish()
+
+    def _stream(self) -> BeatStream:
+        return BeatStream(self._count, self._levels, self._fitter.beats if self._fitter else NO_BEATS)
+
+    def _features(self, study: _Study) -> Reals:
+        return study.features if self._fitter and study.features is not None else study.plain
+
+    def _prediction(self, channel: Channel, decoded: list[Samples], stream: BeatStream) -> Reals:
+        prediction = mixed(self._count, channel.offset, channel.weights, decoded)
+        add_templates(prediction, channel.shapes, stream.beats)
+        return prediction
+
+    def _choose_beats(self, steps: list[float]) -> None:
+        """Finds the beats and their mean templates, and keeps them if they save more than they cost."""
+        channels = [lead.samples for lead in self._leads]
+        positions, classes = aligned_beats(channels, self._rate, P.get("classes", 12), P.get("cgain", 0.03))
+        if len(positions) < 3:
+            return
+        usual = float(np.median(np.diff(positions))) / 4
+        before = round(min(P.get("bef", 0.3) * self._rate, 0.45 * usual))
+        after = round(min(P.get("aft", 0.6) * self._rate, 0.85 * usual))
+        # A finer position costs a bit a beat, and pays only if the QRS is steep against the step.
+        around = (positions[:: max(1, len(positions) // 100), None] >> 2) + np.arange(-round(0.05 * self._rate), round(0.05 * self._rate) + 1)
+        steepness = sum(np.square(np.diff(x[around].astype(np.float64)) / step).sum(axis=1).mean() for x, step in zip(channels, steps, strict=True))
+        grain = int(np.clip(round(math.log2(P.get("grain", 4.0) / math.sqrt(steepness + 1e-9))), 0, 3))
+        positions = (positions + (1 << grain >> 1)) >> grain << grain
+        fitter = TemplateFitter(Beats(positions, by_frequency(classes), before, after), self._count, self._rate)
+        saved = -_BEAT_BITS * float(len(positions))
+        for lead, study, step in zip(self._leads, self._studies, steps, strict=True):
+            study.means = fitter.means(lead.samples - float(study.offset))
+            study.features = np.concatenate([analyse(study.means.rest, self._levels), fitter.weighted_coefficients(study.means)])
+            saved += max(0, rough_bits(study.plain, step) - rough_bits(study.features, step))
+        self._fitter = fitter if saved > 0 else None
+
+    def _sketch(self, number: int, steps: list[float], decoded: list[Samples], stream: BeatStream) -> Channel:
+        """A channel's weights, offset and templates, for a rest that will be coded at about steps[number]."""
+        study, step, samples = self._studies[number], steps[number], self._leads[number].samples
+        weights = lead_weights([self._features(other) for other in self._studies[: number + 1]], steps[: number + 1])
+        channel, signal, plain, means = Channel(study.offset, weights), None, study.plain, study.means
+        if any(weights):
+            signal = samples - mixed(self._count, 0, weights, decoded)
+            channel.offset = round(float(signal.mean()))
+            signal -= channel.offset
+            plain = analyse(signal, self._levels)
+        if not self._fitter or means is None:
+            return channel
+        means = means if signal is None else self._fitter.means(signal)
+        least = rough_bits(plain, step)
+        for atoms in dict.fromkeys([P.get("atoms", _ATOMS[self._task.effort]), 0]):
+            shapes, bits = self._fitter.shapes(means, step, stream.atom_state, atoms)
+            candidate = replace(channel, shapes=shapes)
+            bits = P.get("sb", 1.0) * bits + rough_bits(analyse(samples - self._prediction(candidate, decoded, stream), self._levels), step)
+            if bits < least:
+                channel, least = candidate, bits
+            if all(len(own.sizes) < 2 for own in shapes) or P.get("force"):
+                break
+        return channel
+
+
+def lead_weights(features: list[Reals], steps: list[float]) -> list[int]:
+    """How to predict the last of `features` from the others, for the fewest bits rather than the least error."""
+    count = len(features) - 1
+    if not count:
+        return []
+    stride = max(1, len(features[0]) // 40_000) | 1
+    table = np.array([row[::stride] for row in features]) / steps[-1]
+    table = table[:, np.abs(table[-1]) + np.abs(table[:-1] * (steps[-1] / np.array(steps[:-1]))[:, None]).max(axis=0) > 0.5]
+    others, target = table[:-1], table[-1]
+    # The decoded channels carry their own quantisation error, which large weights would amplify.
+    sizes = (np.array(steps[:-1]) / steps[-1])[:, None]
+    noise = np.minimum(others**2, P.get("qn", 0.08) * sizes**2)
+    used, weights = np.ones(count, bool), np.zeros(count)
+    for turn in range(6):
+        care = 1 / (0.3 + (target - weights @ others) ** 2 + weights**2 @ noise)
+        normal = (others * care) @ others.T + np.diag(noise @ care + 1e-3)
+        normal += np.diag(1e-9 * np.diag(normal))
+        right = (others * care) @ target
+        while used.any():
+            inverse = np.linalg.inv(normal[np.ix_(used, used)])
+            weights[:] = 0
+            weights[used] = inverse @ right[used]
+            worth = weights[used] ** 2 / np.diag(inverse) * stride
+            if turn < 3 or worth.min() > P.get("wb", 10):
+                break
+            used[np.flatnonzero(used)[worth.argmin()]] = False
+        weights[~used] = 0
+    weights = np.clip(np.rint(weights / WEIGHT_UNIT), -4096, 4096)
+    rest = np.sqrt((target - weights * WEIGHT_UNIT @ others) ** 2 + (weights * WEIGHT_UNIT) ** 2 @ noise)
+    return weights.astype(int).tolist() if rough_bits(rest, 1.0) < 0.99 * rough_bits(target, 1.0) else [0] * count

@@ -1,0 +1,113 @@
+"""Finds the coarsest quantisation of one channel's rest that keeps its bound, on the decoded integer samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgzip.algorithms.task import Lead
+from ecgzip.algorithms.templates import P, step_code
+from ecgzip.measures import moments
+from ecgzip.payloads.bands import BandCoder
+from ecgzip.payloads.beat import LAST_STEP, BeatStream, step_size, with_rest
+from ecgzip.payloads.binary_coder import BinaryCoder
+from ecgzip.payloads.corrections import Corrections, code_corrections, find_corrections
+from ecgzip.payloads.wavelet import analyse
+from ecgzip.records.model import Reals, Samples
+
+_FINEST_STEP = 0.25  # below this, lossless is smaller
+
+
+@dataclass
+class Trial:
+    step: int  # its code
+    sizes: Samples
+    corrections: Corrections
+    decoded: Samples
+    squared_error: float
+    bits: float
+
+
+def first_step(coefficients: Reals, lead: Lead) -> float:
+    """About the step that the search will end on, from a plain dead-zone quantiser on some of the coefficients."""
+    largest, budget = lead.bound
+    step = math.inf if largest is None else P.get("e0", 1.2) * (largest + 0.5)
+    if budget is not None:
+        stride = max(1, len(coefficients) // 20_000) | 1
+        sizes = np.sort(np.abs(coefficients[::stride]))
+        steps = np.maximum(sizes / 0.7, 1e-9)
+        errors = np.cumsum(sizes**2) + np.arange(len(sizes))[::-1] * steps**2 / 10
+        allowed = budget * len(sizes) / len(coefficients)
+        at = int(np.searchsorted(errors, allowed))
+        step = min(step, steps[at] if 0 < at < len(steps) else 2 * steps[-1] if at else math.sqrt(10 * allowed / len(sizes)))
+    return max(step, _FINEST_STEP)
+
+
+class StepSearch:
+    def __init__(self, lead: Lead, prediction: Reals, stream: BeatStream) -> None:
+        self._lead, self._prediction, self._stream = lead, prediction, stream
+        self.coefficients = analyse(lead.samples - prediction, stream.levels)
+
+    def trial(self, step: int, coefficients: Reals | None = None) -> Trial:
+        lead, stream = self._lead, self._stream
+        quantiser = BandCoder(stream.rest_state.copy(), None, stream.beats)
+        exact = self.coefficients if coefficients is None else coefficients
+        price = P.get("price", 0.14) if lead.bound.max_error is None else P.get("eprice", 0.1)
+        sizes = quantiser.quantise(exact, step_size(step), price, stream.levels, stream.beside)
+        decoded = with_rest(self._prediction, sizes, step, stream.levels)
+        corrections, coder = Corrections(), BinaryCoder()
+        if lead.bound.max_error is not None:
+            corrections = find_corrections(lead.samples, decoded, lead.bound.max_error)
+            if lead.valid is not None:
+                needed = lead.valid[corrections.times]
+                corrections = Corrections(corrections.unit, corrections.times[needed], corrections.amounts[needed])
+            corrections.apply(decoded)
+            code_corrections(coder, corrections, len(decoded))
+        error = 0.0
+        if lead.bound.squared_error is not None:
+            error = moments(lead.original, decoded).squared_error
+        return Trial(step, sizes, corrections, decoded, error, quantiser.bits + 8 * coder.written())
+
+    def best(self) -> Trial | None:
+        """None if no step is fine enough."""
+        largest, budget = self._lead.bound
+        start = step_code(first_step(self.coefficients, self._lead))
+        if largest is None:
+            return self._within(budget or 0.0, self.trial(start), LAST_STEP)
+        ceiling = step_code(P.get("e0", 1.2) * (largest + 0.5))
+        if start < ceiling - 128 and budget is not None:  # the squared error is the stricter target
+            return self._within(budget, self.trial(start), ceiling)
+        cheapest = self._cheapest(ceiling)
+        return cheapest if budget is None else self._within(budget, cheapest, cheapest.step)
+
+    def _cheapest(self, start: int) -> Trial:
+        """Under a maximum error a coarser step needs more corrections: walk downhill in their sum."""
+        best = self.trial(start)
+        for stride in (P.get("stride", 50), -P.get("stride", 50)):
+            while 0 <= best.step + stride <= LAST_STEP and (other := self.trial(best.step + stride)).bits < 0.999 * best.bits:
+                best = other
+            if best.step != start:
+                break
+        return best
+
+    def _within(self, budget: float, trial: Trial, ceiling: int) -> Trial | None:
+        """The secant method on logarithms, kept between the coarsest step that passed and the finest that failed."""
+        passed: Trial | None = None
+        low, high = step_code(_FINEST_STEP) - 1, ceiling + 1
+        slope, last = 1.3 / 256, None  # the error's doublings for each step code
+        for attempt in range(40):
+            if trial.squared_error <= budget:
+                passed, low = trial, trial.step
+                if trial.squared_error >= 0.996 * budget or attempt >= 7 or not trial.sizes.any():
+                    break
+            else:
+                high = trial.step
+            if high - low <= 1:
+                break
+            miss = math.log2((trial.squared_error + 0.01) / (0.9985 * budget + 0.01))
+            if last:
+                slope = min(max((miss - last[1]) / (trial.step - last[0]), 0.2 / 256), 8 / 256)
+            last = trial.step, miss
+            guess = trial.step - round(miss / slope * (1 + max(0, attempt - 4)))
+            trial = self.trial(guess if low < guess < high else (low + high) // 2 if passed and high <= ceiling else min(max(guess, low + 1), high - 1))
+        return passed
