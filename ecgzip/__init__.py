@@ -20,12 +20,14 @@ __version__ = "1.0.0"
 
 __all__ = [
     "Archive",
+    "Batch",
     "CheckError",
     "DamagedError",
     "Decoded",
     "EcgzipError",
     "EcgzipWarning",
     "Encoded",
+    "Errors",
     "InputError",
     "Options",
     "OutputError",
@@ -35,8 +37,10 @@ __all__ = [
     "UsageError",
     "compress",
     "decode",
+    "decode_all",
     "decompress",
     "encode",
+    "encode_all",
     "open",
 ]
 
@@ -61,12 +65,15 @@ if TYPE_CHECKING:
         encode,
         open,
     )
+    from ecgzip.batch import Batch, decode_all, encode_all
+    from ecgzip.measures import Errors
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
         if name in __all__:
-            return getattr(import_module("ecgzip.api"), name)
+            module = {"Batch": "batch", "decode_all": "batch", "encode_all": "batch", "Errors": "measures"}
+            return getattr(import_module(f"ecgzip.{module.get(name, 'api')}"), name)
         raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

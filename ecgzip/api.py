@@ -54,7 +54,13 @@ def encode(
 
 
 def encode_listed(
-    record: Input, output: Output | None, listing: Listing | None, force: bool, resume: bool, jobs: int, options: Options
+    record: Input,
+    output: Output | None,
+    listing: Listing | None,
+    force: bool,
+    resume: bool,
+    jobs: int,
+    options: Options,
 ) -> Encoded:
     """encode, for a caller that has listed the record's folder already."""
     plan = make_plan(options)

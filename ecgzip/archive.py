@@ -76,7 +76,9 @@ class Archive:
     def lossy(self) -> bool:
         return bool(self._reader.promise.remark())
 
-    def read(self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None) -> "Recording":
+    def read(
+        self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None
+    ) -> "Recording":
         """Some or all of the samples. Only the blocks that hold them are read."""
         from ecgzip.recording import gather
 

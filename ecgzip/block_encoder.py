@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgzip.algorithms.table import ALGORITHMS
-from ecgzip.algorithms.task import Lead, Task, held
+from ecgzip.algorithms.task import Lead, Task
 from ecgzip.container import blocks
 from ecgzip.container.blocks import CodedBlock
 from ecgzip.errors import DamagedError, OutputError
@@ -14,6 +14,7 @@ from ecgzip.limits import MAX_PART_CHANNELS
 from ecgzip.measures import moments
 from ecgzip.options import Plan
 from ecgzip.promise import Bound
+from ecgzip.records.frames import held
 from ecgzip.records.model import INVALID, Block, Record, Samples
 
 # Room kept for what a block holds beside its payloads' bytes, under a ratio target.

@@ -29,7 +29,10 @@ def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
             hints["n_channels"] = promise.input_channels or len(record.channels)
     source = open_input(given, hints, default_fs=record.rate)
     frames = source.record.frames
-    if max(promise.channels, default=-1) >= len(source.record.channels) or (frames or promise.start + 1) <= promise.start:
+    if (
+        max(promise.channels, default=-1) >= len(source.record.channels)
+        or (frames or promise.start + 1) <= promise.start
+    ):
         raise CheckError(f"{decoded.label}: it holds channels or times that {source.label} does not have")
     return prepared(source, promise)
 
@@ -59,10 +62,14 @@ def check_against(decoded: Source, promise: Promise, given: Input) -> list[Error
             if (more := next(theirs, None)) is None:
                 raise failure("the record is shorter")
             queue.push(more)
-        pairs = zip(record.channel_numbers(index), signals, queue.pop(block.frames).channels, block.channels, strict=True)
+        pairs = zip(
+            record.channel_numbers(index), signals, queue.pop(block.frames).channels, block.channels, strict=True
+        )
         for number, signal, x, y in pairs:
             if not keeps_bound(x, y, promise.bound(signal, x)):
-                span = " to ".join(clock_text(frame / record.rate) for frame in (block.start, block.start + block.frames))
+                span = " to ".join(
+                    clock_text(frame / record.rate) for frame in (block.start, block.start + block.frames)
+                )
                 bound = ", ".join(promise.terms()) or ("the same invalid samples" if promise.is_lossy else "lossless")
                 raise failure(f"channel {number} ({signal.name}) from {span} is not within: {bound}")
             tallies[number].add(x, y)

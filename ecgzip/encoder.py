@@ -94,7 +94,12 @@ class _Allowance:
 
 
 def write_container(
-    source: Source, plan: Plan, promise: Promise, stream: IO[bytes], threads: int = 1, origin: bytes = bytes(ORIGIN_BYTES)
+    source: Source,
+    plan: Plan,
+    promise: Promise,
+    stream: IO[bytes],
+    threads: int = 1,
+    origin: bytes = bytes(ORIGIN_BYTES),
 ) -> Encoded:
     """Encode a prepared source. A file that fails its promise gets no end chunk."""
     record = source.record

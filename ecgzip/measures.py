@@ -61,7 +61,7 @@ class Tally:
         self._window = min(max(2, round(WINDOW_SECONDS * rate)), 2**40)
         self._zero = zero
         self._seen = 0
-        self._total = np.zeros(5)
+        self._total: Reals = np.zeros(5)
         self._open_window = np.zeros(5)
         self._worst = -1.0
 

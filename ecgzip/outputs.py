@@ -17,7 +17,6 @@ T = TypeVar("T")
 Output = str | os.PathLike[str] | IO[bytes]
 
 
-
 def is_folder(output: str | os.PathLike[str]) -> bool:
     """Whether -o names a folder: one that exists, or a name with a closing slash or without a suffix."""
     path = Path(output)
@@ -51,13 +50,17 @@ def output_kind(own: str, output: Output, asked: str | None) -> tuple[str, bool]
     return kind, kind == "wfdb" or is_folder(output)
 
 
-def write_record(source: Source, output: Output, asked: str | None, remark: str, force: bool) -> tuple[list[Path], bool]:
+def write_record(
+    source: Source, output: Output, asked: str | None, remark: str, force: bool
+) -> tuple[list[Path], bool]:
     """The paths written, and whether anything on disk changed."""
     record = source.record
     kind, to_folder = output_kind(record.kind, output, asked)
     if kind == "wfdb":
         if not to_folder or not isinstance(output, str | os.PathLike):
-            raise UsageError(f"{source.label}: a WFDB record is several files; give -o DIR, or --format raw, csv or edf")
+            raise UsageError(
+                f"{source.label}: a WFDB record is several files; give -o DIR, or --format raw, csv or edf"
+            )
         require_continuous(source)
         with Staging(Path(output), source.paths, force) as staging:
             write_wfdb(source, staging, remark)

@@ -11,7 +11,19 @@ from numpy.typing import ArrayLike
 
 from ecgzip.errors import InputError, UsageError
 from ecgzip.records import views
-from ecgzip.records.model import HIGHEST, INVALID, Block, Heading, Items, Reals, Record, Samples, Segment, Signal, Source
+from ecgzip.records.model import (
+    HIGHEST,
+    INVALID,
+    Block,
+    Heading,
+    Items,
+    Reals,
+    Record,
+    Samples,
+    Segment,
+    Signal,
+    Source,
+)
 from ecgzip.records.wfdb_formats import BITS, invalid_mark, valid_range
 from ecgzip.records.wfdb_header import plain_name
 from ecgzip.units import ascii_units
@@ -63,7 +75,7 @@ class Recording:
         signal = Signal(gain=gain or 0.0, resolution=min(limits.bits, 32), low=low, high=high, counts=True)
         table = table.astype(np.int32)
         if np.ma.is_masked(samples):
-            table[np.ma.getmaskarray(samples)] = INVALID
+            table[np.ma.asarray(samples).mask] = INVALID
         channels = [np.ascontiguousarray(column) for column in (table.T if table.ndim == 2 else [table])]
         return cls(channels, fs, [replace(signal, name=f"ch{number}") for number in range(len(channels))])
 
@@ -154,12 +166,12 @@ class Recording:
 def recording_source(recording: Recording) -> Source:
     frames, clock = recording.frames, recording.start_time
     channels = [np.asarray(channel) for channel in recording.channels]
-    wanted = [(np.int32, (frames * signal.per_frame,)) for signal in recording.signals]
+    wanted = [(np.dtype(np.int32), (frames * signal.per_frame,)) for signal in recording.signals]
     if [(channel.dtype, channel.shape) for channel in channels] != wanted:
         raise UsageError(f"{recording.name}: each signal needs one int32 array, of frames × per_frame samples")
     heading = Heading(
         comments=tuple(recording.comments),
-        time=clock and clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6,
+        time=clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6 if clock else None,
         date=recording.start_date.isoformat() if recording.start_date else "",
     )
     segment = Segment(frames=frames, signals=tuple(replace(signal, offset=0) for signal in recording.signals))

@@ -23,7 +23,7 @@ def rounded_errors(errors: Errors, digits: int = 6) -> dict[str, float | None]:
 
 
 def describe(reader: Reader) -> dict[str, Any]:
-    uses = Counter(dict.fromkeys(_USES, 0), description=len(reader.description.body))
+    uses = Counter(dict.fromkeys(_USES, 0) | {"description": len(reader.description.body)})
     payloads: Counter[str] = Counter()
     files: dict[str, None] = {}
     blocks = size = 0
@@ -47,7 +47,7 @@ def describe(reader: Reader) -> dict[str, Any]:
     record, promise = reader.record, reader.promise
     samples = sum((segment.frames or 0) * segment.width for segment in record.segments)
     counted = 8 * (size - uses["annotations"])
-    summary = reader.summary or [None if promise.is_lossy else NO_ERRORS] * len(record.channels)
+    unsummarised: list[Errors | None] = [None if promise.is_lossy else NO_ERRORS] * len(record.channels)
     return {
         "format_version": chunks.VERSION,
         "record": record.name,
@@ -86,7 +86,7 @@ def describe(reader: Reader) -> dict[str, Any]:
                 "fs": record.rate * signal.per_frame,
                 "errors": errors and rounded_errors(errors, 4),
             }
-            for signal, errors in zip(record.channels, summary, strict=True)
+            for signal, errors in zip(record.channels, reader.summary or unsummarised, strict=True)
         ],
         "size": size,
         "bytes": {**uses, "framing": size - uses.total()},

@@ -13,7 +13,11 @@ from ecgzip.errors import InputError, OutputError
 
 def stream_label(stream: IO[bytes]) -> str:
     name = getattr(stream, "name", None)
-    return {"<stdin>": "standard input", "<stdout>": "standard output"}.get(name, name) if isinstance(name, str) else "stream"
+    return (
+        {"<stdin>": "standard input", "<stdout>": "standard output"}.get(name, name)
+        if isinstance(name, str)
+        else "stream"
+    )
 
 
 def stream_paths(stream: IO[bytes]) -> tuple[Path, ...]:
@@ -27,7 +31,9 @@ def stream_paths(stream: IO[bytes]) -> tuple[Path, ...]:
 
 def is_special(path: Path) -> bool:
     """Whether a path is a device or a pipe, such as /dev/null or a shell's <(...), which is used in place."""
-    return path.exists() and not path.is_dir() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/")))
+    return (
+        path.exists() and not path.is_dir() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/")))
+    )
 
 
 @contextlib.contextmanager
@@ -39,7 +45,9 @@ def reported(label: str) -> Iterator[None]:
         raise
     except OSError as error:
         name = os.fsdecode(error.filename) if error.filename else label
-        raise InputError(f"{name}: cannot be read: {error.strerror or error}; check the path and its permissions") from error
+        raise InputError(
+            f"{name}: cannot be read: {error.strerror or error}; check the path and its permissions"
+        ) from error
 
 
 @contextlib.contextmanager

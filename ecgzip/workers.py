@@ -123,12 +123,16 @@ def _on_cluster(jobs: Sequence[Job[R]], address: str) -> Finished[R]:
             raise InputError(f"{address}: the scheduler has no workers; start some with `dask worker`") from error
         run = os.urandom(8).hex()
         futures = {client.submit(_Attempt(job), key=f"ecgzip-{run}-{n}"): n for n, job in enumerate(jobs)}
-        for future, outcome in distributed.as_completed(list(futures), with_results=True, raise_errors=False, loop=client.loop):
+        for future, outcome in distributed.as_completed(
+            list(futures), with_results=True, raise_errors=False, loop=client.loop
+        ):
             number = futures[future]
             if future.status not in ("finished", "lost") or isinstance(outcome, BaseException | tuple):
                 cause = outcome[1] if isinstance(outcome, tuple) else outcome
                 if not isinstance(cause, EcgzipError):
-                    outcome = EcgzipError(f"{jobs[number][0]}: the cluster failed it ({cause!r}); run again with --resume")
+                    outcome = EcgzipError(
+                        f"{jobs[number][0]}: the cluster failed it ({cause!r}); run again with --resume"
+                    )
             yield number, outcome
             future.release()
 

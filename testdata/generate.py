@@ -38,11 +38,15 @@ def ecg(seconds=10, fs=360, leads=("II",), seed=0, noise=0.008, gain=200, beats=
         for offset, width, vector in ECTOPIC if number in ectopic else NORMAL:
             heart[near] += np.outer(np.exp(-0.5 * ((time[near] - centre - offset) / width) ** 2), vector)
     angles = np.linspace(2.0, -0.2, 6)
-    directions = np.array([[1, 0, 0], [0, 1, 0], *zip(1.2 * np.cos(angles), [0.1] * 6, 1.5 * np.sin(angles), strict=True)])
+    directions = np.array(
+        [[1, 0, 0], [0, 1, 0], *zip(1.2 * np.cos(angles), [0.1] * 6, 1.5 * np.sin(angles), strict=True)]
+    )
     measured = heart @ directions.T + 0.06 * np.sin(2 * np.pi * 0.23 * time[:, None] + np.arange(8))
     measured += np.random.default_rng(seed + 1).normal(0, noise, measured.shape)
     one, two, *chest = np.rint(measured * gain).astype(np.int32).T
-    columns = dict(zip(LEADS, [one, two, two - one, -((one + two) // 2), one - two // 2, two - one // 2, *chest], strict=True))
+    columns = dict(
+        zip(LEADS, [one, two, two - one, -((one + two) // 2), one - two // 2, two - one // 2, *chest], strict=True)
+    )
     return np.stack([columns[lead] for lead in leads], axis=1)
 
 

@@ -15,10 +15,12 @@ def quantise_amounts(exact: Reals, carry: cy.longlong, rounding: cy.double) -> t
     amounts = np.empty(count, np.int64)
     x, out = doubles(exact, count), int64s(amounts, count)
     last: cy.longlong = 0
-    bits: cy.double = 0
+    total: cy.double = 0
     for i in range(count):
         expected = (last * carry + 4) >> 3
         miss = cy.cast(cy.longlong, abs(x[i] - expected) + rounding)
         last = out[i] = expected + (miss if x[i] > expected else -miss)
-        bits += 0.7 + 2 * log2(1 + miss)
-    return amounts, bits
+        total += miss
+    # The entropy of a geometric distribution with the misses' mean, and a sign for each that is not zero.
+    mean = total / count + 1e-9
+    return amounts, count * ((1 + mean) * log2(1 + mean) - mean * log2(mean) + mean / (1 + mean))

@@ -6,24 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgzip.algorithms.clustering import aligned_beats, by_frequency
+from ecgzip.algorithms.detector import Times
+from ecgzip.algorithms.lead_weights import lead_weights
 from ecgzip.algorithms.lossless import encode_channels
-from ecgzip.algorithms.step_search import StepSearch, first_step
+from ecgzip.algorithms.step_search import StepSearch, cost_in_bits, first_step
 from ecgzip.algorithms.task import Lead, Task
-from ecgzip.algorithms.templates import P, Means, TemplateFitter, rough_bits, step_code
+from ecgzip.algorithms.templates import Means, TemplateFitter, rough_bits, step_code
 from ecgzip.measures import moments
 from ecgzip.payloads import Part
-from ecgzip.payloads.beat import WEIGHT_UNIT, BeatStream, Channel, add_templates, mixed
+from ecgzip.payloads.bands import fresh_state
+from ecgzip.payloads.beat import BeatStream, Channel, add_templates, mixed
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.wavelet import MOST_LEVELS, analyse
 from ecgzip.records.model import HIGHEST, Reals, Samples
 
-_ATOMS = {"fast": 0, "default": 12, "best": 24}
+_ATOMS = {"fast": 0, "default": 12, "best": 24}  # ways in which a class's beats may vary
+_MOST_CLASSES = 12
+_CLASS_GAIN = 0.12  # far above the lossless codec's: here every template has to be stored
+_BEFORE, _AFTER = 0.35, 0.7  # s of a template around its beat, to hold the P and the T wave
+_CLEAR_GAIN = 0.75  # where a rough estimate of the cost falls to this share, no real trial is needed
+_BEST_OVER_FAST = 0.7  # the least share of its fast size that the lossless codec may reach with more effort
 _BEAT_BITS = 7  # about what a position and a class cost
 
 
 def encode(task: Task) -> list[Part]:
     part = _Encoder(task).within_bounds() if task.budget is None else _Encoder(task).within_budget(task.budget)
-    return [part if P.get("only") else _or_predictive(task, part)]
+    return [_or_predictive(task, part)]
 
 
 def _or_predictive(task: Task, part: Part | None) -> Part:
@@ -32,8 +40,9 @@ def _or_predictive(task: Task, part: Part | None) -> Part:
     exact = [lead.samples for lead in task.leads]
     coarse = exact if task.budget is not None else [_coarsened(lead) for lead in task.leads]
     for channels in [coarse] + [exact] * any(a is not b for a, b in zip(exact, coarse, strict=True)):
-        if 0.7 * (found := encode_channels(channels, task.leads[0].rate, "fast")).size > limit:
-            if len(channels) < 3:
+        found = encode_channels(channels, task.leads[0].rate, "fast")
+        if _BEST_OVER_FAST * found.size > limit:
+            if len(channels) < 3:  # exact samples can win only by leads that follow from others
                 break
             continue
         if task.effort != "fast":
@@ -47,7 +56,8 @@ def _or_predictive(task: Task, part: Part | None) -> Part:
 def _coarsened(lead: Lead) -> Samples:
     """The samples on the widest grid that keeps the bound."""
     largest, budget = lead.bound
-    half = min(math.inf if largest is None else largest, math.inf if budget is None else math.sqrt(3 * budget / len(lead.samples)))
+    half = math.inf if budget is None else math.sqrt(3 * budget / len(lead.samples))
+    half = min(half, 2**32 if largest is None else largest)
     for reach in range(int(half), 0, -max(1, int(half) // 4)):
         grid = (lead.samples + np.int64(reach)) // (2 * reach + 1) * (2 * reach + 1)
         samples = np.clip(grid, -HIGHEST, HIGHEST).astype(np.int32)
@@ -64,6 +74,8 @@ class _Study:
     plain: Reals  # its wavelet coefficients
     means: Means | None = None
     features: Reals | None = None  # those of its rest and of its templates
+    plain_bits: float = 0.0  # rough costs of the two
+    feature_bits: float = 0.0
 
 
 class _Encoder:
@@ -71,7 +83,7 @@ class _Encoder:
         self._task, self._leads = task, task.leads
         self._count, self._rate = len(task.leads[0].samples), task.leads[0].rate
         # The coarsest band ends near 0.7 Hz, below the heart's rate.
-        self._levels = min(max(round(math.log2(self._rate / P.get("low", 1.4))), 4), MOST_LEVELS)
+        self._levels = min(max(round(math.log2(self._rate / 1.4)), 4), MOST_LEVELS)
         self._studies = []
         for lead in self._leads:
             offset = round(float(lead.samples.mean()))
@@ -79,12 +91,15 @@ class _Encoder:
         self._fitter: TemplateFitter | None = None
 
     def within_bounds(self) -> Part | None:
-        self._choose_beats([first_step(study.plain, lead) for study, lead in zip(self._studies, self._leads, strict=True)])
+        self._choose_beats(
+            [first_step(study.plain, lead) for study, lead in zip(self._studies, self._leads, strict=True)]
+        )
         stream = self._stream()
         decoded: list[Samples] = []
         steps: list[float] = []
         for lead, study in zip(self._leads, self._studies, strict=True):
-            steps.append(first_step(self._features(study)[: self._count], lead) * (P.get("grow", 1.1) if lead.bound.max_error is None else 1))
+            step = first_step(self._features(study)[: self._count], lead)
+            steps.append(step * 1.1 if lead.bound.max_error is None else step)  # atoms will leave room for more
             channel = self._sketch(len(decoded), steps, decoded, stream)
             if (trial := StepSearch(lead, self._prediction(channel, decoded, stream), stream).best()) is None:
                 return None
@@ -97,7 +112,9 @@ class _Encoder:
         spreads = [max(float(lead.samples.std()), 0.1) for lead in self._leads]
 
         def guess(tables: list[Reals]) -> float:
-            some = np.concatenate([t[:: max(1, len(t) // 10_000) | 1] / s for t, s in zip(tables, spreads, strict=True)])
+            some = np.concatenate(
+                [t[:: max(1, len(t) // 10_000) | 1] / s for t, s in zip(tables, spreads, strict=True)]
+            )
             low, high = -12.0, 12.0
             for _ in range(12):
                 middle = (low + high) / 2
@@ -160,24 +177,46 @@ class _Encoder:
     def _choose_beats(self, steps: list[float]) -> None:
         """Finds the beats and their mean templates, and keeps them if they save more than they cost."""
         channels = [lead.samples for lead in self._leads]
-        positions, classes = aligned_beats(channels, self._rate, P.get("classes", 12), P.get("cgain", 0.03))
+        positions, classes = aligned_beats(
+            channels, self._rate, _MOST_CLASSES, _CLASS_GAIN, float(np.square(steps).mean())
+        )
         if len(positions) < 3:
             return
         usual = float(np.median(np.diff(positions))) / 4
-        before = round(min(P.get("bef", 0.3) * self._rate, 0.45 * usual))
-        after = round(min(P.get("aft", 0.6) * self._rate, 0.85 * usual))
-        # A finer position costs a bit a beat, and pays only if the QRS is steep against the step.
-        around = (positions[:: max(1, len(positions) // 100), None] >> 2) + np.arange(-round(0.05 * self._rate), round(0.05 * self._rate) + 1)
-        steepness = sum(np.square(np.diff(x[around].astype(np.float64)) / step).sum(axis=1).mean() for x, step in zip(channels, steps, strict=True))
-        grain = int(np.clip(round(math.log2(P.get("grain", 4.0) / math.sqrt(steepness + 1e-9))), 0, 3))
-        positions = (positions + (1 << grain >> 1)) >> grain << grain
+        before = round(min(_BEFORE * self._rate, 0.45 * usual))
+        after = round(min(_AFTER * self._rate, 0.85 * usual))
+        positions = self._coarser(positions, steps)
         fitter = TemplateFitter(Beats(positions, by_frequency(classes), before, after), self._count, self._rate)
-        saved = -_BEAT_BITS * float(len(positions))
+        side_bits, state = _BEAT_BITS * float(len(positions)), fresh_state()
+        with_templates, without = side_bits, 0.0
         for lead, study, step in zip(self._leads, self._studies, steps, strict=True):
             study.means = fitter.means(lead.samples - float(study.offset))
-            study.features = np.concatenate([analyse(study.means.rest, self._levels), fitter.weighted_coefficients(study.means)])
-            saved += max(0, rough_bits(study.plain, step) - rough_bits(study.features, step))
-        self._fitter = fitter if saved > 0 else None
+            study.features = np.concatenate(
+                [analyse(study.means.rest, self._levels), fitter.weighted_coefficients(study.means)]
+            )
+            study.plain_bits = rough_bits(study.plain, step)
+            study.feature_bits = rough_bits(study.features, step)
+            with_templates += min(study.feature_bits, study.plain_bits)
+            without += study.plain_bits
+        if with_templates > _CLEAR_GAIN * without:  # too close for the rough estimate: count for real
+            with_templates, without = side_bits, 0.0
+            for study, step in zip(self._studies, steps, strict=True):
+                assert study.means is not None and study.features is not None
+                plain = cost_in_bits(study.plain, step, self._levels, state, NO_BEATS)
+                rest = cost_in_bits(study.features[: self._count], step, self._levels, state, fitter.beats)
+                with_templates += min(plain, rest + fitter.shapes(study.means, step, state, 0)[1])
+                without += plain
+        self._fitter = fitter if with_templates < without else None
+
+    def _coarser(self, positions: Times, steps: list[float]) -> Times:
+        """A finer position costs a bit a beat, and pays only if the QRS is steep against the step."""
+        reach = round(0.05 * self._rate)
+        around = (positions[:: max(1, len(positions) // 100), None] >> 2) + np.arange(-reach, reach + 1)
+        steepness = 1e-9
+        for lead, step in zip(self._leads, steps, strict=True):
+            steepness += np.square(np.diff(lead.samples[around].astype(np.float64)) / step).sum(axis=1).mean()
+        grain = min(max(round(math.log2(9 / math.sqrt(steepness))), 0), 3)
+        return (positions + (1 << grain >> 1)) >> grain << grain
 
     def _sketch(self, number: int, steps: list[float], decoded: list[Samples], stream: BeatStream) -> Channel:
         """A channel's weights, offset and templates, for a rest that will be coded at about steps[number]."""
@@ -192,45 +231,16 @@ class _Encoder:
         if not self._fitter or means is None:
             return channel
         means = means if signal is None else self._fitter.means(signal)
-        least = rough_bits(plain, step)
-        for atoms in dict.fromkeys([P.get("atoms", _ATOMS[self._task.effort]), 0]):
+        least = math.inf
+        if signal is not None or study.feature_bits > _CLEAR_GAIN * study.plain_bits:
+            least = cost_in_bits(plain, step, self._levels, stream.rest_state, stream.beats)
+        for atoms in dict.fromkeys([_ATOMS[self._task.effort], 0]):
             shapes, bits = self._fitter.shapes(means, step, stream.atom_state, atoms)
             candidate = replace(channel, shapes=shapes)
-            bits = P.get("sb", 1.0) * bits + rough_bits(analyse(samples - self._prediction(candidate, decoded, stream), self._levels), step)
+            rest = analyse(samples - self._prediction(candidate, decoded, stream), self._levels)
+            bits += cost_in_bits(rest, step, self._levels, stream.rest_state, stream.beats)
             if bits < least:
                 channel, least = candidate, bits
-            if all(len(own.sizes) < 2 for own in shapes) or P.get("force"):
+            if all(len(own.sizes) < 2 for own in shapes):
                 break
         return channel
-
-
-def lead_weights(features: list[Reals], steps: list[float]) -> list[int]:
-    """How to predict the last of `features` from the others, for the fewest bits rather than the least error."""
-    count = len(features) - 1
-    if not count:
-        return []
-    stride = max(1, len(features[0]) // 40_000) | 1
-    table = np.array([row[::stride] for row in features]) / steps[-1]
-    table = table[:, np.abs(table[-1]) + np.abs(table[:-1] * (steps[-1] / np.array(steps[:-1]))[:, None]).max(axis=0) > 0.5]
-    others, target = table[:-1], table[-1]
-    # The decoded channels carry their own quantisation error, which large weights would amplify.
-    sizes = (np.array(steps[:-1]) / steps[-1])[:, None]
-    noise = np.minimum(others**2, P.get("qn", 0.08) * sizes**2)
-    used, weights = np.ones(count, bool), np.zeros(count)
-    for turn in range(6):
-        care = 1 / (0.3 + (target - weights @ others) ** 2 + weights**2 @ noise)
-        normal = (others * care) @ others.T + np.diag(noise @ care + 1e-3)
-        normal += np.diag(1e-9 * np.diag(normal))
-        right = (others * care) @ target
-        while used.any():
-            inverse = np.linalg.inv(normal[np.ix_(used, used)])
-            weights[:] = 0
-            weights[used] = inverse @ right[used]
-            worth = weights[used] ** 2 / np.diag(inverse) * stride
-            if turn < 3 or worth.min() > P.get("wb", 10):
-                break
-            used[np.flatnonzero(used)[worth.argmin()]] = False
-        weights[~used] = 0
-    weights = np.clip(np.rint(weights / WEIGHT_UNIT), -4096, 4096)
-    rest = np.sqrt((target - weights * WEIGHT_UNIT @ others) ** 2 + (weights * WEIGHT_UNIT) ** 2 @ noise)
-    return weights.astype(int).tolist() if rough_bits(rest, 1.0) < 0.99 * rough_bits(target, 1.0) else [0] * count

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from ecgzip.algorithms.detector import Floats, Times, detect_beats
 from ecgzip.records.model import Samples
@@ -17,10 +16,13 @@ _LEAST_GAIN = 8.0  # in natural logarithms of misfit: a class that saves less do
 _TRIAL_BEATS = 600  # on how many beats classes are chosen
 
 
-def aligned_beats(channels: Sequence[Samples], rate: float, most_classes: int, least_gain: float) -> tuple[Times, Times]:
+def aligned_beats(
+    channels: Sequence[Samples], rate: float, most_classes: int, least_gain: float, tolerated: float = 0.0
+) -> tuple[Times, Times]:
     """Positions in quarters of a sample, and classes, the commonest first.
 
     A further class must take away the share `least_gain` of the typical beat's misfit, summed over the beats.
+    A misfit with an energy below `tolerated` hardly counts.
     """
     if len(channels) > _MOST_CHANNELS:
         vigour = [np.abs(np.diff(samples[:20_000].astype(np.float32))).sum() for samples in channels]
@@ -37,7 +39,7 @@ def aligned_beats(channels: Sequence[Samples], rate: float, most_classes: int, l
     beats = _Beats(wide[:, :, lag:] - wide[:, :, :-lag], reach)
 
     trial = _Beats(beats.wide[:: -(-len(centres) // _TRIAL_BEATS)], reach)
-    shapes = trial.grow(most_classes, least_gain)
+    shapes = trial.grow(most_classes, least_gain, tolerated)
     scores = beats.scores(shapes)
     classes, shifts = _best(scores)
     beat = np.arange(len(centres))
@@ -83,20 +85,21 @@ class _Beats:
         means = members / members.sum(axis=1, keepdims=True) @ self._views[beat, :, shifts].reshape(len(beat), -1)
         return means.reshape(-1, *shapes.shape[1:]), scores[beat, classes, shifts]
 
-    def grow(self, most: int, least_gain: float) -> Floats:
+    def grow(self, most: int, least_gain: float, tolerated: float) -> Floats:
         """Starts from the median beat, and adds the badly fitted beats that help most."""
         centred = self._views[:, :, self._reach]
         energy = (self.wide * self.wide).sum(axis=(1, 2))
+        floor = 1e-3 * energy.mean() + 1e-3 + tolerated
         shapes = self.refined(centred[np.argsort(energy)[len(energy) // 2]][None])[0]
         for _ in range(3):
             shapes, fit = self.refined(shapes)
             if len(shapes) >= most or len(energy) < 6:
                 break
-            misfit = np.maximum(energy - fit, 0) + 1e-3 * energy.mean() + 1e-3
+            misfit = np.maximum(energy - fit, 0) + floor
             # Bits follow the logarithm of the misfit, so a few wild beats must not claim every class.
-            weights = np.cumsum(np.sqrt(misfit) * misfit ** 0.25, dtype=np.float64)
+            weights = np.cumsum(np.sqrt(misfit) * misfit**0.25, dtype=np.float64)
             picks = np.unique(np.searchsorted(weights, (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES * weights[-1]))
-            offers = np.maximum(energy[:, None] - self.scores(centred[picks]).max(axis=2), 0) + 1e-3 * energy.mean() + 1e-3
+            offers = np.maximum(energy[:, None] - self.scores(centred[picks]).max(axis=2), 0) + floor
             offers[picks, np.arange(len(picks))] = misfit[picks]
             before = len(shapes)
             while len(shapes) < most:

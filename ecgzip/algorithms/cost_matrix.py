@@ -70,7 +70,7 @@ class CostMatrix:
     @cy.nogil
     @cy.exceptval(check=False)
     def _base_column(self, end: cy.int) -> cy.int:
-        """The squared error of each allowed segment that ends at `end`, from the prefix sums. Returns the first start."""
+        """The squared error of each allowed segment up to `end`, from the prefix sums. Returns the first start."""
         first: cy.int = max(0, end - self._max_span)
         last, scale = self._x[end], self._slope_scale
         total, squares, moment = self._sum[end], self._squares[end], self._moment[end]
@@ -121,6 +121,8 @@ class CostMatrix:
         for segment in range(count - 1):
             start, span = at[segment], at[segment + 1] - at[segment]
             for step in range(1, span):
-                error = x[start + step] - x[start] - floor(((x[start + span] - x[start]) * 2 * step + span) / (2 * span))
+                error = (
+                    x[start + step] - x[start] - floor(((x[start + span] - x[start]) * 2 * step + span) / (2 * span))
+                )
                 total += error * error
         return total

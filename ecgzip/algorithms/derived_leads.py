@@ -32,9 +32,13 @@ def find_mixes(levels: list[Samples]) -> list[Mix | None]:
         middle = levels[channel][len(levels[channel]) // 3 :][:_GLANCE].astype(np.float64)
         if least[channel] < np.abs(middle[2:] - 2 * middle[1:-1] + middle[:-2]).mean() ** 2:  # or its past does better
             sources = sorted(set(divmod(int(left[channel].argmin()), count)))
-            weights = np.linalg.solve(covariance[sources][:, sources] * (1 + 1e-12 * np.eye(len(sources))), covariance[channel, sources])
+            weights = np.linalg.solve(
+                covariance[sources][:, sources] * (1 + 1e-12 * np.eye(len(sources))), covariance[channel, sources]
+            )
             if np.abs(weights).max() < 100 and np.abs(means).max() < 1e8:
-                mixes[channel] = _rounded([channel - source for source in sources], weights, means[channel], means[sources])
+                mixes[channel] = _rounded(
+                    [channel - source for source in sources], weights, means[channel], means[sources]
+                )
     return mixes
 
 

@@ -82,12 +82,17 @@ def _envelope(channels: Sequence[Samples], factor: int, rate: float) -> Floats:
 def _filtered(values: Floats, taps: Floats) -> Floats:
     # NumPy has a vectorised loop only for kernels of up to 11 taps.
     count = len(values) - len(taps) + 1
-    parts = (np.correlate(values[at : at + count + len(taps[at : at + 11]) - 1], taps[at : at + 11]) for at in range(0, len(taps), 11))
+    parts = (
+        np.correlate(values[at : at + count + len(taps[at : at + 11]) - 1], taps[at : at + 11])
+        for at in range(0, len(taps), 11)
+    )
     return sum(parts, np.zeros(count, np.float32))
 
 
 def _running_median(values: NDArray[np.number], reach: int) -> NDArray[np.number]:
-    padded = values[np.abs(len(values) - 1 - np.abs(len(values) - 1 - np.abs(np.arange(-reach, len(values) + reach)))) % len(values)]
+    padded = values[
+        np.abs(len(values) - 1 - np.abs(len(values) - 1 - np.abs(np.arange(-reach, len(values) + reach)))) % len(values)
+    ]
     return np.sort(sliding_window_view(padded, 2 * reach + 1), axis=1)[:, reach]
 
 
@@ -137,6 +142,8 @@ def _search_back(times: Times, strength: Floats, chosen: NDArray[np.bool_], rate
     intervals = np.diff(times[beats])
     for gap in np.flatnonzero(intervals > 1.5 * _running_median(intervals, 8)):
         inside = np.arange(beats[gap] + 1, beats[gap + 1])
-        clear = (times[inside] - times[beats[gap]] > _T_WAVE * rate) & (times[beats[gap + 1]] - times[inside] > 0.3 * rate)
+        clear = (times[inside] - times[beats[gap]] > _T_WAVE * rate) & (
+            times[beats[gap + 1]] - times[inside] > 0.3 * rate
+        )
         if clear.any() and strength[best := inside[clear][strength[inside[clear]].argmax()]] > _SEARCH_BACK:
             chosen[best] = True

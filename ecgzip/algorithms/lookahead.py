@@ -57,11 +57,15 @@ def polyline_between(task: VertexTask, edges: Times) -> Polyline:
         share = (prd / 100) ** 2
     times = [edges[:1]]
     for (start, end), allowed in zip(itertools.pairwise(edges.tolist()), (share * spreads).tolist(), strict=True):
-        times.append(start + _fewest_vertices(matrix, samples[start : end + 1], allowed, task.max_span, prd is None)[1:])
+        times.append(
+            start + _fewest_vertices(matrix, samples[start : end + 1], allowed, task.max_span, prd is None)[1:]
+        )
     return on_curve(samples, np.concatenate(times))
 
 
-def optimal_polyline(samples: Samples, edges: Times, counts: NDArray[np.integer], max_span: int, scale: float) -> Polyline:
+def optimal_polyline(
+    samples: Samples, edges: Times, counts: NDArray[np.integer], max_span: int, scale: float
+) -> Polyline:
     """With counts[i] segments from edges[i] to edges[i + 1]."""
     matrix = CostMatrix(int(np.diff(edges).max(initial=1)), max_span, scale)
     times = [edges[:1]]

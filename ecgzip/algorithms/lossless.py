@@ -117,7 +117,13 @@ class _Fit:
     """Fits one channel's predictor, and leaves in `own` the tracks of a pass with it."""
 
     def __init__(
-        self, values: Samples, predictor: Predictor, windows: list[Window], own: Tracks, before: list["_Fit"], beats: Beats
+        self,
+        values: Samples,
+        predictor: Predictor,
+        windows: list[Window],
+        own: Tracks,
+        before: list["_Fit"],
+        beats: Beats,
     ) -> None:
         self.predictor, self.own = predictor, own
         self.noise = 1.0  # the typical residual
@@ -142,7 +148,9 @@ class _Fit:
     def _pass(self, every: int) -> None:
         if self.predictor.memory:
             self.own.template[:] = 0  # a window may look past the beats that a decoder has laid so far
-        ChannelPass(self._values, self.predictor, self.own, self._earlier).run(self._beats, self.predictor.memory, None, every)
+        ChannelPass(self._values, self.predictor, self.own, self._earlier).run(
+            self._beats, self.predictor.memory, None, every
+        )
 
     def _usual_scale_weights(self) -> list[int]:
         """What _refit tends to find, for when there is no time to run it."""
@@ -201,6 +209,6 @@ class _Fit:
         for number, window in enumerate(windows):
             if window[:2] == (0, TEMPLATE):  # the fit was of the surprise, so the template itself is still to be added
                 table[:, 2 + 8 * number - window.offset] += 1 << predictor.precision
-        used = table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2)).tolist()
-        predictor.windows = [window for window, needed in zip(windows, used, strict=True) if needed]
-        predictor.coefficients = table[:, [0, 1, *(2 + k for k in range(8 * len(used)) if used[k // 8])]] if not all(used) else table
+        used = table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2))
+        predictor.windows = [window for window, needed in zip(windows, np.ravel(used), strict=True) if needed]
+        predictor.coefficients = table.compress(np.append([True, True], np.repeat(used, 8)), axis=1)

@@ -11,7 +11,11 @@ from ecgzip.records.model import Reals, Samples
 
 
 def weighted_rows(
-    tracks: list[NDArray[np.int16]], offsets: list[int], surprise: NDArray[np.int16], times: NDArray[np.int64], weights: NDArray[np.float32]
+    tracks: list[NDArray[np.int16]],
+    offsets: list[int],
+    surprise: NDArray[np.int16],
+    times: NDArray[np.int64],
+    weights: NDArray[np.float32],
 ) -> NDArray[np.float32]:
     """A row for each time: the two last surprises, the windows, and the present surprise; all times its weight."""
     count: cy.Py_ssize_t = len(times)
@@ -36,7 +40,12 @@ def weighted_rows(
 
 
 def select_and_solve(
-    covariance: Reals, samples: cy.double, observed: cy.double, floor_energy: cy.double, precision: cy.int, price: cy.double
+    covariance: Reals,
+    samples: cy.double,
+    observed: cy.double,
+    floor_energy: cy.double,
+    precision: cy.int,
+    price: cy.double,
 ) -> tuple[NDArray[np.int64], float]:
     """Coefficients with `precision` fraction bits for the last column from the others, and the energy they leave.
 
@@ -109,7 +118,13 @@ def scale_features(own: Tracks, guide: Samples | None, times: NDArray[np.int64])
                 fast += ((cy.cast(cy.longlong, folded[at]) << 6) - fast) >> 2
                 slow += ((cy.cast(cy.longlong, folded[at]) << 6) - slow) >> 5
                 at += 1
-            out[0], out[1], out[2], out[4], out[5] = fast, slow, habit[at] or slow, abs(cy.cast(cy.int, template[at])), 128
+            out[0], out[1], out[2], out[4], out[5] = (
+                fast,
+                slow,
+                habit[at] or slow,
+                abs(cy.cast(cy.int, template[at])),
+                128,
+            )
             if beside:
                 out[3] = 16.0 * (beside[at - 1] + 2 * beside[at] + beside[at + 1])
             out += 6

@@ -63,10 +63,10 @@ def _with_count(lead: Lead, count: int, step: float | None) -> Part:
         fit = None if knots is None else SplineFit(values, knots)
         reuse = fit is not None and fit.squared_error / length <= _REUSE_THRESHOLD * found_error
         if fit is None or not reuse:
-            tolerance = np.ptp(values) / 16
-            while len(knots := _triple_knots(samples, tolerance)) < 3 * _VERTICES_PER_COEFFICIENT * count and tolerance >= 1:
+            tolerance, wanted = float(np.ptp(values)) / 16, 3 * _VERTICES_PER_COEFFICIENT * count
+            while len(first := _triple_knots(samples, tolerance)) < wanted and tolerance >= 1:
                 tolerance *= 0.7
-            fit = SplineFit(values, knots)
+            fit = SplineFit(values, first)
             fit.remove_knots(max(0, min(count, length - 1) - 2))
             found_error, found_count = fit.squared_error / length + 1e-6, len(fit.knots()) + 2
         chain.try_spline(length, int(samples[-1]), None if reuse else fit.knots(), fit.coefficients())

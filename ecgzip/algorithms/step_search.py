@@ -6,16 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgzip.algorithms.task import Lead
-from ecgzip.algorithms.templates import P, step_code
+from ecgzip.algorithms.templates import step_code
 from ecgzip.measures import moments
 from ecgzip.payloads.bands import BandCoder
 from ecgzip.payloads.beat import LAST_STEP, BeatStream, step_size, with_rest
+from ecgzip.payloads.beat_grid import Beats
 from ecgzip.payloads.binary_coder import BinaryCoder
 from ecgzip.payloads.corrections import Corrections, code_corrections, find_corrections
 from ecgzip.payloads.wavelet import analyse
 from ecgzip.records.model import Reals, Samples
 
 _FINEST_STEP = 0.25  # below this, lossless is smaller
+_STEP_PER_BOUND = 1.55  # where a coarser step begins to cost more in corrections than it saves
+_STRIDE = 50  # step codes, a fifth of an octave
+# The squared error, in steps, that one bit is worth. At high rates theory says ln(2) / 6.
+_PRICE, _PRICE_UNDER_MAX_ERROR = 0.12, 0.1
 
 
 @dataclass
@@ -31,7 +36,7 @@ class Trial:
 def first_step(coefficients: Reals, lead: Lead) -> float:
     """About the step that the search will end on, from a plain dead-zone quantiser on some of the coefficients."""
     largest, budget = lead.bound
-    step = math.inf if largest is None else P.get("e0", 1.2) * (largest + 0.5)
+    step = math.inf if largest is None else _STEP_PER_BOUND * (largest + 0.5)
     if budget is not None:
         stride = max(1, len(coefficients) // 20_000) | 1
         sizes = np.sort(np.abs(coefficients[::stride]))
@@ -39,8 +44,16 @@ def first_step(coefficients: Reals, lead: Lead) -> float:
         errors = np.cumsum(sizes**2) + np.arange(len(sizes))[::-1] * steps**2 / 10
         allowed = budget * len(sizes) / len(coefficients)
         at = int(np.searchsorted(errors, allowed))
-        step = min(step, steps[at] if 0 < at < len(steps) else 2 * steps[-1] if at else math.sqrt(10 * allowed / len(sizes)))
+        steps = np.append(steps, 2 * steps[-1])
+        step = min(step, steps[at] if at else math.sqrt(10 * allowed / len(sizes)))
     return max(step, _FINEST_STEP)
+
+
+def cost_in_bits(coefficients: Reals, step: float, levels: int, state: Samples, beats: Beats) -> float:
+    """What coefficients take at this step, with their squared error counted as the bits that it is worth."""
+    quantiser = BandCoder(state.copy(), None, beats)
+    errors = coefficients / step - quantiser.quantise(coefficients, step, _PRICE, levels)
+    return quantiser.bits + float(errors @ errors) / _PRICE
 
 
 class StepSearch:
@@ -48,12 +61,11 @@ class StepSearch:
         self._lead, self._prediction, self._stream = lead, prediction, stream
         self.coefficients = analyse(lead.samples - prediction, stream.levels)
 
-    def trial(self, step: int, coefficients: Reals | None = None) -> Trial:
+    def trial(self, step: int) -> Trial:
         lead, stream = self._lead, self._stream
         quantiser = BandCoder(stream.rest_state.copy(), None, stream.beats)
-        exact = self.coefficients if coefficients is None else coefficients
-        price = P.get("price", 0.14) if lead.bound.max_error is None else P.get("eprice", 0.1)
-        sizes = quantiser.quantise(exact, step_size(step), price, stream.levels, stream.beside)
+        price = _PRICE if lead.bound.max_error is None else _PRICE_UNDER_MAX_ERROR
+        sizes = quantiser.quantise(self.coefficients, step_size(step), price, stream.levels, stream.beside)
         decoded = with_rest(self._prediction, sizes, step, stream.levels)
         corrections, coder = Corrections(), BinaryCoder()
         if lead.bound.max_error is not None:
@@ -74,7 +86,7 @@ class StepSearch:
         start = step_code(first_step(self.coefficients, self._lead))
         if largest is None:
             return self._within(budget or 0.0, self.trial(start), LAST_STEP)
-        ceiling = step_code(P.get("e0", 1.2) * (largest + 0.5))
+        ceiling = step_code(_STEP_PER_BOUND * (largest + 0.5))
         if start < ceiling - 128 and budget is not None:  # the squared error is the stricter target
             return self._within(budget, self.trial(start), ceiling)
         cheapest = self._cheapest(ceiling)
@@ -83,8 +95,11 @@ class StepSearch:
     def _cheapest(self, start: int) -> Trial:
         """Under a maximum error a coarser step needs more corrections: walk downhill in their sum."""
         best = self.trial(start)
-        for stride in (P.get("stride", 50), -P.get("stride", 50)):
-            while 0 <= best.step + stride <= LAST_STEP and (other := self.trial(best.step + stride)).bits < 0.999 * best.bits:
+        for stride in (_STRIDE, -_STRIDE):
+            while (
+                0 <= best.step + stride <= LAST_STEP
+                and (other := self.trial(best.step + stride)).bits < 0.999 * best.bits
+            ):
                 best = other
             if best.step != start:
                 break
@@ -109,5 +124,7 @@ class StepSearch:
                 slope = min(max((miss - last[1]) / (trial.step - last[0]), 0.2 / 256), 8 / 256)
             last = trial.step, miss
             guess = trial.step - round(miss / slope * (1 + max(0, attempt - 4)))
-            trial = self.trial(guess if low < guess < high else (low + high) // 2 if passed and high <= ceiling else min(max(guess, low + 1), high - 1))
+            if not low < guess < high:
+                guess = (low + high) // 2 if passed and high <= ceiling else min(max(guess, low + 1), high - 1)
+            trial = self.trial(guess)
         return passed

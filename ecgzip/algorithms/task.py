@@ -44,11 +44,3 @@ class Task:
     settings: Settings
     effort: str = "default"
     budget: int | None = None  # bytes for all parts together, under a ratio target
-
-
-def held(samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
-    """The samples with gaps bridged by the value before them (at the start, after them), and which are valid."""
-    valid = samples != INVALID
-    if not valid.any():
-        return np.zeros_like(samples), valid
-    return samples[np.maximum.accumulate(np.where(valid, np.arange(len(samples)), valid.argmax()))], valid

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgzip.algorithms.amounts import quantise_amounts
 from ecgzip.algorithms.detector import Floats
 from ecgzip.payloads.bands import BandCoder
 from ecgzip.payloads.beat import COARSE, LAST_STEP, STEPS_PER_OCTAVE, Shapes, step_size, template_levels
@@ -14,7 +15,14 @@ from ecgzip.payloads.beat_track import add_beats, cut_beats
 from ecgzip.payloads.wavelet import analyse, synthesise
 from ecgzip.records.model import Reals, Samples
 
-P = {}
+_DRIFT_SECONDS = 0.7  # about one beat, so that the drift cannot follow the waves
+_FEWEST_MEMBERS = 12  # of a class that gets atoms beyond its mean
+_ATOM_STEP, _ATOM_PRICE = 1.1, 0.15  # a little coarser than the rest's, which can still mend what they miss
+_AMOUNT_STEP = 1.2  # in steps of the rest
+_AMOUNT_ROUNDING = 0.42
+_ATOM_BITS = 400  # about what one costs
+_FREE_VARIANCE = 0.15  # in squared steps: the rest's quantiser drops this much at no cost
+_WILDEST = 5.0  # how many times the median energy a beat may weigh in choosing directions
 _NO_AMOUNTS = np.zeros((0, 0), np.int64)
 
 
@@ -26,8 +34,9 @@ def step_code(step: float) -> int:
 
 def rough_bits(coefficients: NDArray[np.floating], step: float) -> float:
     """About what coefficients cost at this step, their error counted in bits as well."""
-    squares = np.square(coefficients * (P.get("rb", 2.5) / step), dtype=np.float32)
-    return P.get("rbs", 0.8) * float(np.log2(squares + 1).sum(dtype=np.float64))
+    stride = (len(coefficients) >> 16) | 1
+    squares = np.square(coefficients[::stride] * (2.5 / step))
+    return 0.8 * stride * float(np.log2(squares + 1).sum())
 
 
 class Means(NamedTuple):
@@ -40,7 +49,7 @@ class TemplateFitter:
 
     def __init__(self, beats: Beats, count: int, rate: float) -> None:
         self.beats = beats
-        self._drift_span = max(1, round(P.get("drift", 0.7) * rate))
+        self._drift_span = max(1, round(_DRIFT_SECONDS * rate))
         self._members = [np.flatnonzero(beats.classes == kind) for kind in range(beats.class_count)]
         self._indicator = (beats.classes == np.arange(beats.class_count)[:, None]).astype(np.float32)
         self._weights = cut_beats(np.ones(count), beats)
@@ -61,8 +70,8 @@ class TemplateFitter:
     def means(self, signal: Reals) -> Means:
         """By backfitting, since beats overlap and the drift depends on the templates."""
         templates, rest = np.zeros(self._coverage.shape), signal.copy()
-        for turn in range(P.get("turns", 2)):
-            change = self._indicator @ cut_beats(self._without_drift(rest), self.beats) / (self._coverage + P.get("reg", 0.3))
+        for turn in range(3):
+            change = self._indicator @ cut_beats(self._without_drift(rest), self.beats) / (self._coverage + 0.3)
             change = change.astype(np.float64)
             if not turn:  # between beats the templates must be level with nothing
                 ahead = np.median(change[0, self.beats.before // 8 : self.beats.before])
@@ -89,25 +98,24 @@ class TemplateFitter:
 
             def add_atom(atom: Reals, uses: float, shapes: Shapes = shapes) -> Reals:
                 # Its error recurs in every beat, so its step is finer by the root of how much it is used.
-                shapes.steps.append(step_code(P.get("astep", 1.1) * step / math.sqrt(uses)) // COARSE)
+                shapes.steps.append(step_code(_ATOM_STEP * step / math.sqrt(uses)) // COARSE)
                 size = step_size(COARSE * shapes.steps[-1])
                 beside = shapes.sizes[-1] if shapes.sizes else None
-                shapes.sizes.append(quantiser.quantise(analyse(atom, levels), size, P.get("aprice", 0.15), levels, beside))
+                shapes.sizes.append(quantiser.quantise(analyse(atom, levels), size, _ATOM_PRICE, levels, beside))
                 return synthesise(shapes.sizes[-1] * size, levels)
 
             if len(members) < 2:
                 continue
             add_atom(mean, len(members))
-            if deviations is None or len(members) < P.get("minm", 12):
+            if deviations is None or len(members) < _FEWEST_MEMBERS:
                 continue
             rows, weights = deviations[members], self._weights[members]
             columns, carries = [], []
             for direction in _principal_directions(rows, step, min(most_atoms, len(members) // 4)):
-                unit = P.get("unit", 1.0) * step
+                unit = _AMOUNT_STEP * step
                 uses = float(np.square(rows @ direction).sum()) / unit**2
                 atom = add_atom(direction.astype(np.float64) * unit, max(uses, 1.0)).astype(np.float32)
-                # A beat's rows hold its weight already, and it is applied to the atom again when the beat is laid.
-                energy = (weights * weights) @ (atom * atom) if P.get("ww", 0) else weights @ (atom * atom)
+                energy = weights @ (atom * atom)  # of the part of the atom that each beat has room for
                 amounts, carry, bits = _quantised_amounts(rows @ atom / (energy + 0.05 * unit**2))
                 rows -= np.outer(amounts.astype(np.float32), atom) * weights
                 columns.append(amounts)
@@ -122,23 +130,22 @@ def _principal_directions(rows: Floats, step: float, most: int) -> list[Floats]:
     """Those directions of the rows that are strong enough to pay for an atom, by subspace iteration."""
     energy = np.einsum("ij,ij->i", rows, rows)
     # A few noisy beats must not choose the directions.
-    tamed = rows * np.sqrt(np.minimum(1, P.get("tame", 2.0) * np.median(energy) / (energy + 1e-9)) / step**2).astype(np.float32)[:, None]
+    shares = np.minimum(1, _WILDEST * np.median(energy) / (energy + 1e-9))
+    tamed = rows * (np.sqrt(shares) / step).astype(np.float32)[:, None]
     basis = tamed[np.linspace(0, len(rows) - 1, min(most + 4, *rows.shape)).astype(int)].T
     for _ in range(3):
         basis = np.linalg.qr(tamed.T @ (tamed @ basis).astype(np.float32))[0]
     projected = (tamed @ basis).astype(np.float64)
     variances, rotation = np.linalg.eigh(projected.T @ projected / len(rows))
     directions = (basis @ rotation.astype(np.float32)).T[::-1][:most]
-    worth = len(rows) * 0.5 * np.log2(np.maximum(variances[::-1][:most], 1e-9) / P.get("tau", 0.25)) > P.get("abits", 400)
+    worth = len(rows) * 0.5 * np.log2(np.maximum(variances[::-1][:most], 1e-9) / _FREE_VARIANCE) > _ATOM_BITS
     return [np.ascontiguousarray(direction) for direction in directions[worth]]
 
 
-def _quantised_amounts(exact: Floats) -> tuple[NDArray[np.int64], int, float]:
+def _quantised_amounts(exact: Reals) -> tuple[NDArray[np.int64], int, float]:
     """Whole amounts, the eighths of each that the next is expected to have, and about their bits."""
-    from ecgzip.algorithms.amounts import quantise_amounts
-
     exact64 = np.clip(exact.astype(np.float64), -1e8, 1e8)
     misses = np.log1p(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1])).sum(axis=1)
     carry = int(misses.argmin())
-    amounts, bits = quantise_amounts(exact64, carry, P.get("dz", 0.35))
+    amounts, bits = quantise_amounts(exact64, carry, _AMOUNT_ROUNDING)
     return amounts, carry, bits

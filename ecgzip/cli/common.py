@@ -117,13 +117,18 @@ def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1, indent:
     cells = [[printable(figure(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
-        padded = (cell.ljust(w) if n < text_columns else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True)))
+        padded = (
+            cell.ljust(w) if n < text_columns else cell.rjust(w)
+            for n, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
         say((indent + "  ".join(padded)).rstrip())
 
 
 def figure(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2f}" if abs(value) >= 1 or not value else f"{value:.3f}"
+        return (
+            f"{value:.0f}" if abs(value) >= 1000 else f"{value:.2f}" if abs(value) >= 1 or not value else f"{value:.3f}"
+        )
     return "-" if value is None else str(value)
 
 

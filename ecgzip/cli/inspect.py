@@ -26,10 +26,14 @@ _MEASURES = {
 @click.command("inspect")
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
 @click.option("--verify", is_flag=True, help="Decode everything and check it against the stored hash.")
-@click.option("--against", type=common.PATH, metavar="RECORD", help="Measure the errors; exit 4 if a promise is broken.")
+@click.option(
+    "--against", type=common.PATH, metavar="RECORD", help="Measure the errors; exit 4 if a promise is broken."
+)
 @click.option("--vertices", is_flag=True, help="Print the vertices as CSV: channel,sample,value.")
 @common.together(common.quiet_flag, common.json_flag)
-def command(inputs: tuple[str, ...], verify: bool, against: str | None, vertices: bool, quiet: bool, as_json: bool) -> int:
+def command(
+    inputs: tuple[str, ...], verify: bool, against: str | None, vertices: bool, quiet: bool, as_json: bool
+) -> int:
     """Show what .ecgz files hold and promise, and where their bytes go.
 
     With --against DIR, each file under a folder is held against the record at the same place in DIR.
@@ -99,11 +103,15 @@ def _print(info: dict[str, Any]) -> None:
     if info["input"]["channels"] or info["input"]["start"] or info["input"]["stop"]:
         chosen = ",".join(map(str, info["input"]["channels"] or ["all"]))
         facts.append(("excerpt", f"channels {chosen}, from {clock_text(info['input']['start'] / info['fs'])}"))
-    facts.append(("size", f"{info['size']:,} bytes, ratio {info['ratio']:.2f}, {info['bits_per_sample']:.3f} bits a sample"))
+    facts.append(
+        ("size", f"{info['size']:,} bytes, ratio {info['ratio']:.2f}, {info['bits_per_sample']:.3f} bits a sample")
+    )
     facts += [("stored", ", ".join(info["stored_files"]))] * bool(info["stored_files"])
     facts += [("comment", comment) for comment in info["comments"]]
     if info["verified"]:
-        facts.append(("checked", f"keeps its promise against {info['against']}" if info["against"] else "decodes intact"))
+        facts.append(
+            ("checked", f"keeps its promise against {info['against']}" if info["against"] else "decodes intact")
+        )
     common.say(f"{info['file']}: ecgzip format {info['format_version']}")
     common.print_table(facts, 2, "  ")
 
@@ -116,5 +124,9 @@ def _print(info: dict[str, Any]) -> None:
     common.print_table(rows, 2, "  ")
 
     common.say()
-    uses = [(use.replace("_", " "), f"{size:,}", f"{size / info['size']:.1%}") for use, size in info["bytes"].items() if size]
+    uses = [
+        (use.replace("_", " "), f"{size:,}", f"{size / info['size']:.1%}")
+        for use, size in info["bytes"].items()
+        if size
+    ]
     common.print_table([("use", "bytes", "share"), *uses], 1, "  ")

@@ -20,19 +20,19 @@ T = TypeVar("T")
 # DEFLATE's preset dictionary: what descriptions commonly hold, the most common last. It is part of
 # the format, and spec/description.md has the same bytes.
 DICTIONARY = (
-    r'EDF Annotations Startdate X X X X -32768  32767   "kind":"edf","kind":"csv","kind":"raw","suffix":".'
-    r'"segmented":true,"counter_rate":"counter_base":"counts":true,"per_frame":"skew":"initial":"mmHg","uV"'
-    r'"bandpass":["start":"stop":"ratio":"settings":"pack=entropy","lookahead","spline","sapa2",'
-    r'"date":"20"time":#Age: #Sex: Female Male #Dx: #Rx: Unknown\n#Hx: Unknown\n#Sx: Unknown\n'
-    r'"i","ii","iii","avr","avl","avf","v1","v2","v3","v4","v5","v6"]"AVR","AVL","AVF",'
-    r'["I","II","III","aVR","aVL","aVF","V1","V2","V3","V4","V5","V6"],"gain":1000,'
-    r'.mat 16+24 1000/mV 16 0 .dat 16 1000.0(0)/mV 16 0 .mat","format":16,"offset":24}}],'
-    r' 12 500 5000\n 2 360 650000\r\n.dat 212 200 11 1024 0 MLII\r\n"original":"ECG'
-    r'{"record":{"name":"","rate":360,"segments":[{"frames":650000,"signals":{"count":1,"name":"MLII",'
-    r'"units":"","gain":"baseline":1024,"resolution":11,"zero":1024,"low":-2047,"high":2047,"file":"'
-    r'.dat","format":212}}],"heading":{"comments":[""]},"exact":true},"promise":{}}'
-    r'"]}},"promise":{"algorithm":"beat","max_error":"","rms":"","prd":5,"channels":[0]}}'
-).encode()
+    rb'EDF Annotations Startdate X X X X -32768  32767   "kind":"edf","kind":"csv","kind":"raw","suffix":".'
+    rb'"segmented":true,"counter_rate":"counter_base":"counts":true,"per_frame":"skew":"initial":"mmHg","uV"'
+    rb'"bandpass":["start":"stop":"ratio":"settings":"pack=entropy","lookahead","spline","sapa2",'
+    rb'"date":"20"time":#Age: #Sex: Female Male #Dx: #Rx: Unknown\n#Hx: Unknown\n#Sx: Unknown\n'
+    rb'"i","ii","iii","avr","avl","avf","v1","v2","v3","v4","v5","v6"]"AVR","AVL","AVF",'
+    rb'["I","II","III","aVR","aVL","aVF","V1","V2","V3","V4","V5","V6"],"gain":1000,'
+    rb'.mat 16+24 1000/mV 16 0 .dat 16 1000.0(0)/mV 16 0 .mat","format":16,"offset":24}}],'
+    rb' 12 500 5000\n 2 360 650000\r\n.dat 212 200 11 1024 0 MLII\r\n"original":"ECG'
+    rb'{"record":{"name":"","rate":360,"segments":[{"frames":650000,"signals":{"count":1,"name":"MLII",'
+    rb'"units":"","gain":"baseline":1024,"resolution":11,"zero":1024,"low":-2047,"high":2047,"file":"'
+    rb'.dat","format":212}}],"heading":{"comments":[""]},"exact":true},"promise":{}}'
+    rb'"]}},"promise":{"algorithm":"beat","max_error":"","rms":"","prd":5,"channels":[0]}}'
+)
 
 
 def pack_description(record: Record, promise: Promise) -> bytes:

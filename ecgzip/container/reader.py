@@ -97,7 +97,8 @@ class Reader:
         wanted = (
             (chunk, content)
             for chunk, content in (self._through_index(start, limit) if indexed else self.contents())
-            if isinstance(content, Piece) or (content and start < content.start + content.frames and content.start < limit)
+            if isinstance(content, Piece)
+            or (content and start < content.start + content.frames and content.start < limit)
         )
         content_hash = hashlib.sha256(self.description.body)
         for item, digest in ordered_map(self._decode, wanted, threads if self.seekable else 1):

@@ -45,7 +45,9 @@ class Rescue:
         record = self.record
         source = Source(record, lambda start, stop: with_flac_signals(record, self._items(), strict=False), label)
         source = views.inexact(source)
-        spans = ", ".join(map(span_text, self.lost_seconds()[:_MOST_LISTED])) + " and more" * (len(self.lost) > _MOST_LISTED)
+        spans = ", ".join(map(span_text, self.lost_seconds()[:_MOST_LISTED])) + " and more" * (
+            len(self.lost) > _MOST_LISTED
+        )
         comment = "ecgzip: salvaged from a damaged file" + (f"; lost {spans}" if spans else "")
         heading = replace(record.heading, comments=(*record.heading.comments, comment), original=b"")
         return replace(source, record=replace(source.record, heading=heading))
@@ -78,7 +80,9 @@ class Rescue:
             segment = self.record.segments[index]
             coded = tuple(signal for signal in segment.signals if not self.record.keeps_file_of(signal))
             for first in range(low, high, segment.read_frames) if segment.signals else ():
-                yield from invalid_blocks(replace(segment, signals=coded), first, min(high, first + segment.read_frames))
+                yield from invalid_blocks(
+                    replace(segment, signals=coded), first, min(high, first + segment.read_frames)
+                )
 
 
 def rescue(stream: IO[bytes]) -> Rescue:

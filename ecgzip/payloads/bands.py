@@ -27,8 +27,8 @@ _BAND = cy.declare(cy.int, 88)  # 16
 _PHASE = cy.declare(cy.int, 104)  # 16 bands of 128: where in which kind of beat
 _DECISION = cy.declare(cy.int, 2 * (104 + 16 * 128))
 # After three decisions' weights come the cells of the binary coder.
-_QUIET = cy.declare(cy.int, 3 * _DECISION)  # 16 bands of 128 phases of 2
-_SIGNS = cy.declare(cy.int, _QUIET + 16 * 256)  # 16 bands of 27
+_GROUPS = cy.declare(cy.int, 3 * _DECISION)  # 16 bands of 128 phases of 4
+_SIGNS = cy.declare(cy.int, _GROUPS + 16 * 512)  # 16 bands of 27
 _NUMBERS = cy.declare(cy.int, _SIGNS + 16 * 27)  # 8 models for large sizes and 8 for the approximation
 _STATE_INTS = _NUMBERS + 16 * MODEL_CELLS
 
@@ -43,23 +43,27 @@ for _k in range(1024):
         _growth *= _growth
     _SQUASH[_k] = cy.cast(cy.int, 65536 * _growth / (1 + _growth))
     _BITS[_k] = -log2((_k + 0.5) / 1024)
-T = np.array([2400, 12, 0, 6.0, 4.0, 4.0, 3.0, -30.0])
-def retune():
-    for _k in range(256):
-        _RATES[_k] = int(T[0]) // (_k + int(T[1])) + int(T[2])
-retune()
+_STEPS = cy.declare(cy.int[256])
+for _k in range(256):  # by how often a weight or a cell was used: it learns fast at first
+    _RATES[_k] = 6000 // (_k + 12) + 3
+    _STEPS[_k] = 32768 // (_k + 2)
+_BIT_LENGTHS = cy.declare(cy.uchar[4096])
+for _k in range(4096):
+    _BIT_LENGTHS[_k] = int(_k).bit_length()
+_SPARSE = cy.declare(cy.int, 2048)  # a running mean size of 1/8
+_LONE = cy.declare(cy.double, 0.9)  # in steps
 
 
 def fresh_state() -> Samples:
     """Weights start from the rule that large neighbours make a large coefficient likelier."""
     state = np.zeros(_STATE_INTS, np.int32)
-    weights = state[:_QUIET].reshape(3, -1, 2)[:, :, 0]
+    weights = state[:_GROUPS].reshape(3, -1, 2)[:, :, 0]
     near, parent = np.arange(48), np.arange(16)
-    weights[:, :48] = T[3] * 4096 * (near // 12 + near // 3 % 4 + near % 3 // 2)
-    weights[:, 48:64] = T[4] * 4096 * (parent // 4 + parent % 4 // 2)
-    weights[:, 64:72] = T[6] * 2048 * np.arange(8)
-    weights[:, 72:88] = T[5] * 4096 * (parent - 8)
-    weights[:, 88:104] = T[7] * 4096 - 65536 * np.arange(3)[:, None]
+    weights[:, :48] = 24576 * (near // 12 + near // 3 % 4 + near % 3 // 2)
+    weights[:, 48:64] = 16384 * (parent // 4 + parent % 4 // 2)
+    weights[:, 64:72] = 6144 * np.arange(8)
+    weights[:, 72:88] = 16384 * (parent - 5)
+    weights[:, 88:104] = -122880 - 65536 * np.arange(3)[:, None]
     return state
 
 
@@ -98,7 +102,7 @@ class BandCoder:
         return sizes
 
     @cy.cfunc
-    def _run(self, sizes: object, levels: cy.int, beside: object, exact: cy.p_double, scale: cy.double) -> object:
+    def _run(self, sizes: object, levels: cy.int, beside: object, exact: cy.p_double, scale: cy.double) -> None:
         count: cy.Py_ssize_t = len(sizes)  # type: ignore[arg-type]
         q = int32s(sizes, count)
         other: cy.p_int = cy.NULL if beside is None else int32s(beside, count)
@@ -129,10 +133,7 @@ class BandCoder:
     @cy.cfunc
     def _is_empty(self, q: cy.p_int, count: cy.Py_ssize_t, exact: cy.p_double, scale: cy.double) -> cy.bint:
         """One flag spares a band of zeros its decisions."""
-        for i in range(count):
-            if abs(exact[i] * scale) > 0.75 if exact else q[i]:
-                return self._cell_bit(self._state + _QUIET, 0)
-        return self._cell_bit(self._state + _QUIET, 1)
+        return not self._cell_bit(self._state + _GROUPS, _stands_out(exact, count, scale) if exact else _any(q, count))
 
     @cy.cfunc
     @cy.nogil
@@ -143,7 +144,9 @@ class BandCoder:
         for i in range(count):
             if exact:  # staying put is cheap, so it is preferred
                 wanted = exact[i] * scale - last
-                q[i] = cy.cast(cy.int, max(-_LARGEST, min(_LARGEST, last + floor(wanted + (0.4 if wanted > 0 else 0.6)))))
+                q[i] = cy.cast(
+                    cy.int, max(-_LARGEST, min(_LARGEST, last + floor(wanted + (0.4 if wanted > 0 else 0.6))))
+                )
             model: cy.p_int = self._state + _NUMBERS + MODEL_CELLS * (8 + _bit_length(abs(change), 7))
             if self._counting:
                 change = q[i] - last
@@ -178,47 +181,54 @@ class BandCoder:
         recent: cy.int = 0
         beat: cy.Py_ssize_t = -1
         shift: cy.int = max(level, _bit_length(self._length >> 6, 16))
-        for i in range(count):
+        origin: cy.longlong = 0  # where the present beat's phases start
+        following: cy.longlong = self._phase_origin(0)
+        kind: cy.int = -1
+        i: cy.Py_ssize_t = 0
+        traits[4] = _BAND + level
+        while i < count:
             time: cy.longlong = (2 * i + 1) << (level - 1)
-            while beat + 1 < self._beats and (self._positions[beat + 1] >> 2) - self._before // 2 <= time:
+            while time >= following:
                 beat += 1
-            phase: cy.int = 0
-            if beat >= 0:
-                phase = min(63, 1 + ((time - (self._positions[beat] >> 2) + self._before // 2) >> shift))
-                phase += 64 * (self._classes[beat] > 0)
+                origin, following, kind = following, self._phase_origin(beat + 1), self._classes[beat] > 0
+            phase: cy.int = 0 if kind < 0 else 64 * kind + min(63, 1 + ((time - origin) >> shift))
+
+            # Where the band is sparse, one decision says that a whole group is zero.
+            if not (i & 7 | one | two | three | four) and recent < _SPARSE and i + 8 <= count:
+                stirring: cy.int = (
+                    parents != cy.NULL and _any(parents + (i >> 1), min(4, parent_count - (i >> 1)))
+                ) or (other != cy.NULL and _any(other + i, 8))
+                cell: cy.p_int = self._state + _GROUPS + 512 * level + 4 * phase + 2 * stirring + (recent >= 256)
+                if not self._cell_bit(cell, _stands_out(exact + i, 8, scale) if exact else _any(q + i, 8)):
+                    recent = recent * 5 >> 3
+                    i += 8
+                    continue
+
             parent: cy.int = 0
             uncle: cy.int = 0
             if parents:
                 parent = parents[min(i >> 1, parent_count - 1)]
                 uncle = parents[max(0, min((i >> 1) + 2 * (i & 1) - 1, parent_count - 1))]
-            beside: cy.int = 0
-            if other:
-                beside = min(7, 2 * min(4, abs(other[i])) + (other[max(i - 1, 0)] != 0) + (other[min(i + 1, count - 1)] != 0))
-
-            quiet: cy.p_int = cy.NULL
-            if not (one | two | three | four | parent | uncle | beside) and recent < 2048:
-                quiet = self._state + _QUIET + 256 * level + 2 * phase + (recent >= 256)
-                if exact and abs(exact[i] * scale) < 0.5 or (not exact and not self._coder.reading and not q[i]):
-                    self._cell_bit(quiet, 0)
-                    recent -= (recent + 15) >> 4
-                    continue
             traits[0] = _NEAR + 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(2, abs(three) + abs(four))
             traits[1] = _PARENT + 4 * min(abs(parent), 3) + min(abs(uncle), 3)
-            traits[2] = _BESIDE + beside
-            traits[3] = _RECENT + _bit_length(recent >> 3, 15)
-            traits[4] = _BAND + level
+            traits[2] = _BESIDE
+            if other:
+                traits[2] += min(
+                    7, 2 * abs(other[i]) + (other[max(i - 1, 0)] != 0) + (other[min(i + 1, count - 1)] != 0)
+                )
+            traits[3] = _RECENT + _BIT_LENGTHS[recent >> 6]
             traits[5] = _PHASE + 128 * level + phase
             if exact:
-                q[i] = self._cheapest(exact[i] * scale, traits, quiet)
+                q[i] = self._cheapest(exact[i] * scale, traits)
 
             wanted: cy.int = abs(q[i])
-            size: cy.longlong = self._cell_bit(quiet, wanted > 0) if quiet else self._decide(traits, 0, wanted > 0)
+            size: cy.longlong = self._decide(traits, 0, wanted > 0)
             if size:
                 size += self._decide(traits, 1, wanted > 1)
                 if size == 2:
                     size += self._decide(traits, 2, wanted > 2)
                 if size == 3:
-                    expected = _bit_length(abs(one) + abs(two) + abs(parent) >> 2, 7)
+                    expected = _BIT_LENGTHS[min(127, abs(one) + abs(two) + abs(parent) >> 2)]
                     if self._counting:
                         self.bits += 1 + 1.8 * log2(wanted - 2)
                         size = wanted
@@ -230,12 +240,19 @@ class BandCoder:
                 q[i] = -size if self._cell_bit(self._state + _SIGNS + signs, q[i] < 0) else size
             one, two, three, four = q[i], one, two, three
             recent += (min(size, 15) << 10) - ((recent + 15) >> 4)
+            i += 1
         return True
 
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _cheapest(self, exact: cy.double, traits: cy.p_int, quiet: cy.p_int) -> cy.int:
+    def _phase_origin(self, beat: cy.Py_ssize_t) -> cy.longlong:
+        return (self._positions[beat] >> 2) - self._before // 2 if beat < self._beats else cy.cast(cy.longlong, 1) << 62
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _cheapest(self, exact: cy.double, traits: cy.p_int) -> cy.int:
         size = min(abs(exact), _LARGEST)
         if size < 0.5:
             return 0
@@ -246,7 +263,7 @@ class BandCoder:
             for candidate in range(cy.cast(cy.int, size + 0.5) + 1):
                 more: cy.int = 32768
                 if candidate < 3:
-                    more = (quiet[0] >> 8) + 32768 if quiet and not candidate else self._probability(traits, candidate)
+                    more = self._probability(traits, candidate)
                 cost = (size - candidate) ** 2 + self._price * (spent + _BITS[(65535 - more) >> 6])
                 if cost < least:
                     best, least = candidate, cost
@@ -265,6 +282,7 @@ class BandCoder:
         return _SQUASH[max(0, min(1023, (total >> 10) + 512))]
 
     @cy.cfunc
+    @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
     def _decide(self, traits: cy.p_int, decision: cy.int, value: cy.int) -> cy.int:
@@ -285,7 +303,7 @@ class BandCoder:
     @cy.nogil
     @cy.exceptval(check=False)
     def _cell_bit(self, cell: cy.p_int, value: cy.int) -> cy.int:
-        """A cell for decisions that may be very one-sided: it settles at 1/1024, and has finer probabilities."""
+        """A cell for decisions that may be very one-sided: it settles at 1/257, and reaches the least probability."""
         probability: cy.int = (cell[0] >> 8) + 32768
         if self._counting:
             self.bits += _BITS[(probability if value else 65535 - probability) >> 6]
@@ -300,11 +318,6 @@ class BandCoder:
         return value
 
 
-_STEPS = cy.declare(cy.int[256])
-for _k in range(256):
-    _STEPS[_k] = 32768 // (_k + 2)
-
-
 @cy.cfunc
 @cy.inline
 @cy.nogil
@@ -314,6 +327,29 @@ def _bit_length(size: cy.longlong, most: cy.int) -> cy.int:
     while size >> length and length < most:
         length += 1
     return length
+
+
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _any(sizes: cy.p_int, count: cy.Py_ssize_t) -> cy.bint:
+    found: cy.int = 0
+    for i in range(count):
+        found |= sizes[i]
+    return found != 0
+
+
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _stands_out(exact: cy.p_double, count: cy.Py_ssize_t, scale: cy.double) -> cy.bint:
+    """Whether any of these is large enough to be worth coding among zeros."""
+    largest: cy.double = 0
+    for i in range(count):
+        largest = max(largest, abs(exact[i]))
+    return largest * scale > _LONE
 
 
 @cy.cfunc

@@ -18,6 +18,7 @@ from ecgzip.records.model import Reals, Samples
 
 MOST_ATOMS = 32
 WEIGHT_UNIT = 1 / 256
+LARGEST_WEIGHT = 4096
 STEPS_PER_OCTAVE = 256
 LAST_STEP = 56 * STEPS_PER_OCTAVE - 1
 COARSE = 64  # an atom's step is coded in so many of the finest
@@ -92,7 +93,7 @@ class BeatStream:
     def code_channel(self, given: Channel) -> Channel:
         coder, new = self.coder, Channel()
         new.offset = coder.number("offset", given.offset, -(1 << 44), 1 << 44)
-        new.weights = coder.numbers("weight", given.weights, self.channels, -4096, 4096).tolist()
+        new.weights = coder.numbers("weight", given.weights, self.channels, -LARGEST_WEIGHT, LARGEST_WEIGHT).tolist()
         if len(self.beats.positions) and coder.number("has templates", bool(given.shapes), 0, 1):
             room = 4 * self.count + 4 * self.beats.length
             for kind, members in enumerate(np.bincount(self.beats.classes).tolist()):

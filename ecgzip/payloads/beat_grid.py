@@ -13,7 +13,9 @@ MOST_CLASSES = 64
 LONGEST_TEMPLATE = 1 << 15
 
 # Lanczos-3 in 64ths: row q reads a sequence q quarters of a sample later, from its entries -2 to 3.
-QUARTER_TAPS = np.array([[0, 0, 64, 0, 0, 0], [2, -9, 57, 17, -4, 1], [2, -9, 39, 39, -9, 2], [1, -4, 17, 57, -9, 2]], np.int32)
+QUARTER_TAPS = np.array(
+    [[0, 0, 64, 0, 0, 0], [2, -9, 57, 17, -4, 1], [2, -9, 39, 39, -9, 2], [1, -4, 17, 57, -9, 2]], np.int32
+)
 
 
 class Beats(NamedTuple):

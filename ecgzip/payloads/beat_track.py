@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from ecgzip.payloads.beat_grid import QUARTER_TAPS, Beats
 from ecgzip.records.model import Reals
 
-Span = cy.struct(first=cy.longlong, start=cy.longlong, stop=cy.longlong, rise=cy.longlong, fall=cy.longlong, slope=cy.double)
+Span = cy.struct(
+    first=cy.longlong, start=cy.longlong, stop=cy.longlong, rise=cy.longlong, fall=cy.longlong, slope=cy.double
+)
 
 
 @cy.cfunc
@@ -24,8 +26,13 @@ def _cut(position: cy.p_longlong, beat: cy.Py_ssize_t, before: cy.longlong, fade
 @cy.nogil
 @cy.exceptval(check=False)
 def _span(
-    position: cy.p_longlong, beat: cy.Py_ssize_t, count: cy.Py_ssize_t, before: cy.longlong, after: cy.longlong, n: cy.longlong
-) -> Span:
+    position: cy.p_longlong,
+    beat: cy.Py_ssize_t,
+    count: cy.Py_ssize_t,
+    before: cy.longlong,
+    after: cy.longlong,
+    n: cy.longlong,
+) -> Span:  # type: ignore[valid-type]
     """The sample under the template's first entry; those that the beat covers; and where its weight leaves zero."""
     span = cy.declare(Span)
     fade: cy.longlong = before // 8
@@ -49,7 +56,9 @@ def _weight(span: cy.pointer[Span], time: cy.int) -> cy.double:
     return weight if weight < 1.0 else 1.0
 
 
-def add_beats(signal: Reals, beats: Beats, kind: cy.longlong, atoms: Reals, amounts: NDArray[np.int64], sign: cy.double = 1.0) -> None:
+def add_beats(
+    signal: Reals, beats: Beats, kind: cy.longlong, atoms: Reals, amounts: NDArray[np.int64], sign: cy.double = 1.0
+) -> None:
     """Adds each beat of one class: atoms[0], plus each further atom times the beat's amount of it."""
     n: cy.longlong = len(signal)
     count: cy.Py_ssize_t = len(beats.positions)
@@ -94,7 +103,12 @@ def cut_beats(signal: Reals, beats: Beats) -> NDArray[np.float32]:
     before: cy.longlong = beats.before
     length: cy.longlong = beats.length
     rows = np.zeros((count, length), np.float32)
-    x, position, out, taps = doubles(signal, n), int64s(beats.positions, count), floats(rows, 0), int32s(QUARTER_TAPS, 24)
+    x, position, out, taps = (
+        doubles(signal, n),
+        int64s(beats.positions, count),
+        floats(rows, 0),
+        int32s(QUARTER_TAPS, 24),
+    )
     tap = cy.declare(cy.double[6])
     time: cy.int
     with cy.nogil:

@@ -80,7 +80,9 @@ class Predictor:
 def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: int) -> Predictor:
     """Writes `given`, or reads one."""
     number, new = coder.number, Predictor()
-    if size := number("alphabet size", 0 if given.alphabet is None else len(given.alphabet), 0, min(MOST_VALUES, 4 * samples)):
+    if size := number(
+        "alphabet size", 0 if given.alphabet is None else len(given.alphabet), 0, min(MOST_VALUES, 4 * samples)
+    ):
         new.alphabet = code_alphabet(coder, given.alphabet, size)
 
     mix = given.mix or Mix([], [], 0)
@@ -88,7 +90,9 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
         backs = coder.numbers("back", mix.backs, count, 1, channel).tolist()
         shift = number("mix shift", _common_zeros(mix.weights), 0, MIX_BITS)
         limit = 1 << 28 - shift
-        weights = coder.numbers("mix weight", [weight >> shift for weight in mix.weights], count, -limit, limit) << shift
+        weights = (
+            coder.numbers("mix weight", [weight >> shift for weight in mix.weights], count, -limit, limit) << shift
+        )
         new.mix = Mix(backs, weights.tolist(), number("mix offset", mix.offset, -(1 << 40), 1 << 40))
         new.exponent = 4
     else:
@@ -96,8 +100,7 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
         new.exponent = 4 - number("exponent", 4 - given.exponent, 0, 24)
         new.memory = number("memory", given.memory, 0, 256)
     new.guide = number("guide", given.guide, 0, channel)
-    weights = given.scale_weights
-    new.scale_weights = [number(("scale weight", k), weights[k], 0, 1 << 16) for k in range(len(weights))]
+    new.scale_weights = [number(("scale weight", k), own, 0, 1 << 16) for k, own in enumerate(given.scale_weights)]
 
     last = Window(0, 0, 0)
     for index in range(number("window count", len(given.windows), 0, MOST_WINDOWS)):
@@ -112,7 +115,9 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
     sets = 1 + number("set count", len(given.thresholds), 0, MOST_SETS - 1)
     for index in range(sets - 1):
         below = new.thresholds[-1] if index else 0
-        new.thresholds.append(below + number("threshold", 0 if coder.reading else given.thresholds[index] - below, 1, 255))
+        new.thresholds.append(
+            below + number("threshold", 0 if coder.reading else given.thresholds[index] - below, 1, 255)
+        )
     new.precision = number("precision", given.precision, 0, 14)
     new.coefficients = code_coefficients(coder, given.coefficients, sets, 2 + 8 * len(new.windows))
     return new

@@ -86,7 +86,9 @@ class ChannelPass:
         n: cy.Py_ssize_t = len(values)
         margin: cy.Py_ssize_t = MARGIN
         count: cy.int = len(predictor.windows)
-        if count > MOST_WINDOWS or not all([-margin <= window.offset <= margin - 8 for window in predictor.windows]):
+        if count > MOST_WINDOWS or [
+            window for window in predictor.windows if not -margin <= window.offset <= margin - 8
+        ]:
             raise ValueError("the predictor's windows are out of range")
         self._n, self._values, self._window_count = n, int32s(values, n), (count + 1) // 4 * 4 + 2
         self._surprise = int16s(own.surprise, n + 2 * margin) + margin
@@ -128,7 +130,7 @@ class ChannelPass:
         """
         if stream is None and not self._contexts:
             raise ValueError("an encoder's tracks are needed")
-        self._stream, self._every = stream, every
+        self._stream, self._every = stream, every  # type: ignore[assignment]
         count: cy.Py_ssize_t = len(beats.positions) if memory else 0
         before: cy.longlong = beats.before
         after: cy.longlong = beats.after
@@ -151,7 +153,9 @@ class ChannelPass:
                     for i in range(stride):
                         habits[stride * kind + i] = min(self._slow, 65535 << 6)
                 # The beat lies `quarter` later than its template, so the template is read that much earlier.
-                lay_template(shapes + at - (quarter > 0), taps + 6 * (-quarter & 3), self._template + start, stop - start)
+                lay_template(
+                    shapes + at - (quarter > 0), taps + 6 * (-quarter & 3), self._template + start, stop - start
+                )
                 self._advance(start, stop, habits + at)
                 done = stop
                 seen[kind] = min(seen[kind] + 1, memory)
@@ -286,7 +290,9 @@ class ChannelPass:
 
             halves = self._predict(i, context, last)
             negated: cy.uint = (folded >> 1) ^ -(folded & 1)
-            value: cy.int = cy.cast(cy.uint, halves >> 1) - negated + ((2 * negated + 1) & -cy.cast(cy.uint, halves & 1))
+            value: cy.int = (
+                cy.cast(cy.uint, halves >> 1) - negated + ((2 * negated + 1) & -cy.cast(cy.uint, halves & 1))
+            )
             self._values[i] = value
             last = _feature(value, self._up, self._down) - self._template[i]
             self._surprise[i] = last

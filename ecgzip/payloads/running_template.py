@@ -16,7 +16,9 @@ def lay_template(shape: cy.p_int, taps: cy.p_int, out: cy.p_short, count: cy.Py_
     """A shape has eight more fraction bits than a feature."""
     a, b, c, d, e, f = taps[0], taps[1], taps[2], taps[3], taps[4], taps[5]
     for i in range(count):
-        total: cy.int = a * shape[i - 2] + b * shape[i - 1] + c * shape[i] + d * shape[i + 1] + e * shape[i + 2] + f * shape[i + 3]
+        total: cy.int = (
+            a * shape[i - 2] + b * shape[i - 1] + c * shape[i] + d * shape[i + 1] + e * shape[i + 2] + f * shape[i + 3]
+        )
         out[i] = max(-16383, min(16383, (total + 8192) >> 14))
 
 

@@ -40,7 +40,12 @@ def code_positions(coder: BinaryCoder, given: Numbers, classes: Numbers, end: cy
     count: cy.Py_ssize_t = len(classes)
     positions, models = _working_copy(coder, given, count), coder.models_of("interval", 16)
     biases = np.zeros(most * most + 2 * most * most, np.int64)
-    position, label, cells, bias = int64s(positions, count), int64s(classes, count), int32s(models, 0), int64s(biases, 0)
+    position, label, cells, bias = (
+        int64s(positions, count),
+        int64s(classes, count),
+        int32s(models, 0),
+        int64s(biases, 0),
+    )
     spread, seen = bias + most * most, bias + 2 * most * most
     usual: cy.longlong = 0
     for i in range(count):

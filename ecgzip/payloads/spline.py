@@ -147,7 +147,9 @@ class Chain:
     def _code_interval(self, room: cy.longlong) -> cy.bint:
         """Writes or reads the interval's fields. False if those read are impossible."""
         models = self._models
-        length = self._last_length + self._coder.integer(models + _LENGTH * MODEL_CELLS, self._length - self._last_length)
+        length = self._last_length + self._coder.integer(
+            models + _LENGTH * MODEL_CELLS, self._length - self._last_length
+        )
         self._end = self._start + self._coder.integer(models + _END * MODEL_CELLS, self._end - self._start)
         if not 1 <= length <= room or abs(self._end) > 2147483647:
             return False

@@ -87,7 +87,9 @@ def _scale(source: cy.p_double, out: cy.p_double, count: cy.Py_ssize_t, factor: 
 @cy.cfunc
 @cy.nogil
 @cy.exceptval(check=False)
-def _predict(low: cy.p_double, lows: cy.Py_ssize_t, high: cy.p_double, highs: cy.Py_ssize_t, weight: cy.double) -> cy.void:
+def _predict(
+    low: cy.p_double, lows: cy.Py_ssize_t, high: cy.p_double, highs: cy.Py_ssize_t, weight: cy.double
+) -> cy.void:
     """The ends are mirrored."""
     for i in range(lows - 1):
         high[i] += weight * (low[i] + low[i + 1])
@@ -98,7 +100,9 @@ def _predict(low: cy.p_double, lows: cy.Py_ssize_t, high: cy.p_double, highs: cy
 @cy.cfunc
 @cy.nogil
 @cy.exceptval(check=False)
-def _update(low: cy.p_double, lows: cy.Py_ssize_t, high: cy.p_double, highs: cy.Py_ssize_t, weight: cy.double) -> cy.void:
+def _update(
+    low: cy.p_double, lows: cy.Py_ssize_t, high: cy.p_double, highs: cy.Py_ssize_t, weight: cy.double
+) -> cy.void:
     low[0] += weight * (high[0] + high[0])
     for i in range(1, highs):
         low[i] += weight * (high[i - 1] + high[i])

@@ -19,8 +19,12 @@ SPACES = " "  # as a separator: any run of white space
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(r"\[?((?:\d{1,9}:){1,2}\d{1,2}(?:\.\d+)?)(?: [\d/]+)?\]?", re.ASCII)
-_TIME_NAME = re.compile(r"(elapsed.?|rel\w*.?)?(t|time|times|time.?stamp|date.?time|zeit|temps|tiempo|tempo|tijd)", re.I)
-_INDEX_NAME = re.compile(r"(samples?|index|idx|frame|row|no\.?|nr\.?|n|#|unnamed: 0)(.?(#|no\.?|nr\.?|number|index|interval))?", re.I)
+_TIME_NAME = re.compile(
+    r"(elapsed.?|rel\w*.?)?(t|time|times|time.?stamp|date.?time|zeit|temps|tiempo|tempo|tijd)", re.I
+)
+_INDEX_NAME = re.compile(
+    r"(samples?|index|idx|frame|row|no\.?|nr\.?|n|#|unnamed: 0)(.?(#|no\.?|nr\.?|number|index|interval))?", re.I
+)
 _TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sekunden"], 1.0),
     **dict.fromkeys(["ms", "msec", "millisecond", "milliseconds"], 1e-3),
@@ -106,7 +110,7 @@ def find_layout(lines: Sequence[str], label: str, channels: int | None) -> Layou
     if width > MAX_SIGNALS:
         raise InputError(f"{label}: {width} columns are more than the limit of {MAX_SIGNALS}; is each row a channel?")
     layout.first_line = first = min(rows)
-    above = [line for line in lines[:first] if line.strip(" \t,;|\"")]
+    above = [line for line in lines[:first] if line.strip(' \t,;|"')]
     if layout.separator == "," and width == 2 and _has_decimal_commas(layout, lines[first:], above, channels):
         layout.separator, layout.decimal, width = ";", ",", 1
         rows = {index: values for index in rows if (values := layout.numbers(lines[index]))}
@@ -163,10 +167,10 @@ def _read_header(layout: Layout, above: list[str]) -> None:
         if 2 * sum(bool(re.match(r"[-+]?[.,]?\d[\d.,:]*.?$", cell)) for cell in cells) >= max(1, len(cells)):
             raise layout.error(layout.first_line - 1, f"'{above[-1][:40]}' is neither names nor numbers; correct it")
     rows: list[list[str]] = []
-    while above and len(rows) < 2 and (cells := _header_cells(layout, above[-1])):
+    while above and len(rows) < 2 and (titles := _header_cells(layout, above[-1])):
         if rows and not all(map(_is_unit, rows[0])):
             break
-        rows.insert(0, cells)
+        rows.insert(0, titles)
         above.pop()
     for number, column in enumerate(columns if rows else []):
         column.name, column.units = _name_and_units(rows[0][number])

@@ -83,12 +83,19 @@ def open_csv(
 
     notes = [f"{label}: {layout.unused_lines} line(s) above the table are not stored"] * bool(layout.unused_lines)
     rate, periods = _rate(layout, survey, fs)
-    scales = {n: _scale(layout, layout.columns[n], finder, gain, complete, notes) for n, finder in survey.finders.items()}
+    scales = {
+        n: _scale(layout, layout.columns[n], finder, gain, complete, notes) for n, finder in survey.finders.items()
+    }
     if channels not in (None, len(scales)):
         raise UsageError(f"{label}: it has {len(scales)} channel(s), not {channels}; correct --n-channels")
     segment = Segment(frames=survey.rows if complete else None, signals=tuple(signal for signal, _ in scales.values()))
     record = Record(
-        kind="csv", name=given.name, suffix=given.suffix, rate=rate, segments=(segment,), heading=_heading(layout, survey)
+        kind="csv",
+        name=given.name,
+        suffix=given.suffix,
+        rate=rate,
+        segments=(segment,),
+        heading=_heading(layout, survey),
     )
 
     def items(start: int, stop: int | None) -> Items:
@@ -151,10 +158,16 @@ def _scale(
             "give --gain (steps per unit) to round them"
         )
     elif step.single:
-        notes.append(f"{layout.label}: float32 noise in {column.name or 'a column'} is dropped; its step is {1 / step.gain:g}")
+        notes.append(
+            f"{layout.label}: float32 noise in {column.name or 'a column'} is dropped; its step is {1 / step.gain:g}"
+        )
     factor = step.gain if step else gain or 1.0
-    low, high = (0, 0) if finder.low > finder.high else np.clip([finder.low * factor, finder.high * factor], -HIGHEST, HIGHEST)
-    top = next(top for top in (2**15 - 1, 2**23 - 1, HIGHEST) if top == HIGHEST or (complete and max(-low, high) <= top))
+    low, high = (
+        (0, 0) if finder.low > finder.high else np.clip([finder.low * factor, finder.high * factor], -HIGHEST, HIGHEST)
+    )
+    top = next(
+        top for top in (2**15 - 1, 2**23 - 1, HIGHEST) if top == HIGHEST or (complete and max(-low, high) <= top)
+    )
     signal = Signal(
         name=column.name,
         units=column.units or ("mV" if counts and gain else ""),
@@ -181,7 +194,12 @@ def _heading(layout: Layout, survey: _Survey) -> Heading:
 
 
 def _blocks(
-    lots: Iterable[Rows], layout: Layout, survey: _Survey, periods: dict[int, float], steps: dict[int, Step], notes: list[str]
+    lots: Iterable[Rows],
+    layout: Layout,
+    survey: _Survey,
+    periods: dict[int, float],
+    steps: dict[int, Step],
+    notes: list[str],
 ) -> Iterator[Block]:
     checks = {n: EvenTimes(survey.first[n], period, _resolution(survey, n)) for n, period in periods.items()}
     position = 0
@@ -189,7 +207,9 @@ def _blocks(
         for number, check in checks.items():
             if (row := check.first_uneven(rows.values[:, number], position)) is not None:
                 what = "times" if layout.columns[number].role == "time" else "sample numbers"
-                raise layout.error(rows.lines[row], f"the {what} are uneven here; fill missing rows with NaN, or split the file")
+                raise layout.error(
+                    rows.lines[row], f"the {what} are uneven here; fill missing rows with NaN, or split the file"
+                )
         for number, column in enumerate(layout.columns):
             if column.role == "unused" and len(filled := np.flatnonzero(~np.isnan(rows.values[:, number]))):
                 raise layout.error(rows.lines[filled[0]], f"column {number + 1} has a value but no name; name it")
@@ -204,8 +224,12 @@ def _samples(rows: Rows, number: int, step: Step, layout: Layout, notes: list[st
     whole = on_grid(np.where(fits, values, 0.0), step.gain, step.single)
     if len(off := np.flatnonzero(~(fits & (whole | step.rounded)))):
         raise layout.error(
-            rows.lines[off[0]], f"{float(values[off[0]])!r} is not a 32-bit count of steps of {1 / step.gain:g}; give --gain"
+            rows.lines[off[0]],
+            f"{float(values[off[0]])!r} is not a 32-bit count of steps of {1 / step.gain:g}; give --gain",
         )
-    if not whole.all() and (note := f"{layout.label}: --gain rounds its values to steps of {1 / step.gain:g}") not in notes:
+    if (
+        not whole.all()
+        and (note := f"{layout.label}: --gain rounds its values to steps of {1 / step.gain:g}") not in notes
+    ):
         notes.append(note)
     return np.where(missing, INVALID, np.rint(values * step.gain)).astype(np.int32)

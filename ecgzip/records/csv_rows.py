@@ -51,7 +51,7 @@ def row_lots(lots: Iterable[list[str]], layout: Layout) -> Iterator[Rows]:
         for index, line in enumerate(lot, position):
             if index < layout.first_line or line.startswith("#") and not line.lower().startswith("#n"):
                 continue
-            if line.strip(" \t,;|") and (width == 1 or line.strip(" \t,;|\"")):
+            if line.strip(" \t,;|") and (width == 1 or line.strip(' \t,;|"')):
                 if doubtful is not None:
                     raise layout.error(doubtful, "an empty row may be a missing sample; write NaN in it, or delete it")
                 kept.append(line)
@@ -68,7 +68,9 @@ def _parse(lines: list[str], numbers: list[int], layout: Layout) -> Reals:
     with contextlib.suppress(ValueError):  # plain numbers go at NumPy's speed
         if layout.decimal == "." or (layout.separator != "," and not any("." in line for line in lines)):
             plain = lines if layout.decimal == "." else [line.replace(",", ".") for line in lines]
-            table = np.loadtxt(plain, delimiter=None if layout.separator == SPACES else layout.separator, comments=None, ndmin=2)
+            table = np.loadtxt(
+                plain, delimiter=None if layout.separator == SPACES else layout.separator, comments=None, ndmin=2
+            )
             if table.shape == (len(lines), width) and not np.isinf(table).any():
                 return table
     table = np.full((len(lines), width), math.nan)

@@ -25,7 +25,9 @@ def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
     """`remark` becomes a comment line above the names."""
     source = views.as_table(source, "CSV")
     record = source.record
-    per_frame = next((g.signals[0] for g in record.segments if g.signals and g.frames != 0), record.channels[0]).per_frame
+    per_frame = next(
+        (g.signals[0] for g in record.segments if g.signals and g.frames != 0), record.channels[0]
+    ).per_frame
     rate = record.rate * per_frame
     origin = (record.heading.time or 0.0) if record.kind == "csv" else 0.0
     time_format = f"%.{max(6, math.ceil(math.log10(rate)) + 3)}f"
@@ -33,7 +35,9 @@ def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
     head = io.StringIO()
     for line in (*(c for c in record.heading.comments if c.startswith("ecgzip:")), remark):
         head.write(f"# {printable(line).replace(',', '')}\n" if line else "")
-    csv.writer(head, lineterminator="\n").writerow(["time (s)", *map(_title, record.channels, range(len(record.channels)))])
+    csv.writer(head, lineterminator="\n").writerow(
+        ["time (s)", *map(_title, record.channels, range(len(record.channels)))]
+    )
     stream.write(head.getvalue().encode())
 
     def write_rows(start: int, stop: int, present: dict[int, tuple[Signal, Samples]]) -> None:
@@ -43,7 +47,9 @@ def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
             columns = [[time_format % time for time in (origin + (first + np.arange(count)) / rate).tolist()]]
             for number in range(len(record.channels)):
                 signal, samples = present.get(number, (None, None))
-                columns.append([""] * count if signal is None or samples is None else _cells(signal, samples[at : at + count]))
+                columns.append(
+                    [""] * count if signal is None or samples is None else _cells(signal, samples[at : at + count])
+                )
             stream.write(("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode())
         stream.flush()
 

@@ -11,7 +11,15 @@ from ecgzip.records.wfdb_header import Header
 from ecgzip.records.wfdb_reader import Listing, annotation_files, list_folder, read_header
 
 SUFFIX = ".ecgz"
-KIND_OF_SUFFIX = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".csv": "csv", ".tsv": "csv", ".txt": "csv", ".raw": "raw"}
+KIND_OF_SUFFIX = {
+    ".hea": "wfdb",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".txt": "csv",
+    ".raw": "raw",
+}
 
 
 def locate(path: Path, kind: str | None) -> tuple[Path, str]:

@@ -64,7 +64,10 @@ def write_edf(source: Source, stream: IO[bytes], remark: str) -> None:
 def _remarked(row: Fields, remark: str) -> Fields:
     earlier = row["prefiltering"].strip()
     both = earlier + b"; " + _ascii(remark)
-    return {**row, "prefiltering": both if earlier and len(both) <= 80 else b"; ".join([_ascii(remark), earlier]).rstrip(b"; ")}
+    return {
+        **row,
+        "prefiltering": both if earlier and len(both) <= 80 else b"; ".join([_ascii(remark), earlier]).rstrip(b"; "),
+    }
 
 
 class _DataRecords:
@@ -76,13 +79,15 @@ class _DataRecords:
         self._source, self._stream, self._record_frames, self._check_range = source, stream, frames, check_range
         self._bytes = header.format // 8
         self._annotation_sizes = [
-            count * self._bytes if is_annotation(row) else 0 for row, count in zip(header.rows, header.counts, strict=True)
+            count * self._bytes if is_annotation(row) else 0
+            for row, count in zip(header.rows, header.counts, strict=True)
         ]
 
     def write_ready(self) -> None:
         size, has_signals = sum(self._annotation_sizes), bool(self._source.record.channels)
         ready = min(
-            [self.frames.frames // self._record_frames] * has_signals + ([len(self.annotations) // size] if size else [])
+            [self.frames.frames // self._record_frames] * has_signals
+            + ([len(self.annotations) // size] if size else [])
         )
         if not ready:
             return
@@ -109,7 +114,9 @@ class _DataRecords:
         top = 1 << (8 * self._bytes - 1)
         low, high = (max(signal.low, -top), min(signal.high, top - 1)) if self._check_range else (-top, top - 1)
         if samples.min() < low or samples.max() > high:
-            cause = "invalid samples, which EDF cannot mark" if samples.min() == INVALID else "samples too large for EDF"
+            cause = (
+                "invalid samples, which EDF cannot mark" if samples.min() == INVALID else "samples too large for EDF"
+            )
             raise OutputError(f"{self._source.label}: {signal.name} has {cause}; use --format wfdb or csv")
         return np.ascontiguousarray(samples, "<i4").view(np.uint8).reshape(-1, 4)[:, : self._bytes]
 
@@ -203,4 +210,6 @@ def _eight(value: float) -> bytes:
 
 
 def _ascii(text: str) -> bytes:
-    return bytes(byte for byte in unicodedata.normalize("NFKD", ascii_units(text)).encode("ascii", "ignore") if 32 <= byte < 127)
+    return bytes(
+        byte for byte in unicodedata.normalize("NFKD", ascii_units(text)).encode("ascii", "ignore") if 32 <= byte < 127
+    )

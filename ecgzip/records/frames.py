@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgzip.limits import MAX_PIECE_BYTES
 from ecgzip.records.model import INVALID, Block, Items, Piece, Record, Role, Samples, Segment, Signal
@@ -30,6 +31,14 @@ def join_frames(channels: Sequence[Samples], frames: int) -> Samples:
         table[:, column : column + per_frame] = channel.reshape(frames, per_frame)
         column += per_frame
     return table.ravel()
+
+
+def held(samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
+    """The samples with gaps bridged by the value before them (at the start, after them), and which are valid."""
+    valid = samples != INVALID
+    if not valid.any():
+        return np.zeros_like(samples), valid
+    return samples[np.maximum.accumulate(np.where(valid, np.arange(len(samples)), valid.argmax()))], valid
 
 
 def invalid_blocks(segment: Segment, start: int, stop: int) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from ecgzip import limits
 from ecgzip.names import stays_inside
 
 Samples = NDArray[np.int32]
-Reals = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]  # float64, where a kernel reads them
 
 INVALID = -(2**31)  # marks a sample with no value; each file format's own mark is translated to it
 HIGHEST = 2**31 - 1

@@ -153,7 +153,9 @@ def only_frames(source: Source, first: int, end: int | None) -> Source:
 
     def items(start: int, stop: int | None) -> Items:
         low = first + start
-        high = min((bound for bound in (end, None if stop is None else first + stop) if bound is not None), default=None)
+        high = min(
+            (bound for bound in (end, None if stop is None else first + stop) if bound is not None), default=None
+        )
         gathered = bytearray()
         for item in source.items(low, high):
             if isinstance(item, Block):
