@@ -42,6 +42,7 @@ __all__ = [
     "encode",
     "encode_all",
     "open",
+    "plot",
 ]
 
 _native = find_spec("ecgzip.native")
@@ -67,12 +68,14 @@ if TYPE_CHECKING:
     )
     from ecgzip.batch import Batch, decode_all, encode_all
     from ecgzip.measures import Errors
+    from ecgzip.pictures import plot
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
         if name in __all__:
-            module = {"Batch": "batch", "decode_all": "batch", "encode_all": "batch", "Errors": "measures"}
+            module = dict.fromkeys(["Batch", "decode_all", "encode_all"], "batch")
+            module |= {"Errors": "measures", "plot": "pictures"}
             return getattr(import_module(f"ecgzip.{module.get(name, 'api')}"), name)
         raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
 

@@ -14,7 +14,7 @@ from ecgzip.container.reader import Reader
 from ecgzip.container.stored_flac import with_flac_signals
 from ecgzip.errors import UsageError
 from ecgzip.options import Channels, Time, seconds
-from ecgzip.payloads import Payload, known_payload
+from ecgzip.payloads import Part, Payload, known_payload
 from ecgzip.records import views
 from ecgzip.records.model import Items, Samples, Signal, Source
 from ecgzip.records.wfdb_header import with_comment
@@ -108,20 +108,12 @@ class Archive:
         """For each block and channel: the channel's number, and its vertices' sample numbers and values."""
         from ecgzip.payloads.vertices import decode_polyline
 
-        record, found = self._reader.record, False
-        with self._reading():
-            for chunk, block in self._reader.contents():
-                if not isinstance(block, CodedBlock):
-                    continue
-                signals, position = coded_signals(record, block.start), 0
-                numbers = record.channel_numbers(record.segment_at(block.start))
-                for part in block.parts:
-                    if known_payload(part) in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):
-                        per_frame, found = signals[position].per_frame, True
-                        with chunks.inside(chunk):
-                            line = decode_polyline(part, block.frames * per_frame, block.start * per_frame)
-                        yield numbers[position], line.times.astype("i8") + block.start * per_frame, line.values
-                    position += part.channels
+        found = False
+        for number, _, part, count, start in self._parts():
+            if part.payload in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):
+                with self._reading():
+                    line, found = decode_polyline(part, count, start), True
+                yield number, line.times.astype("i8") + start, line.values
         if not found:
             raise UsageError(f"{self._label}: it has no vertices, being coded by {self._reader.promise.algorithm}")
 
@@ -138,6 +130,21 @@ class Archive:
     def _reading(self) -> Iterator[None]:
         with reported(self._label), chunks.reading(self._label):
             yield
+
+    def _parts(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, Signal, Part, int, int]]:
+        """The parts that touch a span: the first channel's number and signal, the part, its length and its start."""
+        record = self._reader.record
+        with self._reading():
+            for _, block in self._reader.touching(first, end):
+                if not isinstance(block, CodedBlock):
+                    continue
+                signals, position = coded_signals(record, block.start), 0
+                numbers = record.channel_numbers(record.segment_at(block.start))
+                for part in block.parts:
+                    known_payload(part)
+                    per_frame = signals[position].per_frame
+                    yield numbers[position], signals[position], part, block.frames * per_frame, block.start * per_frame
+                    position += part.channels
 
     def _source(self, threads: int = 1, decode_flac: bool = True) -> Source:
         reader = self._reader

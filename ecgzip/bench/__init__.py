@@ -1,1 +1,1 @@
-"""Measurements from real round trips: sizes, errors, speeds, the papers' protocols, peers and baselines."""
+"""Measurements from real round trips: of our algorithms, of other compressors, and by the papers' protocols."""

@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 FORMATS = click.Choice(["wfdb", "edf", "csv", "raw"], case_sensitive=False)
 PATH = click.Path(readable=False)
+MEASURES = {
+    "max_error": "max error",
+    "rms": "RMS",
+    "prdn": "PRDN %",
+    "prd_zero": "PRD zero %",
+    "prd_raw": "PRD raw %",
+    "worst_10s_prdn": "worst 10 s %",
+}
 _MOST_STRAYS = 20
 
 
@@ -33,8 +41,13 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def complete_algorithm(_: click.Context, __: click.Parameter, start: str) -> list[str]:
+def _complete_algorithm(_: click.Context, __: click.Parameter, start: str) -> list[str]:
     return [name for name in ALGORITHMS if name.startswith(start)]
+
+
+def algorithm_flag(name: str, **more: Any) -> Callable[[Any], Any]:
+    shape = "NAME[:KEY=VALUE,...]"
+    return click.option("-a", "--algorithm", name, metavar=shape, shell_complete=_complete_algorithm, **more)
 
 
 force_flag = click.option("-f", "--force", is_flag=True, help="Overwrite existing files.")
@@ -49,16 +62,19 @@ selection_flags = together(
     click.option("--from", "start", metavar="T", help="Start here: 90s, 5min, 2h or 1:30:00."),
     click.option("--to", "stop", metavar="T", help="Stop here."),
 )
+reading_flags = together(
+    click.option("--format", type=FORMATS, help="What the input is, if its name does not say."),
+    click.option("--fs", type=float, metavar="HZ", help="The sampling rate of raw or CSV input."),
+    click.option("--n-channels", type=int, metavar="N", help="The channel count of raw input."),
+    click.option("--gain", type=float, metavar="G", help="ADC units a mV, for raw input or a table of ADC values."),
+)
 input_flags = together(
     click.option("--effort", type=click.Choice(EFFORTS), help="Time against size, for lossless and beat."),
     selection_flags,
     click.option("--block", metavar="T", help="The length of a block: the unit of streaming, seeking and damage."),
     click.option("--no-annotations", "annotations", flag_value=False, default=True, help="Leave annotation files out."),
     click.option("--bandpass", metavar="LO-HI", help="Filter first, in Hz. Targets then refer to the result."),
-    click.option("--format", type=FORMATS, help="What the input is, if its name does not say."),
-    click.option("--fs", type=float, metavar="HZ", help="The sampling rate of raw or CSV input."),
-    click.option("--n-channels", type=int, metavar="N", help="The channel count of raw input."),
-    click.option("--gain", type=float, metavar="G", help="ADC units a mV, for raw input or a table of ADC values."),
+    reading_flags,
 )
 
 

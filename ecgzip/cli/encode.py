@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 @click.command("encode", epilog=common.algorithm_help())
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=common.PATH)
 @click.option("-o", "--output", type=common.PATH, metavar="FILE|DIR|-", help="Where to.  [default: beside the input]")
-@click.option(
-    "-a", "--algorithm", metavar="NAME[:KEY=VALUE,...]", shell_complete=common.complete_algorithm, help="See below."
-)
+@common.algorithm_flag("algorithm", help="See below.")
 @click.option("--max-error", metavar="E", help="No sample is off by more: ADC units, or 50uV, 0.05mV.")
 @click.option("--rms", metavar="E", help="The largest RMS error of each channel.")
 @click.option("--prd", type=float, metavar="P", help="The largest PRDN of each channel, in percent.")

@@ -13,15 +13,6 @@ from ecgzip.units import clock_text, number_text
 if TYPE_CHECKING:
     from ecgzip.api import Archive
 
-_MEASURES = {
-    "max_error": "max error",
-    "rms": "RMS",
-    "prdn": "PRDN %",
-    "prd_zero": "PRD zero %",
-    "prd_raw": "PRD raw %",
-    "worst_10s_prdn": "worst 10 s %",
-}
-
 
 @click.command("inspect")
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
@@ -116,7 +107,7 @@ def _print(info: dict[str, Any]) -> None:
     common.print_table(facts, 2, "  ")
 
     common.say()
-    measures = _MEASURES if info["algorithm"] != "lossless" else {}
+    measures = common.MEASURES if info["algorithm"] != "lossless" else {}
     rows: list[list[object]] = [["channel", "units", "gain", "bits", "Hz", *measures.values()]]
     for number, channel in enumerate(info["channels"]):
         scale = [channel["units"], f"{channel['gain']:g}", channel["resolution"], f"{channel['fs']:g}"]

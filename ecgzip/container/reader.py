@@ -89,17 +89,17 @@ class Reader:
                 raise DamagedError(f"there is a second description at byte {chunk.offset}")
             yield chunk, content
 
-    def items(self, start: int = 0, stop: int | None = None, threads: int = 1) -> Items:
-        """The stored pieces, and the blocks that touch a span of frames, with the coded signals' samples."""
-        whole = start == 0 and stop is None
+    def touching(self, start: int, stop: int | None) -> Iterator[Content]:
+        """The stored pieces, and the blocks that touch a span of frames."""
         limit = MAX_FRAMES if stop is None else stop
-        indexed = not whole and self.seekable and self.end is not None and self.end.index_offset
-        wanted = (
-            (chunk, content)
-            for chunk, content in (self._through_index(start, limit) if indexed else self.contents())
-            if isinstance(content, Piece)
-            or (content and start < content.start + content.frames and content.start < limit)
-        )
+        indexed = (start or stop is not None) and self.seekable and self.end is not None and self.end.index_offset
+        for chunk, content in self._through_index(start, limit) if indexed else self.contents():
+            if isinstance(content, Piece) or (content and start - content.frames < content.start < limit):
+                yield chunk, content
+
+    def items(self, start: int = 0, stop: int | None = None, threads: int = 1) -> Items:
+        """The same, with the coded signals' samples."""
+        whole, wanted = start == 0 and stop is None, self.touching(start, stop)
         content_hash = hashlib.sha256(self.description.body)
         for item, digest in ordered_map(self._decode, wanted, threads if self.seekable else 1):
             content_hash.update(digest)

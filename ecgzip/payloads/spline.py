@@ -2,12 +2,13 @@
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.native import doubles, int32s, int64s
+from cython.cimports.ecgzip.native import doubles, int32s, int64s, octets
 from cython.cimports.ecgzip.payloads.bases import legendre, spline_values
 from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder
 from cython.cimports.ecgzip.payloads.rounding import nearest_sample
 from cython.cimports.libc.math import floor, log2
 from cython.cimports.libc.string import memcpy
+from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
 from ecgzip.fields import Cursor, varint, within
@@ -125,14 +126,20 @@ class Chain:
     def finish(self) -> Part:
         return Part(Payload.LEGENDRE if self._terms else Payload.SPLINE, 1, self._parameters, self._coder.finish())
 
-    def read(self, count: cy.longlong) -> Samples:
+    def read(self, count: cy.longlong, has_knot: object = None) -> Samples:
+        """`has_knot`, if given, gets a flag for each sample."""
         samples = np.empty(count, np.int32)
         out = int32s(samples, count)
+        flags: cy.p_uchar = cy.NULL if has_knot is None else octets(has_knot, count)
         at: cy.longlong = 0
         with cy.nogil:
             while at < count - 1 and self._code_interval(min(count - 1 - at, _LONGEST)):
                 self._predict()
                 self._render(out + at)
+                if flags:
+                    flags[at] = flags[at + self._length] = 1
+                    for i in range(4, 4 if self._terms else self._count + 2):
+                        flags[at + self._knots[i]] = 1
                 at += self._length
                 self._advance()
         if at != count - 1:
@@ -293,9 +300,19 @@ def _stretched(time: cy.int, old: cy.int, new: cy.int) -> cy.int:
 
 
 def decode(part: Part, samples: int, first: int) -> list[Samples]:
+    return [_reader(part).read(samples)]
+
+
+def knot_times(part: Part, samples: int) -> NDArray[np.int64]:
+    has_knot = np.zeros(samples, bool)
+    _reader(part).read(samples, has_knot)
+    return np.flatnonzero(has_knot)
+
+
+def _reader(part: Part) -> Chain:
     within(part.channels, 1, 1, "the channel count of a spline payload")
     cursor = Cursor(part.parameters)
     step_units = cursor.varint("the step", 1, 1 << 40)
     terms = cursor.varint("the count of terms", 1, MOST_LEGENDRE) if part.payload == Payload.LEGENDRE else 0
     cursor.finish()
-    return [Chain(0, step_units, terms, part.data).read(samples)]
+    return Chain(0, step_units, terms, part.data)

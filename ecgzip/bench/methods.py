@@ -1,0 +1,49 @@
+"""Which runs a benchmark makes: each algorithm with the targets that it can promise."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+from ecgzip.algorithms.table import ALGORITHMS
+from ecgzip.options import Options, make_plan
+from ecgzip.units import number_text
+
+Targets = Mapping[str, Sequence[str | float]]  # max_error, rms, prd and ratio: the values to try
+
+# What a picture shows when it is given nothing else.
+_SHOWN = ("beat", "spline", "lookahead", "sapa2:pack=entropy", "sapa2")
+_SWEEPS: Targets = {"max_error": ("15uV", "25uV", "50uV", "100uV", "200uV"), "prd": (2, 3.5, 6, 10, 18)}
+
+
+def expand(algorithms: Sequence[str], targets: Targets, effort: str | None, sweep: bool = False) -> dict[str, Options]:
+    """The runs by name. Single values combine where the algorithm allows it; each value of a list is a run."""
+    targets = {name: values for name, values in targets.items() if values}
+    algorithms = algorithms or (["beat"] if targets else _SHOWN if sweep else ["lossless"])
+    runs: list[dict[str, object]] = []
+    unused = dict(targets)
+    for text in algorithms:
+        row = ALGORITHMS.get(text.partition(":")[0])
+        free = row and not (row.goal_key and f"{row.goal_key}=" in text)
+        able = [target.replace("-", "_") for target in row.targets] if row and free else []
+        own = {name: targets[name] for name in able if name in targets}
+        if sweep and not targets and able:
+            own = {(name := "prd" if "prd" in able else "max_error"): _SWEEPS[name]}
+        unused = {name: values for name, values in unused.items() if name not in own}
+        single = [{name: value} for name, values in own.items() for value in values]
+        if not single or (row and row.combines and len(single) == len(own) and "ratio" not in own):
+            single = [{name: values[0] for name, values in own.items()}]
+        runs += [{"algorithm": text, **goal} for goal in single]
+    for name, values in unused.items():  # the plan's error names the algorithms that can
+        make_plan(cast(Options, {"algorithm": algorithms[0], name: values[0]}))
+    methods = {}
+    for run in runs:
+        make_plan(options := cast(Options, {**run, "effort": effort}))
+        methods[_name(options)] = options
+    return methods
+
+
+def _name(options: Options) -> str:
+    words = [str(options["algorithm"])]
+    for name, value in options.items():
+        if name != "algorithm" and value is not None:
+            words.append(f"--{name.replace('_', '-')} {number_text(value) if isinstance(value, float) else value}")
+    return " ".join(words)

@@ -1,0 +1,89 @@
+"""One record through each method and back."""
+
+import hashlib
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ecgzip import api
+from ecgzip.inputs import open_input
+from ecgzip.measures import NO_ERRORS, Errors
+from ecgzip.options import Options, make_plan
+from ecgzip.preparation import prepared, promise_for
+from ecgzip.recording import gather
+from ecgzip.records.model import Source
+from ecgzip.report import rounded_errors
+
+Result = dict[str, Any]
+
+
+def open_prepared(path: Path, options: Options) -> tuple[Source, int]:
+    """The samples that an encode with these options would code, and the first frame's number in the input."""
+    source = open_input(path, options)
+    promise = promise_for(source, make_plan(options), options.get("channels"))
+    return prepared(source, promise), promise.start
+
+
+def measure(path: Path, options: Options, methods: dict[str, Options], peers: bool, fidelity: bool) -> list[Result]:
+    source, first = open_prepared(path, options)
+    shared = {"fingerprint": _fingerprint(source)}
+    judge = None
+    if fidelity:
+        from ecgzip.bench.fidelity import Judge
+
+        judge = Judge(path, gather(source), first)
+    results = []
+    for name, own in methods.items():
+        with tempfile.TemporaryFile() as stream:
+            began = time.perf_counter()
+            encoded = api.encode(path, stream, **{**options, **own})  # type: ignore[arg-type]
+            between = time.perf_counter()
+            stream.seek(0)
+            with api.open(stream) as archive:
+                archive.verify()
+                seconds = between - began, time.perf_counter() - between
+                errors = archive.check(path)
+                bits = round(encoded.ratio * encoded.bits_per_sample * encoded.samples)
+                size = round(encoded.bits_per_sample * max(encoded.samples, 1) / 8)
+                results.append(result(name, encoded.samples, bits, size, errors, seconds))
+                if judge:
+                    results[-1]["fidelity"] = judge.of(archive.read())
+    if peers:
+        from ecgzip.bench.peers import run_peers
+
+        bounds = dict.fromkeys(str(own["max_error"]) for own in methods.values() if own.get("max_error") is not None)
+        results += [{**result(*run), "peer": True} for run in run_peers(source, list(bounds))]
+    return [{**one, **shared} for one in results]
+
+
+def result(
+    method: str, samples: int, bits: int, size: int, errors: Sequence[Errors], seconds: tuple[float, float]
+) -> Result:
+    """Each measure of error is that of the worst channel."""
+    columns = zip(*(errors or [NO_ERRORS]), strict=True)
+    worst: list[Any] = [max((value for value in column if value is not None), default=None) for column in columns]
+    return {
+        "method": method,
+        "peer": False,
+        "samples": samples,
+        "adc_bits": bits,
+        "size": size,
+        "ratio": bits / (8 * max(size, 1)),
+        "bits_per_sample": 8 * size / max(samples, 1),
+        **rounded_errors(Errors(*worst)),
+        "channels": list(map(rounded_errors, errors)),
+        "encode_seconds": round(seconds[0], 6),
+        "decode_seconds": round(seconds[1], 6),
+    }
+
+
+def _fingerprint(source: Source) -> str:
+    """Of the rate, the scales and the samples, however they are stored or cut into blocks."""
+    record = source.record
+    digests = [hashlib.sha256(f"{record.rate!r} {s.gain!r} {s.baseline!r}".encode()) for s in record.channels]
+    for block in source.blocks():
+        for number, samples in zip(record.channel_numbers(record.segment_at(block.start)), block.channels, strict=True):
+            digests[number].update(samples.astype("<i4").data)
+    return hashlib.sha256(b"".join(digest.digest() for digest in digests)).hexdigest()[:16]

@@ -1,0 +1,84 @@
+"""A benchmark over many records, and its summary."""
+
+import statistics
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ecgzip import __version__
+from ecgzip.batch import Batch, Paths, find_records
+from ecgzip.bench.roundtrip import Result, measure
+from ecgzip.errors import EcgzipError
+from ecgzip.measures import Errors
+from ecgzip.options import Options, make_plan
+from ecgzip.workers import Progress, run_jobs
+
+R = TypeVar("R")
+Report = dict[str, Any]
+
+
+def for_each_record(
+    inputs: Paths, work: Callable[[Path, Options], R], options: Options, jobs: int, progress: Progress | None
+) -> tuple[dict[str, R], list[dict[str, Any]]]:
+    """Each record's outcome by its name below the inputs' common folder, and the failures."""
+    make_plan(options)
+    batch = Batch[R]()
+    records = find_records(inputs, options.get("format"), batch)
+    tasks = []
+    for record in records:
+        own: Options = {**options, "format": record.kind, "annotations": False}
+        tasks.append((str(record.path), partial(work, record.path, own)))
+    done, failed = {}, {str(path): error for path, error in batch.failed.items()}
+    for record, outcome in zip(records, run_jobs(tasks, jobs, None, progress), strict=True):
+        if isinstance(outcome, EcgzipError):
+            failed[record.name] = outcome
+        else:
+            done[record.name] = outcome
+    return done, [{"record": name, "error": str(e), "exit_code": e.exit_code} for name, e in failed.items()]
+
+
+def benchmark(
+    inputs: Paths,
+    methods: dict[str, Options],
+    options: Options,
+    peers: bool = False,
+    fidelity: bool = False,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Report:
+    """What `bench --json` prints. `options` are those that choose and read the input."""
+    work = partial(measure, methods=methods, peers=peers, fidelity=fidelity)
+    done, failures = for_each_record(inputs, work, options, jobs, progress)
+    results = [{"record": name, **result} for name, own in done.items() for result in own]
+    names = dict.fromkeys(result["method"] for result in results)
+    return {
+        "ecgzip": __version__,
+        "methods": methods,
+        "options": {name: value for name, value in options.items() if value is not None},
+        "results": results,
+        "summary": [_summary([result for result in results if result["method"] == name]) for name in names],
+        "failures": failures,
+    }
+
+
+def _summary(results: list[Result]) -> Result:
+    """One method over all records: sums, the largest maximum error, and the means of the other measures."""
+    sums = {key: sum(r[key] for r in results) for key in ("samples", "size", "encode_seconds", "decode_seconds")}
+    summary = {
+        "method": results[0]["method"],
+        "peer": results[0]["peer"],
+        "records": len(results),
+        **sums,
+        "ratio": sum(result["adc_bits"] for result in results) / (8 * max(sums["size"], 1)),
+        "mean_ratio": statistics.fmean(result["ratio"] for result in results),
+        "bits_per_sample": 8 * sums["size"] / max(sums["samples"], 1),
+    }
+    for key in Errors._fields:
+        values = [result[key] for result in results if result[key] is not None]
+        summary[key] = (max(values) if key == "max_error" else statistics.fmean(values)) if values else None
+    if "fidelity" in results[0]:
+        from ecgzip.bench.fidelity import pooled
+
+        summary["fidelity"] = pooled([result["fidelity"] for result in results])
+    return summary
