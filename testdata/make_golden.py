@@ -1,0 +1,147 @@
+"""Adds missing files to golden/ and refuse/, with their hashes. A file that is there is never written again."""
+
+import hashlib
+import io
+import json
+import tempfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+import specimens
+from generate import LEADS, ecg
+
+import ecgzip
+from ecgzip.container import chunks
+from ecgzip.container.description import DICTIONARY
+from ecgzip.container.reader import Reader
+
+HERE = Path(__file__).parent
+
+
+def sample_hash(data):
+    """SHA-256 of the coded signals' samples as little-endian int32: block after block, channel after channel."""
+    blocks = (item for item in Reader(io.BytesIO(data)).items() if hasattr(item, "channels"))
+    return hashlib.sha256(b"".join(x.astype("<i4").tobytes() for b in blocks for x in b.channels)).hexdigest()
+
+
+def split(data):
+    """A file's chunks as (kind, body)."""
+    found, at = [], 7
+    while at < len(data):
+        length = int.from_bytes(data[at + 1 : at + 5], "little")
+        found.append((data[at : at + 1], data[at + 7 : at + 7 + length]))
+        at += length + 11
+    return found
+
+
+def joined(found):
+    """The reverse, with valid checksums."""
+    key = zlib.crc32(found[0][1])
+    return chunks.SIGNATURE + b"".join(chunks.frame(kind, body, key) for kind, body in found)
+
+
+def redescribed(data, old, new):
+    (_, body), *rest = split(data)
+    text = chunks.inflate(body, 1 << 25, DICTIONARY)
+    assert old in text
+    return joined([(b"D", chunks.deflate(text.replace(old, new), DICTIONARY)), *rest])
+
+
+def golden_files(work):
+    real, holter, twelve = HERE / "208x", HERE / "synthetic/holter", HERE / "synthetic/twelve"
+    rng, squeeze = np.random.default_rng(1), ecgzip.compress
+    (work / "tiny.raw").write_bytes(np.array([10, 12, 14, 40, 15, 11, 11, 11], "<i2").tobytes())
+    (work / "table.csv").write_text("time (s),II (mV)\n" + "".join(f"{n / 250},{n % 7 / 200}\n" for n in range(50)))
+    wide = np.hstack([ecg(3, gain=10**8), rng.integers(-(2**31) + 1, 2**31, (1080, 1))]).astype(np.int32)
+    clipped = specimens.wfdb16(work, "clipped", np.clip(ecg(4, gain=60000), -32767, 32767))
+    feed = io.BytesIO(ecg(3, 100, ("I", "II")).astype("<i2").tobytes())
+    tiny = {"fs": 360, "n_channels": 1}
+    files = {
+        "example": squeeze(work / "tiny.raw", algorithm="sapa2", max_error=1, **tiny),
+        "vertices-fixed": squeeze(real, algorithm="sapa2", max_error=10, stop=10, block=4),
+        "vertices-wide": squeeze(wide, fs=360, algorithm="peak:time-bits=3", max_error=10**6),
+        "vertices-entropy": squeeze(holter, algorithm="lookahead:pack=entropy", prd=8, bandpass="0.5-40"),
+        "spline-count": squeeze(real, algorithm="spline:coefficients=20", stop=15),
+        "spline-bound": squeeze(real, algorithm="spline", max_error="50uV", stop=10),
+        "legendre": squeeze(real, algorithm="dlt:coefficients=30", stop=10),
+        "predictive-fast": squeeze(real, effort="fast", stop=5),
+        "predictive-best": squeeze(real, effort="best", stop=100),
+        "predictive-twelve": squeeze(twelve),
+        "predictive-alphabet": squeeze(np.rint(ecg(20) * 7.3).astype(np.int16), fs=360),
+        "predictive-wide": squeeze(wide, fs=360),
+        "beat-atoms": squeeze(real, prd=4, stop=150),
+        "beat-corrections": squeeze(holter, max_error="40uV"),
+        "beat-twelve": squeeze(ecg(8, 250, LEADS, gain=1000), fs=250, prd=6),
+        "beat-limits": squeeze(clipped, rms=900),
+        "beat-ratio": squeeze(real, ratio=20, stop=30),
+        "wfdb-annotated": squeeze(holter, block=10),
+        "wfdb-formats": squeeze(specimens.all_formats(work)),
+        "wfdb-skewed": squeeze(specimens.skewed(work)),
+        "wfdb-segmented": squeeze(specimens.segmented(work)),
+        "wfdb-flac": squeeze(specimens.flac(work)),
+        "edf": squeeze(specimens.edf(work), block=2),
+        "bdf": squeeze(specimens.edf(work, wide=True)),
+        "csv": squeeze(work / "table.csv"),
+        "raw-stream": squeeze(feed, format="raw", fs=100, n_channels=2, block=1),
+        "raw-empty": squeeze(io.BytesIO(), format="raw", **tiny),
+    }
+    first, *rest = split(files["example"])
+    files["skippable-chunk"] = joined([first, (b"x", b"from a later release"), *rest])
+    return files
+
+
+def refused_files(golden):
+    """Those whose names begin with `newer` are intact, but from the future."""
+    example, stream, annotated = (golden[name] for name in ("example", "raw-stream", "wfdb-annotated"))
+    description, (_, block), *rest = split(example)
+    parts = split(stream)
+
+    def with_block(at, new):
+        return joined([description, (b"B", block[:at] + new + block[at + len(new) :]), *rest])
+
+    return {
+        "newer-version": example[:5] + b"\x02\xfd" + example[7:],
+        "newer-chunk": joined([description, (b"X", b""), (b"B", block), *rest]),
+        "newer-payload": with_block(8, b"\x63"),
+        "newer-kind": redescribed(example, b'"raw"', b'"dicom"'),
+        "not-ecgz": b"RIFF" + example[4:],
+        "cut-short": example[:-47],
+        "flipped-bit": example[:-90] + bytes([example[-90] ^ 4]) + example[-89:],
+        "trailing-bytes": example + b"\0",
+        "wrong-check": with_block(2, b"\0\0\0\0"),
+        "wrong-hash": joined([*parts[:-1], (b"E", parts[-1][1][:12] + bytes(24))]),
+        "block-missing": joined(parts[:2] + parts[3:]),
+        "blocks-swapped": joined([parts[0], parts[2], parts[1], *parts[3:]]),
+        "name-leaves-folder": redescribed(annotated, b'"file":"holter.dat"', b'"file":"../holter.dat"'),
+        "piece-leaves-folder": joined([(k, b.replace(b"holter.atr", b"../tmp.atr")) for k, b in split(annotated)]),
+        "too-many-signals": redescribed(example, b'"count":1', b'"count":1000000000'),
+        "too-many-frames": redescribed(example, b'"frames":8', b'"frames":200000000000000'),
+        "description-bomb": joined([(b"D", chunks.deflate(b" " * (1 << 25) + b"{}")), (b"B", block), *rest]),
+    }
+
+
+def _entry(data, work):
+    entry = {"samples": sample_hash(data)}
+    if ecgzip.open(data).info()["byte_exact"]:
+        outputs = ecgzip.decode(data, tempfile.mkdtemp(dir=work)).outputs
+        entry["files"] = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in sorted(outputs)}
+    return entry
+
+
+def _add(folder, files, describe):
+    folder.mkdir(exist_ok=True)
+    listing = folder / "hashes.json"
+    hashes = json.loads(listing.read_text()) if listing.exists() else {}
+    for name, data in files.items():
+        if not (path := folder / f"{name}.ecgz").exists():
+            path.write_bytes(data)
+            hashes[path.name] = {"sha256": hashlib.sha256(data).hexdigest(), **describe(data)}
+    listing.write_text(json.dumps(hashes, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        made = golden_files(Path(scratch))
+        _add(HERE / "golden", made, lambda data: _entry(data, scratch))
+        _add(HERE / "refuse", refused_files(made), lambda data: {})

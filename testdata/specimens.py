@@ -1,0 +1,76 @@
+"""Small synthetic records in every way of storing them. Each function writes into a folder and returns the record."""
+
+import numpy as np
+from generate import ecg
+
+FORMAT_BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
+
+
+def wfdb16(folder, name, samples, fs=360, fields="200 16 0", names=None, head=""):
+    """A record in format 16, from a column a signal."""
+    samples = np.asarray(samples).reshape(len(samples), -1)
+    (folder / f"{name}.dat").write_bytes(samples.astype("<i2").tobytes())
+    lines = [f"{name} {samples.shape[1]} {fs} {len(samples)} {head}".rstrip()]
+    for column, label in zip(samples.T, names or [f"s{n}" for n in range(samples.shape[1])], strict=True):
+        checksum = (int(column.sum()) + 32768) % 65536 - 32768
+        lines.append(f"{name}.dat 16 {fields} {column[0]} {checksum} 0 {label}")
+    (folder / f"{name}.hea").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return folder / f"{name}.hea"
+
+
+def all_formats(folder, frames=101):
+    """Random bytes in every plain format, so unused bits are set too; with a preamble and trailing bytes."""
+    rng = np.random.default_rng(5)
+    lines = [f"formats {len(FORMAT_BITS)} 200 {frames} 12:30:05 02/03/2004"]
+    for fmt, bits in FORMAT_BITS.items():
+        size = -(-frames * 4 // 3) + 2 if bits == 10 else -(-frames * bits // 8)
+        (folder / f"formats.d{fmt}").write_bytes(rng.bytes(size + (7 + 3) * (fmt == 16)))
+        lines.append(f"formats.d{fmt} {fmt}{'+7' * (fmt == 16)} 100/uV {bits} 0 3")
+    (folder / "formats.hea").write_bytes("\r\n".join([*lines, "# caf\xe9", ""]).encode("latin-1"))
+    return folder / "formats.hea"
+
+
+def skewed(folder):
+    """Four samples a frame beside one, a skew, two signals of one name, and no length in the header."""
+    fast, slow = ecg(2, 400)[:, 0], ecg(2, 100, ("I", "V2"))
+    (folder / "skewed.dat").write_bytes(np.hstack([fast.reshape(-1, 4), slow]).astype("<i2").tobytes())
+    signals = ["16x4 200 12 0", "16:3 200 12 0", "16 200/mmHg 12 0"]
+    sums = [(int(column.sum()) + 32768) % 65536 - 32768 for column in (fast, *slow.T)]
+    lines = [f"skewed.dat {own} 0 {total} 0 ECG" for own, total in zip(signals, sums, strict=True)]
+    (folder / "skewed.hea").write_text("\n".join(["skewed 3 100", *lines, ""]))
+    return folder / "skewed.hea"
+
+
+def segmented(folder):
+    """A layout, a segment with both signals, a gap, and a segment with one."""
+    wfdb16(folder, "stay_1", ecg(2, 125, ("II", "V5")), 125, names=["II", "V5"])
+    wfdb16(folder, "stay_2", ecg(1, 125, ("V5",), seed=3), 125, names=["V5"])
+    layout = "stay_layout 2 125 0\n~ 0 200 16 0 0 0 0 II\n~ 0 200 16 0 0 0 0 V5\n"
+    (folder / "stay_layout.hea").write_text(layout)
+    (folder / "stay.hea").write_text("stay/4 2 125 425\nstay_layout 0\nstay_1 250\n~ 50\nstay_2 125\n")
+    return folder / "stay.hea"
+
+
+def flac(folder):
+    """One signal in a FLAC file and one in a plain file."""
+    import wfdb
+
+    samples = ecg(2, 250, ("II", "V5"))
+    scale = {"adc_gain": [200, 200], "baseline": [0, 0], "write_dir": str(folder)}
+    wfdb.wrsamp("packed", 250, ["mV"] * 2, ["II", "V5"], d_signal=samples, fmt=["516", "16"], **scale)
+    return folder / "packed.hea"
+
+
+def edf(folder, wide=False):
+    """EDF+ or BDF+, with two rates and annotations."""
+    import edfio
+
+    file, signal, name = (
+        (edfio.Bdf, edfio.BdfSignal, "night.bdf") if wide else (edfio.Edf, edfio.EdfSignal, "night.edf")
+    )
+    signals = [
+        signal(ecg(4, 200)[:, 0] / 200, 200, label="ECG", physical_dimension="mV", physical_range=(-5, 5)),
+        signal(95 + np.arange(40) % 3.0, 10, label="SpO2", physical_dimension="%", physical_range=(0, 100)),
+    ]
+    file(signals, annotations=[edfio.EdfAnnotation(1.5, None, "lights off")]).write(folder / name)
+    return folder / name
