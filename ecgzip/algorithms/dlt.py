@@ -5,14 +5,14 @@ from ecgzip.algorithms.task import Task
 from ecgzip.payloads import Part
 from ecgzip.payloads.spline import Chain
 
-_STEP_FACTOR = 3  # an orthonormal coefficient's error spreads over the interval, so its step can be coarser
+_STEP_FACTOR = 2  # an orthonormal coefficient's error spreads over the interval, so its step can be coarser
 
 
 def encode(task: Task) -> list[Part]:
-    parts = []
+    parts, terms = [], task.settings["coefficients"]
     for lead in task.leads:
-        step = task.settings["step"] or _STEP_FACTOR * default_step(lead)
-        chain = Chain(int(lead.samples[0]), step_units(step), task.settings["coefficients"])
+        step = task.settings["step"] or _STEP_FACTOR * default_step(lead, terms)
+        chain = Chain(int(lead.samples[0]), step_units(step), terms)
         for samples, values in intervals(lead):
             chain.try_legendre(int(samples[-1]), values)
             chain.commit()

@@ -22,8 +22,8 @@ from ecgzip.payloads.spline import STEP_UNIT, Chain
 from ecgzip.promise import Bound
 from ecgzip.records.model import Reals, Samples
 
-_STEP_PER_DEVIATION = 0.1  # without a target: the step, in standard deviations of the signal
-_REUSE_THRESHOLD = 2.0  # how many times the mean squared error may grow before new knots are sought
+_STEP_PER_DEVIATION = 0.14  # without a target: the step for 20 coefficients, in standard deviations of the signal
+_REUSE_THRESHOLD = 2.5  # how many times the mean squared error may grow before new knots are sought
 _SEARCH_EVERY = 8  # under a target: after so many reuses, see whether fewer knots would now be cheaper
 _VERTICES_PER_COEFFICIENT = 1.5  # of the first polyline
 
@@ -45,8 +45,9 @@ def step_units(step: float) -> int:
     return max(1, math.floor(step / STEP_UNIT))
 
 
-def default_step(lead: Lead) -> float:
-    return max(1.0, _STEP_PER_DEVIATION * float(np.std(lead.samples)))
+def default_step(lead: Lead, count: int) -> float:
+    """More coefficients fit more closely, and so deserve a finer step."""
+    return max(1.0, _STEP_PER_DEVIATION * math.sqrt(20 / count) * float(np.std(lead.samples)))
 
 
 def _triple_knots(samples: Samples, tolerance: float) -> Samples:
@@ -55,7 +56,7 @@ def _triple_knots(samples: Samples, tolerance: float) -> Samples:
 
 
 def _with_count(lead: Lead, count: int, step: float | None) -> Part:
-    chain = Chain(int(lead.samples[0]), step_units(step or default_step(lead)))
+    chain = Chain(int(lead.samples[0]), step_units(step or default_step(lead, count)))
     found_error, found_count = 0.0, 0
     for samples, values in intervals(lead):
         length = len(samples) - 1

@@ -26,7 +26,7 @@ def expand(algorithms: Sequence[str], targets: Targets, effort: str | None, swee
         able = [target.replace("-", "_") for target in row.targets] if row and free else []
         own = {name: targets[name] for name in able if name in targets}
         if sweep and not targets and able:
-            own = {(name := "prd" if "prd" in able else "max_error"): _SWEEPS[name]}
+            own = {name: _SWEEPS[name] for name in able if name in _SWEEPS}
         unused = {name: values for name, values in unused.items() if name not in own}
         single = [{name: value} for name, values in own.items() for value in values]
         if not single or (row and row.combines and len(single) == len(own) and "ratio" not in own):

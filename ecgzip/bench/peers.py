@@ -35,7 +35,7 @@ def _piped(command: str, data: bytes) -> bytes:
     done = subprocess.run(command.split(), input=data, capture_output=True, check=False)
     if done.returncode:
         cause = " ".join(done.stderr.decode(errors="replace").split())[-200:]
-        raise InputError(f"{command.split()[0]} failed on these samples ({cause}); leave out --peers")
+        raise InputError(f"{command.split()[0]} failed on some samples ({cause}); leave out --peers")
     return done.stdout
 
 
@@ -52,10 +52,10 @@ def _flac() -> Peer:
 def _wavpack() -> Peer:
     def encode(table: Table) -> bytes:
         shape = f"--raw-pcm=44100,{8 * table.itemsize}s,{table.shape[1]},le"
-        return _piped(f"wavpack -q -hh -x3 {shape} - -o -", table.tobytes())
+        return _piped(f"wavpack -q -y -hh -x3 {shape} - -o -", table.tobytes())
 
     def decode(data: bytes, like: Table) -> Any:
-        return np.frombuffer(_piped("wvunpack -q --raw - -o -", data), like.dtype)
+        return np.frombuffer(_piped("wvunpack -q -y --raw - -o -", data), like.dtype)
 
     return Peer("wavpack -hh -x3", encode, decode, 16)
 

@@ -1,6 +1,5 @@
 """A long record on pages, a minute a line, thinned by the enhanced turning point so that every peak shows."""
 
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,7 +20,7 @@ _POINTS_PER_SECOND = 36  # twice the rate down to which the paper found every wa
 
 
 def draw_disclosure(source: Source, first: int, title: str, output: Path, force: bool) -> list[Path]:
-    """One PDF; or a picture a page, numbered if there are several."""
+    """One PDF; or a picture a page, numbered from the second on."""
     kind, pages = picture_format(output), _pages(views.joined(source), first, title)
     with Staging(output.parent, source.paths, force) as staging:
         if kind == "pdf":
@@ -29,9 +28,8 @@ def draw_disclosure(source: Source, first: int, title: str, output: Path, force:
                 for page in pages:
                     document.savefig(page)
         else:
-            ahead = list(itertools.islice(pages, 2))
-            for number, page in enumerate(itertools.chain(ahead, pages), 1):
-                with staging.open(output.name if len(ahead) == 1 else f"{output.stem}-{number:03}.{kind}") as stream:
+            for number, page in enumerate(pages, 1):
+                with staging.open(output.name if number == 1 else f"{output.stem}-{number:03}.{kind}") as stream:
                     save(page, stream, kind)
     return staging.paths
 

@@ -21,7 +21,9 @@ def draw_tradeoff(summary: Sequence[dict[str, Any]], output: str | os.PathLike[s
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (key, label) in zip(panels, _AXES.items(), strict=True):
         for name, totals in curves.items():
-            points = sorted((total["mean_ratio"], total[key] or 0) for total in totals)
+            # An algorithm that was run for both kinds of target is shown at its best in each panel.
+            aimed = [total for total in totals if ("--max-error" in total["method"]) == (key == "max_error")]
+            points = sorted((total["mean_ratio"], total[key] or 0) for total in aimed or totals)
             ratios, errors = zip(*points, strict=True)
             axes.plot(errors, ratios, "s--" if totals[0]["peer"] else "o-", markersize=4, label=literal(name))
         axes.set(xlabel=label, yscale="log")

@@ -18,6 +18,7 @@ NOTES = [
     "102, 104, 107, 113 and 217.",
     "Its PRD is of the perpendicular distance in mV and seconds, which hides most of the error on the QRS: see PRDN.",
     "The paper also drops the intervals that its detector got wrong, and does not state its filter's order.",
+    "Its 10:1 figure is near ours if the ratio counts samples a vertex, not bits as its equation 9 does.",
 ]
 _LEFT_OUT = ("102", "104", "107", "113", "217")
 _VERTEX_BITS, _SPAN = 16, 32
@@ -31,9 +32,11 @@ def measure(path: Path, options: Options) -> Figures:
     if len(edges) < 4:
         return {}
     count = len(lead.samples) * lead.signal.bits // (10 * _VERTEX_BITS)
+    inverse = {"perpendicular-prd": None, "distance": "perpendicular"}
     tasks = {
         "at_2_percent": VertexTask(lead, {"perpendicular-prd": 2, "distance": None}, _SPAN),
-        "at_10_to_1": VertexTask(lead, {"perpendicular-prd": None, "distance": "perpendicular"}, _SPAN, count),
+        "at_10_to_1": VertexTask(lead, inverse, _SPAN, count),
+        "at_10_samples_a_vertex": VertexTask(lead, inverse, _SPAN, len(lead.samples) // 10),
     }
     return {name: _figures(lead, edges, polyline_between(task, edges)) for name, task in tasks.items()}
 
@@ -60,4 +63,5 @@ def table(records: dict[str, Figures]) -> Rows:
         ["  its PRDN %", None, mean(records, "at_2_percent", "prdn")],
         ["PRD % at 10:1", 0.78, mean(records, "at_10_to_1", "perpendicular_prd")],
         ["  its PRDN %", None, mean(records, "at_10_to_1", "prdn")],
+        ["PRD % at 10 samples a vertex", None, mean(records, "at_10_samples_a_vertex", "perpendicular_prd")],
     ]
