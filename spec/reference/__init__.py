@@ -1,0 +1,21 @@
+"""The reference decoder of .ecgz: slow, plain, and one module for each page of the specification."""
+
+from .container import Block, Decoded, Piece, decode
+from .description import Heading, Promise, Record, Segment, Signal
+from .notation import Damaged, Newer
+from .restoring import restore
+
+__all__ = [
+    "Block",
+    "Damaged",
+    "Decoded",
+    "Heading",
+    "Newer",
+    "Piece",
+    "Promise",
+    "Record",
+    "Segment",
+    "Signal",
+    "decode",
+    "restore",
+]

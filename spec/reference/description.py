@@ -1,0 +1,239 @@
+"""description.md: the record and the promise."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from .deflate import inflate
+from .dictionary import DICTIONARY
+from .notation import Newer, require, within
+from .values import Object, as_integer, as_number, as_string, parse
+
+MOST_FRAMES = 2**48 - 1
+FLAC_FORMATS = (508, 516, 524)
+FORMATS = (0, 8, 16, 24, 32, 61, 80, 160, 212, 310, 311, *FLAC_FORMATS)
+BOUND = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?([num]?V)?"
+
+
+@dataclass(frozen=True)
+class Heading:
+    comments: list[str]
+    time: float | None
+    date: str
+    counter_rate: float
+    counter_base: float
+    original: bytes
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    units: str
+    gain: float
+    baseline: float
+    resolution: int
+    zero: int
+    low: int
+    high: int
+    per_frame: int
+    skew: int
+    file: str
+    format: int
+    offset: int
+    initial: int
+    counts: bool
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    frames: int | None
+    signals: list[Signal]
+    heading: Heading
+
+
+@dataclass(frozen=True)
+class Record:
+    kind: str
+    name: str
+    suffix: str
+    rate: float
+    segments: list[Segment]
+    segmented: bool
+    heading: Heading
+    exact: bool
+
+    @property
+    def frames(self) -> int | None:
+        """The length that the description states; None for a stream."""
+        lengths = [segment.frames for segment in self.segments if segment.frames is not None]
+        return sum(lengths) if lengths else None
+
+    def kept_as_flac(self, signal: Signal) -> bool:
+        return self.exact and signal.format in FLAC_FORMATS
+
+
+@dataclass(frozen=True)
+class Promise:
+    algorithm: str
+    settings: str
+    max_error: str
+    rms: str
+    prd: float | None
+    ratio: float | None
+    channels: list[int] | None  # None for all
+    input_channels: int
+    start: int
+    stop: int | None
+    bandpass: list[float] | None
+
+
+def read_description(body: bytes) -> tuple[Record, Promise]:
+    top = parse(inflate(body, 2**25, DICTIONARY))
+    return read_record(top.child("record")), read_promise(top.child("promise"))
+
+
+def read_record(keys: Object) -> Record:
+    kind = keys.string("kind", "wfdb")
+    if kind not in ("wfdb", "edf", "csv", "raw"):
+        raise Newer(f"record kind {kind!r}")
+    segments, signals = [], 0
+    for value in keys.items("segments"):
+        segments.append(read_segment(Object(value)))
+        signals += len(segments[-1].signals)
+        require(len(segments) <= 2**16 and signals <= 2**18, "the record has too many segments or signals")
+    record = Record(
+        kind=kind,
+        name=keys.string("name"),
+        suffix=keys.string("suffix", ""),
+        rate=keys.number("rate"),
+        segments=segments,
+        segmented=keys.boolean("segmented", False),
+        heading=read_heading(keys.child("heading", {})),
+        exact=keys.boolean("exact", False),
+    )
+    require(1e-9 <= record.rate <= 1e9, "the rate is out of range")
+    if record.segmented:
+        require(kind == "wfdb" and len(segments) >= 1, "a segmented record is WFDB and has segments")
+        require(all(s.name and s.frames is not None for s in segments), "a segment lacks its name or length")
+    else:
+        require(len(segments) == 1, "a record that is not segmented has one segment")
+    require((record.frames or 0) <= MOST_FRAMES, "the record has too many frames")
+    require(channel_count(record) <= 4096, "the record has too many channels")
+    for name in [record.name, record.name + record.suffix] + [s.name for s in segments if s.name]:
+        require(is_safe(name) and "/" not in name, f"the name {name!r} is not safe")
+    return record
+
+
+def read_segment(keys: Object) -> Segment:
+    segment = Segment(
+        name=keys.string("name", ""),
+        frames=None if keys.is_null("frames") else within(keys.integer("frames"), 0, MOST_FRAMES),
+        signals=read_signals(keys.child("signals", {"count": 0})),
+        heading=read_heading(keys.child("heading", {})),
+    )
+    require(segment.name != "~" or not segment.signals, "a gap has signals")
+    require(sum(signal.per_frame for signal in segment.signals) <= 2**22, "a frame has too many samples")
+    return segment
+
+
+def read_signals(table: Object) -> list[Signal]:
+    count = within(table.integer("count"), 0, 4096)
+    columns = {key: value for key, value in table.values.items() if key in Signal.__annotations__}
+    for key, value in columns.items():
+        require(not isinstance(value, list) or len(value) == count, f"{key} does not have one value a signal")
+    return [
+        read_signal(Object({key: value[k] if isinstance(value, list) else value for key, value in columns.items()}))
+        for k in range(count)
+    ]
+
+
+def read_signal(keys: Object) -> Signal:
+    signal = Signal(
+        name=keys.string("name", ""),
+        units=keys.string("units", "mV"),
+        gain=keys.number("gain", 200),
+        baseline=keys.number("baseline", 0),
+        resolution=within(keys.integer("resolution", 16), 0, 64),
+        zero=within(keys.integer("zero", 0), -(2**32), 2**32),
+        low=keys.integer("low", -32767),
+        high=keys.integer("high", 32767),
+        per_frame=within(keys.integer("per_frame", 1), 1, 2**22),
+        skew=keys.integer("skew", 0),
+        file=keys.string("file", ""),
+        format=keys.integer("format", 0),
+        offset=within(keys.integer("offset", 0), 0, 2**48 - 1),
+        initial=within(keys.integer("initial", 0), -(2**32), 2**32),
+        counts=keys.boolean("counts", False),
+    )
+    require(signal.gain == 0 or abs(signal.gain) > 1e-100, "a gain is too small")
+    require(-(2**31) < signal.low <= signal.high < 2**31, "a declared range is not one of valid samples")
+    require(0 <= signal.skew * signal.per_frame <= 2**20, "a skew is out of range")
+    require(signal.format in FORMATS, f"there is no format {signal.format}")
+    require(signal.format == 0 or signal.file != "", "a signal with a format has no file")
+    require(signal.file == "" or is_safe(signal.file), f"the name {signal.file!r} is not safe")
+    return signal
+
+
+def channel_numbers(record: Record) -> list[list[int]]:
+    """For each segment, the record's channel of each of its signals."""
+    if not (record.segmented and record.segments[0].frames == 0):
+        return [list(range(len(segment.signals))) for segment in record.segments]
+    channels: dict[tuple[str, int], int] = {}
+    numbers: list[list[int]] = []
+    for segment in record.segments:
+        seen: Counter[str] = Counter()
+        numbers.append([])
+        for signal in segment.signals:
+            seen[signal.name] += 1
+            numbers[-1].append(channels.setdefault((signal.name, seen[signal.name]), len(channels)))
+    return numbers
+
+
+def channel_count(record: Record) -> int:
+    return len({number for numbers in channel_numbers(record) for number in numbers})
+
+
+def read_heading(keys: Object) -> Heading:
+    heading = Heading(
+        comments=[as_string(value) for value in keys.items("comments", [])],
+        time=None if keys.is_null("time") else keys.number("time"),
+        date=keys.string("date", ""),
+        counter_rate=keys.number("counter_rate", 0),
+        counter_base=keys.number("counter_base", 0),
+        original=keys.octets("original"),
+    )
+    require(re.fullmatch("([0-9]{4}-[0-9]{2}-[0-9]{2})?", heading.date) is not None, "a date is not YYYY-MM-DD")
+    require(len(heading.original) <= 2**22, "a stored header is too long")
+    return heading
+
+
+def read_promise(keys: Object) -> Promise:
+    promise = Promise(
+        algorithm=keys.string("algorithm", "lossless"),
+        settings=keys.string("settings", ""),
+        max_error=keys.string("max_error", ""),
+        rms=keys.string("rms", ""),
+        prd=None if keys.is_null("prd") else keys.number("prd"),
+        ratio=None if keys.is_null("ratio") else keys.number("ratio"),
+        channels=[as_integer(value) for value in keys.items("channels")] if "channels" in keys.values else None,
+        input_channels=keys.integer("input_channels", 0),
+        start=keys.integer("start", 0),
+        stop=None if keys.is_null("stop") else keys.integer("stop"),
+        bandpass=[as_number(value) for value in keys.items("bandpass")] if "bandpass" in keys.values else None,
+    )
+    numbers = [promise.prd, promise.ratio, promise.input_channels, promise.start, promise.stop]
+    require(all(x is None or x >= 0 for x in [*numbers, *(promise.channels or [])]), "a promise is negative")
+    for bound in (promise.max_error, promise.rms):
+        require(bound == "" or re.fullmatch(BOUND, bound) is not None, "an error bound is not a decimal number")
+    if (corners := promise.bandpass) is not None:
+        require(len(corners) == 2 and 0.01 <= corners[0] < corners[1], "the band-pass corners are out of range")
+    return promise
+
+
+def is_safe(name: str) -> bool:
+    return (
+        re.search(r"[\x00-\x1f\x7f\\\ud800-\udc7f\udd00-\udfff]", name) is None
+        and re.match("[A-Za-z]:", name) is None
+        and all(part not in ("", ".", "..") for part in name.split("/"))
+    )
