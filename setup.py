@@ -14,6 +14,7 @@ else:
     FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fwrapv"]
     if sys.platform == "linux":
         FLAGS.append("--param=max-inline-insns-single=1000")  # or GCC leaves calls in the per-sample loops
+        FLAGS.append("--param=max-completely-peel-times=8")  # or it unrolls a short dot product and cannot vectorise it
 
 # For fuzzing: see docs/development.md.
 SANITIZE = []

@@ -18,8 +18,9 @@ from ecgzip.records.frames import regroup
 from ecgzip.records.model import Block, Piece, Record, Segment, Source
 from ecgzip.threads import ordered_map
 
-# By default a block has at most 2^20 samples a channel, so that templates and tables are paid for
-# rarely, and 2^22 in all, so that many channels do not multiply the memory.
+# By default a segment is one block up to 2^20 samples a channel, so that templates and tables are paid for once,
+# and 2^22 in all, so that many channels do not multiply the memory. A longer one gets blocks of half that,
+# since several are then at work together.
 _CHANNEL_SAMPLES = 1 << 20
 _BLOCK_SAMPLES = 1 << 22
 _LEAST_BYTES = 48  # about what one channel of a very short block takes, with its share of the framing
@@ -59,6 +60,8 @@ def block_frames(segment: Segment, rate: float, seconds: float | None) -> int:
         return frames
     fastest = max(signal.per_frame for signal in segment.signals)
     most = max(1, min(_CHANNEL_SAMPLES // fastest, _BLOCK_SAMPLES // segment.width))
+    if segment.frames is None or segment.frames > most:
+        most = max(1, most // 2)
     # Blocks of equal length: a short last one would compress badly.
     return math.ceil(segment.frames / math.ceil(segment.frames / most)) if segment.frames else most
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-_MOST_THREADS = 8  # each holds a block and its working arrays
+_MOST_THREADS = 3  # each holds a block and its working arrays; this keeps a two-lead record under 300 MB
 
 
 def usable_cores() -> int:

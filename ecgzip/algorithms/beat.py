@@ -18,6 +18,7 @@ from ecgzip.payloads.bands import fresh_state
 from ecgzip.payloads.beat import BeatStream, Channel, add_templates, mixed
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.wavelet import MOST_LEVELS, analyse
+from ecgzip.promise import Bound
 from ecgzip.records.model import HIGHEST, Reals, Samples
 
 _ATOMS = {"fast": 0, "default": 12, "best": 24}  # ways in which a class's beats may vary
@@ -37,6 +38,8 @@ def encode(task: Task) -> list[Part]:
 def _or_predictive(task: Task, part: Part | None) -> Part:
     """The lossless codec's part where that is smaller or fits the budget: on the samples, or on coarser ones."""
     limit = math.inf if part is None else max(part.size, task.budget or 0)
+    if part and _is_hopeless(task, limit):
+        return part
     exact = [lead.samples for lead in task.leads]
     coarse = exact if task.budget is not None else [_coarsened(lead) for lead in task.leads]
     for channels in [coarse] + [exact] * any(a is not b for a, b in zip(exact, coarse, strict=True)):
@@ -51,6 +54,22 @@ def _or_predictive(task: Task, part: Part | None) -> Part:
             part, limit = found, found.size
     assert part is not None
     return part
+
+
+def _is_hopeless(task: Task, limit: float) -> bool:
+    """Whether a few stretches of a long block show that the lossless codec cannot come near `limit` bytes."""
+    count = len(task.leads[0].samples)
+    if count < 100_000 or len(task.leads) > 2:
+        return False
+    times = (np.linspace(0, count - 1024, 24).astype(np.int64)[:, None] + np.arange(1024)).ravel()
+    channels = []
+    for lead in task.leads:
+        largest, budget = lead.bound
+        share = Bound(largest, budget and budget * len(times) / count)
+        excerpt = Lead(lead.samples[times], lead.rate, bound=share)
+        channels.append(excerpt.samples if task.budget is not None else _coarsened(excerpt))
+    size = encode_channels(channels, task.leads[0].rate, "fast").size - 300  # less what its parameters may take
+    return 0.9 * _BEST_OVER_FAST * size * count / len(times) > limit
 
 
 def _coarsened(lead: Lead) -> Samples:
@@ -237,6 +256,8 @@ class _Encoder:
         for atoms in dict.fromkeys([_ATOMS[self._task.effort], 0]):
             shapes, bits = self._fitter.shapes(means, step, stream.atom_state, atoms)
             candidate = replace(channel, shapes=shapes)
+            if least == math.inf and self._task.effort != "best":
+                return candidate
             rest = analyse(samples - self._prediction(candidate, decoded, stream), self._levels)
             bits += cost_in_bits(rest, step, self._levels, stream.rest_state, stream.beats)
             if bits < least:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ecgzip.payloads.predictor import MIX_BITS, Mix
+from ecgzip.payloads.mixing import MIX_BITS
+from ecgzip.payloads.predictor import Mix
 from ecgzip.records.model import Reals, Samples
 
 _GLANCE = 1500  # samples that are enough to fit two weights

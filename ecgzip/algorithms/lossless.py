@@ -42,6 +42,8 @@ _EFFORTS = {
     "best": (Effort(12, 8, 7, 2, 8, 1 << 18, 3), Effort(3, 3, 11, 1, 3, 1 << 15, 2)),
 }
 _SHORT = 20_000
+# On a short 12-lead record, templates would save 4% for half as much time again: the other leads tell most of it.
+_MANY_SHORT, _MANY = Effort(0, 2, 2, 1, 1, 1024, 0), 8
 _BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat
 _MEMORY = 24  # beats: fewer make a noisy template, more a stale one
 _CLASS_GAIN = 0.02
@@ -56,6 +58,8 @@ def encode(task: Task) -> list[Part]:
 
 def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> Part:
     effort = _EFFORTS[effort_name][len(channels[0]) < _SHORT]
+    if effort is _EFFORTS["default"][1] and len(channels) >= _MANY:
+        effort = _MANY_SHORT
     found = [find_alphabet(samples) for samples in channels]
     levels = [level for _, level in found]
     mixes = find_mixes(levels)

@@ -11,6 +11,7 @@ from ecgzip.fields import Cursor, signed_varint, sized, varint
 from ecgzip.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES, MAX_PART_CHANNELS
 from ecgzip.payloads import Part, decode_part
 from ecgzip.records.model import HIGHEST, INVALID, Record, Samples, Signal
+from ecgzip.records.weaving import narrowest
 
 CHECK_BYTES = 4
 
@@ -108,10 +109,9 @@ def gap_runs(samples: Samples) -> list[int]:
 def block_digest(block: CodedBlock, channels: Sequence[Samples]) -> bytes:
     """SHA-256 of the decoded samples. Those that fit 16 bits are hashed so, which halves the work."""
     digest = hashlib.sha256(varint(block.start) + varint(block.frames))
-    for samples in channels:
-        width = 2 if samples.min() >= -32768 and samples.max() <= 32767 else 4
-        digest.update(bytes([width]))
-        digest.update(samples.astype(f"<i{width}", copy=False).data)
+    for samples in map(narrowest, channels):
+        digest.update(bytes([samples.itemsize]))
+        digest.update(samples.astype(f"<i{samples.itemsize}", copy=False).data)
     return digest.digest()
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import operator
 import re
 import types
 import typing
@@ -92,11 +93,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple) and value and isinstance(value[0], Signal):
         columns: dict[str, Any] = {"count": len(value)}
         for field in dataclasses.fields(Signal):
-            column = [_plain(getattr(signal, field.name)) for signal in value]
+            column = list(map(operator.attrgetter(field.name), value))
             if len(set(column)) > 1:
-                columns[field.name] = column
+                columns[field.name] = list(map(_plain, column))
             elif column[0] != field.default:
-                columns[field.name] = column[0]
+                columns[field.name] = _plain(column[0])
         return columns
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
@@ -143,10 +144,12 @@ class _Builder:
         if not 0 <= count <= min(limits.MAX_SIGNALS, self._signals_left):
             raise DamagedError(f"it declares {count} signals, beyond the limit of {limits.MAX_SIGNALS} or of all")
         self._signals_left -= count
-        known = {field.name: columns[field.name] for field in dataclasses.fields(Signal) if field.name in columns}
-        if any(isinstance(column, list) and len(column) != count for column in known.values()):
-            raise DamagedError("a column of the signals has the wrong length")
-        return tuple(
-            self.build(Signal, {key: one[row] if isinstance(one, list) else one for key, one in known.items()})
-            for row in range(count)
-        )
+        known = {}
+        for field in dataclasses.fields(Signal):
+            if isinstance(column := columns.get(field.name), list):
+                if len(column) != count:
+                    raise DamagedError("a column of the signals has the wrong length")
+                known[field.name] = [self._value(field.type, value, field.name) for value in column]
+            elif field.name in columns:
+                known[field.name] = [self._value(field.type, column, field.name)] * count
+        return tuple(Signal(**{key: column[row] for key, column in known.items()}) for row in range(count))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
 from ecgzip.payloads.binary_coder import BinaryCoder
+from ecgzip.payloads.mixing import MIX_BITS, weighted_sum
 from ecgzip.payloads.side_information import code_alphabet, code_coefficients
 from ecgzip.records.model import HIGHEST, INVALID, Samples
 
@@ -15,7 +16,6 @@ MARGIN = 512  # zeros on both sides of a track: how far a window may lie from it
 MOST_WINDOWS = 64
 MOST_SETS = 16
 MOST_MIXED = 8
-MIX_BITS = 20
 MOST_VALUES = 1 << 16
 SURPRISE, TEMPLATE = 0, 1
 
@@ -56,10 +56,7 @@ class Mix(NamedTuple):
 
     def apply(self, levels: list[Samples]) -> tuple[Samples, NDArray[np.int16]]:
         """The rounded sum, and what the rounding dropped, in 16ths."""
-        total = np.full(len(levels[0]), self.offset + 8 << MIX_BITS - 4, np.int64)
-        for back, weight in zip(self.backs, self.weights, strict=True):
-            total += levels[-back] * np.int64(weight)
-        return (total >> MIX_BITS).astype(np.int32), ((total >> MIX_BITS - 4 & 15) - 8).astype(np.int16)
+        return weighted_sum([levels[-back] for back in self.backs], self.weights, self.offset)
 
 
 @dataclass

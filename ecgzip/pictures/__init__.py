@@ -50,7 +50,9 @@ def plot(
         first, end = views.frame_span(source, seconds(start), seconds(stop))
         if not numbers or source.record.frames == 0:
             raise UsageError(f"{source.label}: it has no samples to draw")
-        title = f"record {source.record.name}" + ("" if not archive else f"   {archive._reader.promise.remark() or 'lossless'}")
+        title = f"record {source.record.name}" + (
+            "" if not archive else f"   {archive._reader.promise.remark() or 'lossless'}"
+        )
         if full_disclosure:
             return draw_disclosure(selected(source, numbers[:1], start, stop), first, title, Path(output), force)
         if len(numbers) > _MOST_CHANNELS:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ecgzip.limits import MAX_PIECE_BYTES
 from ecgzip.records.model import INVALID, Block, Items, Piece, Record, Role, Samples, Segment, Signal
+from ecgzip.records.weaving import woven
 
 
 def split_frames(flat: Samples, signals: Sequence[Signal]) -> list[Samples]:
@@ -24,6 +25,8 @@ def split_frames(flat: Samples, signals: Sequence[Signal]) -> list[Samples]:
 
 def join_frames(channels: Sequence[Samples], frames: int) -> Samples:
     """The reverse of split_frames."""
+    if len(channels) == 2 and len(channels[0]) == len(channels[1]) == frames:
+        return woven(*map(np.ascontiguousarray, channels))
     table = np.empty((frames, sum(len(channel) for channel in channels) // frames), np.int32)
     column = 0
     for channel in channels:

@@ -139,6 +139,7 @@ def _gather_fields(fmt: cy.int, b: cy.p_uchar, x: cy.p_int, n: cy.Py_ssize_t) ->
 @cy.exceptval(check=False)
 def _scatter_fields(fmt: cy.int, fields: cy.p_int, b: cy.p_uchar, n: cy.Py_ssize_t) -> cy.void:
     x = cy.cast(cy.p_uint, fields)
+    pairs = cy.declare(cy.uint[768])
     if fmt == 8 or fmt == 80:
         for i in range(n):
             b[i] = x[i] ^ (0x80 if fmt == 80 else 0)
@@ -155,9 +156,10 @@ def _scatter_fields(fmt: cy.int, fields: cy.p_int, b: cy.p_uchar, n: cy.Py_ssize
         for i in range(n):
             _put_word(b + 4 * i, x[i])
     elif fmt == 212:
-        for i in range(n // 2):
-            first, second = x[2 * i], x[2 * i + 1]
-            b[3 * i], b[3 * i + 1], b[3 * i + 2] = first, (first >> 8 & 15) | (second >> 8) << 4, second
+        for i in range(n // 2):  # in two loops, of which the first is vectorised
+            pairs[i] = (x[2 * i] & 4095) | (x[2 * i + 1] & 3840) << 4 | x[2 * i + 1] << 16
+        for i in range(n // 2):  # the fourth byte is written over, or spare
+            _put_word(b + 3 * i, pairs[i])
     else:
         for i in range(n // 3):
             first, second, third = x[3 * i] & 1023, x[3 * i + 1] & 1023, x[3 * i + 2] & 1023

@@ -53,7 +53,11 @@ class _Fields:
         return match
 
     def whole(self, index: int, what: str, default: int) -> int:
-        return int(self.match(index, rf"({_WHOLE})(?:\.0*)?", what, str(default))[1])
+        if index >= len(self.words):
+            return default
+        if (word := self.words[index]).removeprefix("-").isdecimal() and len(word) < 20:  # nearly always, and quick
+            return int(word)
+        return int(self.match(index, rf"({_WHOLE})(?:\.0*)?", what)[1])
 
 
 def parse_header(data: bytes, label: str) -> Header:
