@@ -56,6 +56,8 @@ def golden_files(work):
     wide = np.hstack([ecg(3, gain=10**8), rng.integers(-(2**31) + 1, 2**31, (1080, 1))]).astype(np.int32)
     clipped = specimens.wfdb16(work, "clipped", np.clip(ecg(4, gain=60000), -32767, 32767))
     feed = io.BytesIO(ecg(3, 100, ("I", "II")).astype("<i2").tobytes())
+    with specimens.edf(work).open("ab") as stream:
+        stream.write(b"trailing bytes")
     tiny = {"fs": 360, "n_channels": 1}
     files = {
         "example": squeeze(work / "tiny.raw", algorithm="sapa2", max_error=1, **tiny),
@@ -70,17 +72,21 @@ def golden_files(work):
         "predictive-twelve": squeeze(twelve),
         "predictive-alphabet": squeeze(np.rint(ecg(20) * 7.3).astype(np.int16), fs=360),
         "predictive-wide": squeeze(wide, fs=360),
-        "beat-atoms": squeeze(real, prd=4, stop=150),
+        "predictive-long": squeeze((rng.random(40_000) < 0.02).astype(np.int16), fs=360),
+        "packed": squeeze(rng.integers(-(2**31) + 1, 2**31, (99, 4)) >> [0, 13, 27, 40], fs=360),
+        "beat-atoms": squeeze(real, prd=5),
         "beat-corrections": squeeze(holter, max_error="40uV"),
         "beat-twelve": squeeze(ecg(8, 250, LEADS, gain=1000), fs=250, prd=6),
         "beat-limits": squeeze(clipped, rms=900),
         "beat-ratio": squeeze(real, ratio=20, stop=30),
         "wfdb-annotated": squeeze(holter, block=10),
         "wfdb-formats": squeeze(specimens.all_formats(work)),
+        "wfdb-ragged-1": squeeze(specimens.ragged(work, 199)),
+        "wfdb-ragged-2": squeeze(specimens.ragged(work, 200)),
         "wfdb-skewed": squeeze(specimens.skewed(work)),
         "wfdb-segmented": squeeze(specimens.segmented(work)),
         "wfdb-flac": squeeze(specimens.flac(work)),
-        "edf": squeeze(specimens.edf(work), block=2),
+        "edf": squeeze(work / "night.edf", block=2),
         "bdf": squeeze(specimens.edf(work, wide=True)),
         "csv": squeeze(work / "table.csv"),
         "raw-stream": squeeze(feed, format="raw", fs=100, n_channels=2, block=1),
@@ -105,6 +111,8 @@ def refused_files(golden):
         "newer-chunk": joined([description, (b"X", b""), (b"B", block), *rest]),
         "newer-payload": with_block(8, b"\x63"),
         "newer-kind": redescribed(example, b'"raw"', b'"dicom"'),
+        "newer-format": redescribed(annotated, b'"format":212', b'"format":999'),
+        "newer-role": joined([(k, b"\x09" + b[1:] if k == b"F" else b) for k, b in split(annotated)]),
         "not-ecgz": b"RIFF" + example[4:],
         "cut-short": example[:-47],
         "flipped-bit": example[:-90] + bytes([example[-90] ^ 4]) + example[-89:],

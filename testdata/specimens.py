@@ -30,6 +30,21 @@ def all_formats(folder, frames=101):
     return folder / "formats.hea"
 
 
+def ragged(folder, frames):
+    """The packed formats as a writer leaves them, ending within a group; and over a megabyte of trailing zeros."""
+    a, b, c = (np.append(ecg(1)[:frames, 0], [0, 0])[: -(-frames // 3) * 3].reshape(-1, 3).T & 1023).astype("<u4")
+    x, y = np.append(ecg(1)[:frames, 0], 0)[: -(-frames // 2) * 2].reshape(-1, 2).T
+    packed = {
+        212: np.stack([x, (x >> 8 & 15) + 16 * (y >> 8 & 15), y], axis=1).astype("u1").tobytes()[: -(-frames * 3 // 2)],
+        310: (a << 1 | (c & 31) << 11 | b << 17 | c >> 5 << 27).tobytes()[: frames // 3 * 4 + (0, 2, 4)[frames % 3]],
+        311: (a | b << 10 | c << 20).tobytes()[: frames // 3 * 4 + (0, 2, 3)[frames % 3]] + bytes(1_100_000),
+    }
+    for fmt, data in packed.items():
+        (folder / f"ragged.d{fmt}").write_bytes(data)
+    (folder / "ragged.hea").write_text(f"ragged 3 360 {frames}\n" + "".join(f"ragged.d{f} {f}\n" for f in packed))
+    return folder / "ragged.hea"
+
+
 def skewed(folder):
     """Four samples a frame beside one, a skew, two signals of one name, and no length in the header."""
     fast, slow = ecg(2, 400)[:, 0], ecg(2, 100, ("I", "V2"))
@@ -42,12 +57,12 @@ def skewed(folder):
 
 
 def segmented(folder):
-    """A layout, a segment with both signals, a gap, and a segment with one."""
+    """A layout, a segment with both signals, a gap, a segment with one, and the first again."""
     wfdb16(folder, "stay_1", ecg(2, 125, ("II", "V5")), 125, names=["II", "V5"])
     wfdb16(folder, "stay_2", ecg(1, 125, ("V5",), seed=3), 125, names=["V5"])
     layout = "stay_layout 2 125 0\n~ 0 200 16 0 0 0 0 II\n~ 0 200 16 0 0 0 0 V5\n"
     (folder / "stay_layout.hea").write_text(layout)
-    (folder / "stay.hea").write_text("stay/4 2 125 425\nstay_layout 0\nstay_1 250\n~ 50\nstay_2 125\n")
+    (folder / "stay.hea").write_text("stay/5 2 125 675\nstay_layout 0\nstay_1 250\n~ 50\nstay_2 125\nstay_1 250\n")
     return folder / "stay.hea"
 
 

@@ -27,6 +27,8 @@ _CLASS_GAIN = 0.12  # far above the lossless codec's: here every template has to
 _BEFORE, _AFTER = 0.35, 0.7  # s of a template around its beat, to hold the P and the T wave
 _CLEAR_GAIN = 0.75  # where a rough estimate of the cost falls to this share, no real trial is needed
 _BEST_OVER_FAST = 0.7  # the least share of its fast size that the lossless codec may reach with more effort
+_STEP_PER_QRS, _ANY_STEP = 0.2, 2.0**40
+_MANY_BEATS = 1200  # so many nearly always pay for their atoms, without a trial
 _BEAT_BITS = 7  # about what a position and a class cost
 
 
@@ -118,13 +120,22 @@ class _Encoder:
         steps: list[float] = []
         for lead, study in zip(self._leads, self._studies, strict=True):
             step = first_step(self._features(study)[: self._count], lead)
-            steps.append(step * 1.1 if lead.bound.max_error is None else step)  # atoms will leave room for more
+            step *= 1.1 if lead.bound.max_error is None else 1  # atoms will leave room for more
+            steps.append(min(step, coarsest := self._coarsest_step(lead, study)))
             channel = self._sketch(len(decoded), steps, decoded, stream)
-            if (trial := StepSearch(lead, self._prediction(channel, decoded, stream), stream).best()) is None:
+            search = StepSearch(lead, self._prediction(channel, decoded, stream), stream)
+            if (trial := search.best(coarsest)) is None:
                 return None
             stream.code_channel(replace(channel, step=trial.step, sizes=trial.sizes, corrections=trial.corrections))
             decoded.append(trial.decoded)
         return stream.finish()
+
+    def _coarsest_step(self, lead: Lead, study: _Study) -> float:
+        """A clean record's allowance could all be spent on one beat. The rest must stay fine enough to mend it."""
+        if not self._fitter or not study.means:
+            return _ANY_STEP
+        allowed = math.sqrt((lead.bound.squared_error or 0) / self._count)
+        return max(_STEP_PER_QRS * float(np.ptp(study.means.templates[0])), 4 * allowed, lead.bound.max_error or 1)
 
     def within_budget(self, budget: int) -> Part:
         """One search for all channels, whose steps keep to their spreads so that their PRDs come out alike."""
@@ -256,7 +267,7 @@ class _Encoder:
         for atoms in dict.fromkeys([_ATOMS[self._task.effort], 0]):
             shapes, bits = self._fitter.shapes(means, step, stream.atom_state, atoms)
             candidate = replace(channel, shapes=shapes)
-            if least == math.inf and self._task.effort != "best":
+            if least == math.inf and self._task.effort != "best" and len(stream.beats.positions) >= _MANY_BEATS:
                 return candidate
             rest = analyse(samples - self._prediction(candidate, decoded, stream), self._levels)
             bits += cost_in_bits(rest, step, self._levels, stream.rest_state, stream.beats)

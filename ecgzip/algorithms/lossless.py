@@ -16,7 +16,7 @@ from ecgzip.algorithms.derived_leads import find_mixes
 from ecgzip.algorithms.detector import Floats, Times
 from ecgzip.algorithms.regression import rough_weights, scale_features, select_and_solve, weighted_rows
 from ecgzip.algorithms.task import Task
-from ecgzip.payloads import Part, predictive
+from ecgzip.payloads import Part, packed, predictive
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.predictor import MARGIN, SURPRISE, TEMPLATE, Predictor, Tracks, Window
 from ecgzip.payloads.residuals import STRETCH, ChannelPass
@@ -89,7 +89,8 @@ def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> P
         predictor.guide = akin[0] if akin and effort.classes and predictor.exponent >= 0 else 0
         fits.append(_Fit(values, predictor, windows, own, fits, beats))
         fits[-1].complete(effort)
-    return predictive.encode(beats, [fit.predictor for fit in fits], [fit.own for fit in fits])
+    part = predictive.encode(beats, [fit.predictor for fit in fits], [fit.own for fit in fits])
+    return packed.encode(channels, part.size) or part
 
 
 def _exponent(values: Samples) -> int:

@@ -9,7 +9,7 @@ from ecgzip.algorithms.task import Lead
 from ecgzip.algorithms.templates import step_code
 from ecgzip.measures import moments
 from ecgzip.payloads.bands import BandCoder
-from ecgzip.payloads.beat import LAST_STEP, BeatStream, step_size, with_rest
+from ecgzip.payloads.beat import BeatStream, step_size, with_rest
 from ecgzip.payloads.beat_grid import Beats
 from ecgzip.payloads.binary_coder import BinaryCoder
 from ecgzip.payloads.corrections import Corrections, code_corrections, find_corrections
@@ -80,25 +80,24 @@ class StepSearch:
             error = moments(lead.original, decoded).squared_error
         return Trial(step, sizes, corrections, decoded, error, quantiser.bits + 8 * coder.written())
 
-    def best(self) -> Trial | None:
+    def best(self, coarsest: float) -> Trial | None:
         """None if no step is fine enough."""
         largest, budget = self._lead.bound
-        start = step_code(first_step(self.coefficients, self._lead))
+        start = step_code(min(first_step(self.coefficients, self._lead), coarsest))
         if largest is None:
-            return self._within(budget or 0.0, self.trial(start), LAST_STEP)
-        ceiling = step_code(_STEP_PER_BOUND * (largest + 0.5))
+            return self._within(budget or 0.0, self.trial(start), step_code(coarsest))
+        ceiling = step_code(min(_STEP_PER_BOUND * (largest + 0.5), coarsest))
         if start < ceiling - 128 and budget is not None:  # the squared error is the stricter target
             return self._within(budget, self.trial(start), ceiling)
-        cheapest = self._cheapest(ceiling)
+        cheapest = self._cheapest(ceiling, step_code(coarsest))
         return cheapest if budget is None else self._within(budget, cheapest, cheapest.step)
 
-    def _cheapest(self, start: int) -> Trial:
+    def _cheapest(self, start: int, last: int) -> Trial:
         """Under a maximum error a coarser step needs more corrections: walk downhill in their sum."""
         best = self.trial(start)
         for stride in (_STRIDE, -_STRIDE):
             while (
-                0 <= best.step + stride <= LAST_STEP
-                and (other := self.trial(best.step + stride)).bits < 0.999 * best.bits
+                0 <= best.step + stride <= last and (other := self.trial(best.step + stride)).bits < 0.999 * best.bits
             ):
                 best = other
             if best.step != start:

@@ -54,6 +54,8 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
     record, promise = builder.build(Record, tree.get("record")), builder.build(Promise, tree.get("promise"))
     if record.kind not in KINDS:
         raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
+    if unknown := {signal.format for own in record.segments for signal in own.signals} - {0, *BITS}:
+        raise UnsupportedError(f"it holds a signal in an unknown format, {min(unknown)}")
     if fault := record.fault() or _fault(record, promise):
         raise DamagedError(fault)
     return record, promise
@@ -68,8 +70,8 @@ def _fault(record: Record, promise: Promise) -> str | None:
     for segment in record.segments:
         if segment.name == GAP and segment.signals:
             return "a gap has signals"
-        if any(signal.format and not (signal.format in BITS and signal.file) for signal in segment.signals):
-            return "a signal has an unknown format or no file"
+        if any(signal.format and not signal.file for signal in segment.signals):
+            return "a signal has a format but no file"
     for heading in [record.heading, *(segment.heading for segment in record.segments)]:
         if not re.fullmatch(r"(\d{4}-\d\d-\d\d)?", heading.date) or len(heading.original) > limits.MAX_HEADER_BYTES:
             return "a header is too large or has no valid date"

@@ -17,6 +17,7 @@ class Payload(IntEnum):
     LEGENDRE = 4
     PREDICTIVE = 5
     BEAT = 6
+    PACKED = 7
 
 
 class Part(NamedTuple):
@@ -39,6 +40,7 @@ _MODULES = {
     Payload.LEGENDRE: "spline",
     Payload.PREDICTIVE: "predictive",
     Payload.BEAT: "beat",
+    Payload.PACKED: "packed",
 }
 
 

@@ -55,7 +55,7 @@ class StepFinder:
 
     def step(self, complete: bool) -> Step | None:
         """Unless the column is `complete`, later values may use every written decimal."""
-        largest = max(-self.low, self.high, 0.0)
+        largest = float(max(-self.low, self.high, 0.0))
         if self._decimals is not None:
             # Whole numbers are ADC values as they stand; and a step has to be a round number of digits.
             divisor = math.gcd(self._divisor, 10**self._decimals) if complete and self._divisor else 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from zlib import crc32
 
-from . import beat, predictive, spline, vertices
+from . import beat, packed, predictive, spline, vertices
 from .deflate import inflate
 from .description import MOST_FRAMES, Promise, Record, channel_count, is_safe, read_description
 from .notation import INVALID, Damaged, Fields, Newer, clamp, require, shortest_varint, valid, within
@@ -184,7 +184,7 @@ def listed_channels(body: Fields, channels: int) -> Iterator[int]:
 def read_part(body: Fields, start: int, frames: int, per_frame: list[int]) -> list[list[int]]:
     """The samples of one part. `per_frame` is that of each channel not yet covered."""
     payload = body.varint()
-    if not 1 <= payload <= 6:
+    if not 1 <= payload <= 7:
         raise Newer(f"payload {payload}")
     channels = within(body.varint(), 1, min(1 if payload <= 4 else 32, len(per_frame)))
     require(len(set(per_frame[:channels])) == 1, "a part's channels differ in per_frame")
@@ -198,7 +198,9 @@ def read_part(body: Fields, start: int, frames: int, per_frame: list[int]) -> li
         return [spline.decode(payload, parameters, data, n)]
     if payload == 5:
         return predictive.decode(parameters, data, n, channels)
-    return beat.decode(parameters, data, n, channels)
+    if payload == 6:
+        return beat.decode(parameters, data, n, channels)
+    return packed.decode(parameters, data, n, channels)
 
 
 def read_piece(body: Fields) -> tuple[Piece, bytes]:

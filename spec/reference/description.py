@@ -169,7 +169,8 @@ def read_signal(keys: Object) -> Signal:
     require(signal.gain == 0 or abs(signal.gain) > 1e-100, "a gain is too small")
     require(-(2**31) < signal.low <= signal.high < 2**31, "a declared range is not one of valid samples")
     require(0 <= signal.skew * signal.per_frame <= 2**20, "a skew is out of range")
-    require(signal.format in FORMATS, f"there is no format {signal.format}")
+    if signal.format not in FORMATS:
+        raise Newer(f"signal format {signal.format}")
     require(signal.format == 0 or signal.file != "", "a signal with a format has no file")
     require(signal.file == "" or is_safe(signal.file), f"the name {signal.file!r} is not safe")
     return signal

@@ -1,0 +1,94 @@
+import json
+from pathlib import Path
+
+import pytest
+from support import run, run_json
+
+import ecgzip
+from ecgzip.bench.methods import expand
+from ecgzip.bench.peers import installed
+
+pytestmark = pytest.mark.usefixtures("work")
+
+
+def test_its_figures_are_those_of_a_real_file():
+    (result,) = run_json("bench", "208x", "-a", "sapa2", "--max-error", "10")["results"]
+    encoded = ecgzip.encode("208x", algorithm="sapa2", max_error=10)
+    assert (result["size"], result["ratio"]) == (encoded.size, pytest.approx(encoded.ratio))
+    assert [result[key] for key in ecgzip.Errors._fields] == pytest.approx(encoded.errors[0], rel=1e-5)
+    assert result["encode_seconds"] > 0 < result["decode_seconds"]
+    assert "mean ratio" in run("bench", ".", "--prd", "5").out
+
+
+def test_each_algorithm_gets_the_targets_that_it_can_promise():
+    assert list(expand(["lossless", "beat", "spline", "sapa2"], {"max_error": ["9"], "prd": [5.0]}, None)) == [
+        "lossless",
+        "beat --max-error 9 --prd 5",
+        "spline --max-error 9",
+        "spline --prd 5",
+        "sapa2 --max-error 9",
+    ]
+    assert list(expand([], {"prd": [2.0, 5.0]}, "fast")) == ["beat --prd 2 --effort fast", "beat --prd 5 --effort fast"]
+
+
+class TestBaseline:
+    @pytest.fixture
+    def baseline(self, work):
+        Path("base.json").write_text(json.dumps(report := run_json("bench", ".", "--max-error", "6", "--to", "20s")))
+        return report
+
+    def test_the_same_run_passes_whatever_the_timings_and_needs_no_options(self, baseline):
+        for result in baseline["results"]:
+            result["encode_seconds"] = result["decode_seconds"] = 1e-9
+        Path("base.json").write_text(json.dumps(baseline), encoding="utf-16")
+        assert "Nothing is worse" in run("bench", ".", "--baseline", "base.json").out
+
+    def test_a_larger_size_fails_beyond_the_tolerance(self, baseline):
+        baseline["results"][1]["size"] *= 0.97
+        Path("base.json").write_text(json.dumps(baseline))
+        assert "holter: beat --max-error 6: size rose" in run("bench", ".", "--baseline", "base.json", code=4).err
+        run("bench", ".", "--baseline", "base.json", "--tolerance", "4")
+
+    def test_a_larger_error_fails(self, baseline):
+        message = run("bench", ".", "--baseline", "base.json", "--max-error", "9", code=4).err
+        assert "208x: beat --max-error 9: max_error rose from 6 to 9" in message
+
+    def test_a_changed_or_vanished_record_fails(self, baseline):
+        Path("twelve.hea").unlink()
+        Path("208x.dat").write_bytes(b"\0" + Path("208x.dat").read_bytes()[1:])
+        found = run_json("bench", ".", "--baseline", "base.json", code=4)["regressions"]
+        assert [(one["record"], one["measure"]) for one in found] == [("208x", "samples"), ("twelve", "record")]
+
+    @pytest.mark.parametrize("text", ["", "[]", '{"results": [], "methods": {}, "options": {}}'])
+    def test_a_file_that_is_no_baseline_never_passes(self, text):
+        Path("base.json").write_text(text)
+        assert "holds no results" in run("bench", ".", "--baseline", "base.json", code=1).err
+
+
+def test_every_installed_peer_runs_on_the_same_samples():
+    ours, *peers = run_json("bench", "twelve", "--peers")["results"]
+    assert len(peers) == sum(installed().values())
+    assert all(
+        peer["samples"] == ours["samples"] and peer["size"] > ours["size"] and not peer["max_error"] for peer in peers
+    )
+
+
+def test_fidelity_is_perfect_without_loss_and_falls_with_it():
+    exact, fine, coarse = (
+        r["fidelity"] for r in run_json("bench", "holter", "--max-error", "0,4,30", "--fidelity")["results"]
+    )
+    assert (exact["beats"], exact["ectopic_beats"], exact["sensitivity_after"]) == (36, 2, 100)
+    assert all(
+        0 == exact[key] < fine[key] < coarse[key] for key in ("r_error", "st_error", "normal_rms", "ectopic_rms")
+    )
+    assert fine["max_r_error"] <= 20 and "needs reference beats" in run("bench", "208x", "--fidelity", code=1).err
+
+
+@pytest.mark.parametrize(
+    "paper, figure",
+    [("lee", "12.70"), ("karczewicz", "24.56"), ("gritzali", "215"), ("ishijima", "18"), ("hargittai", "18 Hz")],
+)
+def test_a_paper_prints_its_figures_beside_ours(paper, figure):
+    assert figure in run("bench", "holter", "--paper", paper).out
+    report = run_json("bench", "holter", "--paper", paper)
+    assert report["notes"] and all(row[-1] >= 0 and len(row) == len(report["columns"]) for row in report["rows"])

@@ -1,0 +1,96 @@
+"""Every recording of the corpus: read as wfdb reads it, restored exactly, and kept within each promise."""
+
+import numpy as np
+import pytest
+import wfdb
+from support import INVALID, errors, read, run, run_json, tree
+
+import ecgzip
+from ecgzip.batch import Batch, find_records
+from ecgzip.threads import usable_cores
+
+
+@pytest.fixture(scope="module")
+def folders(corpus):
+    return sorted(path for path in corpus.iterdir() if path.is_dir() and path.name not in ("broken", "text"))
+
+
+@pytest.fixture(scope="module")
+def records(folders):
+    return [found.path for found in find_records(folders, None, Batch())]
+
+
+def test_every_file_comes_back_byte_for_byte(corpus, folders, tmp_path):
+    strays = run_json("encode", *folders, "-o", tmp_path / "packed")["other_files"]
+    run("decode", tmp_path / "packed", "-o", tmp_path / "back")
+    for folder in folders:
+        expected = {name: data for name, data in tree(folder).items() if str(folder / name) not in strays}
+        assert tree(tmp_path / "back" / folder.name) == expected, folder.name
+    assert not [name for name in strays if name.endswith((".hea", ".dat", ".mat", ".atr", ".edf", ".bdf"))]
+
+
+def test_our_samples_are_those_of_wfdb(records):
+    compared = 0
+    for header in (path for path in records if path.suffix == ".hea"):
+        try:
+            theirs = wfdb.rdrecord(str(header)[:-4], smooth_frames=False).e_p_signal
+        except Exception:  # it rejects some headers that we read
+            continue
+        ours = read(header)
+        for signal, samples, other in zip(ours.signals, ours.channels, theirs, strict=True):
+            np.testing.assert_allclose(signal.physical(samples), other, rtol=1e-12, err_msg=str(header))
+        compared += 1
+    assert compared > 0.9 * len(records)
+
+
+TARGETS = [
+    *({"algorithm": name, "max_error": 10} for name in ("sapa1", "sapa2", "sapa3", "peak")),
+    {"max_error": 7, "rms": 3, "prd": 6},
+    *({**target, "stop": "2min", "block": "50s"} for target in ({"max_error": 10}, {"rms": 4}, {"prd": 5})),
+    *({"algorithm": name, "prd": 5, "stop": "1min"} for name in ("lookahead", "spline")),
+    {"algorithm": "spline", "max_error": 10, "stop": "1min"},
+]
+
+
+@pytest.mark.parametrize("options", TARGETS, ids=str)
+def test_every_promise_holds_on_every_channel(options, folders, tmp_path):
+    batch = ecgzip.encode_all(folders, tmp_path, jobs=usable_cores(), **options)
+    assert not batch.failed
+    for path, result in batch.done.items():
+        for x, y in zip(read(path).channels, ecgzip.decompress(result.output).channels, strict=True):
+            for found, key in zip(errors(x[: len(y)], y), ("max_error", "rms", "prd"), strict=True):
+                assert found <= options.get(key, np.inf) * (1 + 1e-12), path
+
+
+def test_each_broken_record_is_refused_with_its_cause(corpus, tmp_path):
+    failures = run_json("encode", corpus / "broken", "-o", tmp_path / "out", code=1)["failures"]
+    causes = ["is missing", "signal line(s) follow", "shorter than", "unknown signal format", "segment(s) are missing"]
+    assert [cause in failure["error"] for cause, failure in zip(causes, failures, strict=True)] == [True] * 5
+
+
+TEXTS = {
+    "one-column.txt": (1, 360),
+    "sample-index.csv": (2, 360),
+    "rdsamp.txt": (2, None),
+    "clock-time.csv": (2, None),
+    "spreadsheet-de.csv": (2, None),
+    "watch-export.csv": (1, None),
+    "comment-header.txt": (1, None),
+    "gaps.csv": (2, None),
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_each_text_export_gives_the_samples_of_its_record(name, corpus):
+    (channels, fs), truth = TEXTS[name], read(corpus / "mitdb/100")
+    if fs:
+        assert "--fs" in run("encode", corpus / "text" / name, "-o", "-", code=2).err
+    found = ecgzip.decompress(ecgzip.compress(corpus / "text" / name, fs=fs))
+    assert (found.fs, found.frames, len(found.channels)) == (360, 1800, channels)
+    assert (found.samples == INVALID).sum() == 25 * (name == "gaps.csv")
+    valid = found.samples != INVALID
+    if found.signals[0].counts:
+        assert np.array_equal(found.samples[valid], truth.samples[:1800, :channels][valid])
+    else:
+        millivolts = found.physical / (1000 if found.signals[0].units in ("uV", "µV") else 1)
+        assert millivolts[valid] == pytest.approx(truth.physical[:1800, :channels][valid])

@@ -1,0 +1,101 @@
+"""What many tests need: the command, signals to try, and measures that share no code with the product."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from generate import ecg
+from hypothesis import strategies as st
+
+import ecgzip
+from ecgzip.inputs import open_input
+from ecgzip.recording import gather
+
+ROOT = Path(__file__).parent.parent
+TESTDATA = ROOT / "testdata"
+COMMAND = [sys.executable, "-m", "ecgzip"]
+INVALID = ecgzip.Recording.INVALID
+
+
+def run(*arguments, code=0, stdin=b"", **more):
+    """The command's outcome, with `out` and `err` as text. No outcome is a traceback."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, timeout=900, **more)
+    done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
+    assert "Traceback" not in done.err
+    assert done.returncode == code, done.err
+    return done
+
+
+def run_json(*arguments, code=0):
+    return json.loads(run(*arguments, "--json", code=code).out)
+
+
+def read(record, **options):
+    """A record's samples, straight from its reader."""
+    return gather(open_input(record, options))
+
+
+def tree(folder):
+    """Every file under a folder, hidden ones too, with its bytes."""
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()
+    }
+
+
+def names(folder="."):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def posix_only():
+    import pytest
+
+    return pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+
+
+def round_trip(samples, fs=360, **options):
+    return ecgzip.decompress(ecgzip.compress(samples, fs=fs, **options)).samples.reshape(np.shape(samples))
+
+
+def errors(original, decoded):
+    """The maximum error, the RMS error and the PRDN of one channel's valid samples."""
+    original, decoded = np.asarray(original, np.int64), np.asarray(decoded, np.int64)
+    valid = original != INVALID
+    assert np.array_equal(valid, decoded != INVALID)
+    x, error = original[valid].astype(float), (original - decoded)[valid].astype(float)
+    if not error.any():
+        return 0, 0.0, 0.0
+    return np.abs(error).max(), np.sqrt(np.mean(error**2)), 100 * np.linalg.norm(error) / np.linalg.norm(x - x.mean())
+
+
+@st.composite
+def signals(draw, longest=1500, gaps=False):
+    """One channel of 8 to 32 bits: flat, full-scale, noisy, stepped, spiky or an ECG."""
+    top = 2 ** (draw(st.sampled_from([8, 11, 16, 24, 32])) - 1) - 1
+    n = draw(st.sampled_from([1, 2, 3, 33, 64]) | st.integers(1, longest) | st.just(longest))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    values = {
+        "ecg": lambda: ecg(n / 360 + 0.01, seed=int(rng.integers(99)))[:n, 0] * (top / 300),
+        "flat": lambda: np.full(n, rng.choice([-top, 0, top])),
+        "full-scale": lambda: rng.choice([-top, top], n),
+        "noise": lambda: rng.integers(-top, top + 1, n),
+        "walk": lambda: rng.choice([-top, 0, top]) + rng.integers(-6, 7, n).cumsum(),
+        "steps": lambda: np.repeat(rng.integers(-top, top + 1, n), rng.integers(1, 200, n))[:n],
+        "spikes": lambda: (rng.random(n) < 0.02) * top + rng.integers(-1, 2, n),
+    }
+    samples = np.clip(values[draw(st.sampled_from(list(values)))](), -top, top).astype(np.int32)
+    if gaps and draw(st.booleans()):
+        samples[np.repeat(rng.random(n) < 0.3, rng.integers(1, 90, n))[:n]] = INVALID
+    return samples
+
+
+@st.composite
+def tables(draw, longest=1500):
+    """A few channels: of their own, or following from earlier ones."""
+    columns = [draw(signals(longest, gaps=True))]
+    for _ in range(draw(st.integers(0, 3))):
+        derived = columns[0] // 2 - columns[-1] // 3
+        columns.append(derived if draw(st.booleans()) else np.resize(draw(signals(longest, gaps=True)), len(derived)))
+    return np.stack(columns, axis=1)

@@ -1,0 +1,149 @@
+"""Our parsers on mutated input behind valid checksums: our own error or a result, and nothing else.
+
+ECGZIP_FUZZ sets the rounds for each seed file, and ECGZIP_FUZZ_SEED the seed.
+"""
+
+import contextlib
+import io
+import json
+import os
+import random
+import re
+
+import pytest
+import specimens
+from make_golden import joined, split
+from support import TESTDATA
+
+import ecgzip
+from ecgzip.container import chunks
+from ecgzip.container.blocks import decode_parts, unpack_block
+from ecgzip.container.description import DICTIONARY, unpack_description
+
+ROUNDS = int(os.environ.get("ECGZIP_FUZZ", "25"))
+GOLDEN = sorted((TESTDATA / "golden").glob("*.ecgz"))
+WORDS = b'0 -1 1 2 7 99999 2147483648 1e308 1e-320 nan inf "" ~ / .. x + : ( ) # , ; " \xff \0 8 212 516 0x0'.split()
+VALUES = [0, -1, 1, 2, 8, 212, 516, 4097, 2**31, 2**53, 1e-9, 1e99, "", "~", "..", "a/b", "edf", "csv", "raw", "\ud800"]
+VALUES += [True, False, None, [], {}, [1, 2], "\x1b[2J"]
+KEYS = ["exact", "segmented", "kind", "per_frame", "skew", "offset", "format", "time", "gain", "baseline", "suffix"]
+KEYS += ["frames", "rate", "low", "high", "file", "date", "counter_rate", "original", "start", "channels", "rms"]
+
+pytestmark = pytest.mark.filterwarnings("ignore::ecgzip.EcgzipWarning", "error::RuntimeWarning")
+
+
+@pytest.fixture
+def rng(request):
+    return random.Random(request.node.name + os.environ.get("ECGZIP_FUZZ_SEED", ""))
+
+
+def mutated(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 6])):
+        at = int(len(data) * rng.random() ** rng.choice([1, 4]))  # what comes first steers the most
+        new = rng.choice([rng.randbytes(1), rng.randbytes(4), b"\xff" * rng.randint(1, 9), bytes(rng.randint(0, 9))])
+        data[at : at + rng.choice([len(new)] * 4 + [0, 5, len(data)])] = new
+    return bytes(data)
+
+
+def reworded(text, rng):
+    words = re.split(rb"([\s,;/()x:+])", text)
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        words[int(len(words) * rng.random() ** 2)] = rng.choice([*WORDS, b"", b"\n", rng.choice(words)])
+    return b"".join(words)
+
+
+def use(data, folder, rng):
+    """All that a user can do with a file."""
+    ways = [{}, {"start": 0.1, "stop": 0.9}, {"channels": [0]}, {"salvage": True}]
+    with contextlib.suppress(ecgzip.EcgzipError):
+        ecgzip.decode(
+            data, folder, force=True, format=rng.choice([None, "wfdb", "edf", "csv", "raw"]), **rng.choice(ways)
+        )
+    with contextlib.suppress(ecgzip.EcgzipError), ecgzip.open(data) as archive:
+        json.dumps(archive.info(), allow_nan=False)
+        archive.read(stop=1)
+        list(archive.vertices())
+
+
+@pytest.mark.parametrize("path", [path for path in GOLDEN if "empty" not in path.name], ids=lambda path: path.stem)
+def test_payloads(path, rng):
+    found = split(path.read_bytes())
+    record = unpack_description(found[0][1])[0]
+    bodies = [body for kind, body in found if kind == b"B"]
+    for _ in range(8 * ROUNDS):
+        block = unpack_block(rng.choice(bodies), record)
+        number, field = rng.randrange(len(block.parts)), rng.choice(["parameters", "data", "data", "payload", "frames"])
+        part = block.parts[number]
+        if field == "frames":
+            block.frames = rng.choice([1, 2, 9, block.frames - 1, block.frames + 1, 2 * block.frames]) or 1
+        else:
+            new = rng.randint(1, 7) if field == "payload" else mutated(getattr(part, field), rng)
+            block.parts[number] = part._replace(**{field: new})
+        with contextlib.suppress(ecgzip.DamagedError):
+            assert all(len(samples) % block.frames == 0 for samples in decode_parts(block, record))
+
+
+@pytest.mark.parametrize("path", GOLDEN, ids=lambda path: path.stem)
+def test_chunks(path, rng, tmp_path):
+    for _ in range(ROUNDS):
+        found = split(path.read_bytes())
+        kind, body = found[at := rng.randrange(len(found))]
+        found[at : at + 1] = rng.choice([[(kind, mutated(body, rng))]] * 5 + [[(kind, body)] * 2, [rng.choice(found)]])
+        use(joined(found), tmp_path / "out", rng)
+    assert {path.name for path in tmp_path.iterdir()} <= {"out"}
+
+
+def objects(tree):
+    yield from [tree] * isinstance(tree, dict)
+    for child in tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ():
+        yield from objects(child)
+
+
+@pytest.mark.parametrize("path", GOLDEN, ids=lambda path: path.stem)
+def test_descriptions(path, rng, tmp_path):
+    (_, body), *rest = split(path.read_bytes())
+    for _ in range(ROUNDS):
+        tree = json.loads(chunks.inflate(body, 1 << 25, DICTIONARY))
+        node = rng.choice(list(objects(tree)))
+        key = rng.choice([*node, *node, rng.choice(KEYS)])
+        if key == "original" and key in node:
+            node[key] = reworded(node[key].encode("latin-1"), rng).decode("latin-1")
+        else:
+            node[key] = rng.choice(VALUES)
+        use(joined([(b"D", chunks.deflate(json.dumps(tree).encode(), DICTIONARY)), *rest]), tmp_path / "out", rng)
+    assert {path.name for path in tmp_path.iterdir()} <= {"out"}
+
+
+@pytest.mark.parametrize("name", ["all_formats", "skewed", "segmented", "flac", "edf"])
+def test_headers(name, rng, tmp_path):
+    """What is accepted comes back byte for byte."""
+    (tmp_path / "in").mkdir()
+    record = getattr(specimens, name)(tmp_path / "in")
+    for _ in range(4 * ROUNDS):
+        victim = rng.choice(sorted(record.parent.glob(f"*{record.suffix}")))
+        original = victim.read_bytes()
+        victim.write_bytes(rng.choice([reworded, reworded, mutated])(original, rng))
+        try:
+            data = ecgzip.compress(record, **rng.choice([{}, {}, {"algorithm": "sapa2", "max_error": "9uV"}]))
+        except (ecgzip.InputError, ecgzip.UsageError):
+            pass
+        else:
+            for path in ecgzip.decode(data, tmp_path / "out", force=True).outputs:
+                assert ecgzip.open(data).lossy or path.read_bytes() == (record.parent / path.name).read_bytes()
+            use(data, tmp_path / "out", rng)
+        victim.write_bytes(original)
+
+
+@pytest.mark.parametrize(
+    "head, row", [("# fs: 250\na;b", "{1};{1},5"), ("time (s),II (mV)", "{0},0.{1}5"), ("t x", "0:{0} {1}")]
+)
+def test_csv(head, row, rng, tmp_path):
+    text = "\n".join([head, *(row.format(n / 250, n % 7) for n in range(30))]).encode()
+    for _ in range(8 * ROUNDS):
+        try:
+            stream = io.BytesIO(rng.choice([reworded, mutated])(text, rng))
+            data = ecgzip.compress(stream, format="csv", fs=rng.choice([None, 250]))
+        except (ecgzip.InputError, ecgzip.UsageError):
+            continue
+        assert ecgzip.decompress(data).frames > 0
+        use(data, tmp_path / "out", rng)
