@@ -86,6 +86,14 @@ class Archive:
         heading = with_comment(source.record.heading, self._reader.promise.remark())
         return gather(replace(source, record=replace(source.record, heading=heading)))
 
+    def blocks(
+        self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None
+    ) -> Iterator[tuple[int, "Recording"]]:
+        """The same a block at a time, with its first frame: for long records, and for segments that differ."""
+        from ecgzip.recording import block_recordings
+
+        return block_recordings(selected(self._source(), channels, start, stop))
+
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints. Every checksum is checked, but no sample decoded."""
         from ecgzip.report import describe

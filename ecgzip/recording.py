@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -202,3 +202,12 @@ def gather(source: Source) -> Recording:
     with contextlib.suppress(ValueError):
         date = datetime.date.fromisoformat(heading.date)
     return Recording(channels, record.rate, record.channels, record.name, heading.comments, time, date)
+
+
+def block_recordings(source: Source) -> Iterator[tuple[int, Recording]]:
+    """Each block with its first frame, and with its own segment's signals."""
+    views.require_continuous(source)
+    record = (source := views.deskewed(source)).record
+    for block in source.blocks():
+        signals = record.segments[record.segment_at(block.start)].signals
+        yield block.start, Recording(block.channels, record.rate, signals, record.name)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import specimens
 import wfdb
 from generate import ecg
 from support import INVALID, TESTDATA, errors, read
@@ -44,6 +45,16 @@ def test_the_released_names_and_arguments_are_there():
 def test_arrays_of_any_integer_type_and_layout(kind):
     samples = np.abs(ecg(2, gain=50, leads=("I", "II"))).astype(kind)[::-2]
     assert np.array_equal(ecgzip.decompress(ecgzip.compress(samples, fs=180)).samples, samples)
+
+
+def test_blocks_come_one_at_a_time_with_their_own_segments_signals(tmp_path):
+    found = list(ecgzip.open(ecgzip.compress(specimens.segmented(tmp_path))).blocks())
+    assert [(first, block.frames, len(block.signals)) for first, block in found] == [
+        (0, 250, 2),
+        (300, 125, 1),
+        (425, 250, 2),
+    ]
+    assert np.array_equal(found[1][1].samples, read(tmp_path / "stay_2").samples)
 
 
 def test_masked_samples_are_invalid():

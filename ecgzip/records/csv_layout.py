@@ -37,6 +37,7 @@ _RATE = re.compile(
     r"(\d+(?:[.,]\d+)?)[\s\"',;]*(k?hz|hertz|sps|samples/s\w*)?[\s\"',;]*",
     re.I,
 )
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _UNITS = re.compile(r"(?:units?|einheit)[\s\"']*[,;:=\t][\s\"',;:=]*([^\s\"',;]+)[\s\"',;]*", re.I)
 _LABELS = re.compile(r"(?:labels?|leads?|ableitung)[\s\"']*[,;:=\t][\s\"',;:=]*(.+?)[\s\"',;]*", re.I)
 
@@ -133,8 +134,21 @@ def _separators(lines: Sequence[str], label: str) -> tuple[Layout, dict[int, lis
         if len(rows) > (len(best[1]) if best else 0):
             best = layout, rows
     if not best:
-        raise InputError(f"{label}: no row of numbers is in its first {len(lines)} lines; is it a table of samples?")
+        raise _no_rows(lines, label)
     return best
+
+
+def _no_rows(lines: Sequence[str], label: str) -> InputError:
+    filled = [(index, line) for index, line in enumerate(lines) if line.strip()]
+    if not filled:
+        return InputError(f"{label}: it is empty; is it the right file?")
+    index, line = filled[len(filled) // 2]
+    layout = Layout(label, next((mark for mark in ";\t|," if mark in line), SPACES), ".")
+    cells = layout.cells(line)
+    texts = [n for n, cell in enumerate(cells) if re.search(r"[^\W\d_eE]", cell) and not layout.numbers(cell)]
+    if texts and len(filled) > 3 and re.search(r"\d", line):
+        return layout.error(index, f"column {texts[0] + 1} holds text, '{cells[texts[0]][:40]}'; remove that column")
+    return InputError(f"{label}: no row of numbers is in its first {len(lines)} lines; is it a table of samples?")
 
 
 def _has_decimal_commas(layout: Layout, lines: Sequence[str], above: Sequence[str], channels: int | None) -> bool:
@@ -162,13 +176,13 @@ def _read_header(layout: Layout, above: list[str]) -> None:
     """Names, units and the rate, from the lines above the samples."""
     above = [decode_text(line.encode(errors="surrogateescape")) for line in above]
     columns = layout.columns
-    if above and not _is_metadata(above[-1]) and not above[-1].lstrip().startswith(("#", "%")):
+    if above and not _is_metadata(above[-1]) and not _COMMENT.match(above[-1]):
         cells = [cell for cell in layout.cells(above[-1]) if cell]
         if 2 * sum(bool(re.match(r"[-+]?[.,]?\d[\d.,:]*.?$", cell)) for cell in cells) >= max(1, len(cells)):
             raise layout.error(layout.first_line - 1, f"'{above[-1][:40]}' is neither names nor numbers; correct it")
     rows: list[list[str]] = []
     while above and len(rows) < 2 and (titles := _header_cells(layout, above[-1])):
-        if rows and not all(map(_is_unit, rows[0])):
+        if rows and 2 * sum(_is_unit(cell) for cell in rows[0] if cell) <= sum(map(bool, rows[0])):
             break
         rows.insert(0, titles)
         above.pop()

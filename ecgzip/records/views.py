@@ -241,7 +241,7 @@ def _common_signal(source: Source, number: int) -> Signal:
     if len({(signal.gain, signal.baseline, signal.units, signal.per_frame) for signal in versions}) > 1:
         raise OutputError(
             f"{source.label}: the gain or rate of {versions[0].name} changes between segments, so its samples "
-            "have no single scale; use WFDB or CSV, or a time span within one segment"
+            "have no single scale; use WFDB, CSV or Archive.blocks, or a time span within one segment"
         )
     low, high = min(signal.low for signal in versions), max(signal.high for signal in versions)
     return replace(versions[0], low=low, high=high, file="", format=0)

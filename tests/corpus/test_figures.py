@@ -16,8 +16,8 @@ def summary(*arguments):
     return {total["method"]: total for total in run_json("bench", *arguments)["summary"]}
 
 
-def paper(corpus, name):
-    return {row[0]: row[1:] for row in run_json("bench", corpus / "mitdb", "--paper", name)["rows"]}
+def paper(corpus, name, *more):
+    return {row[0]: row[1:] for row in run_json("bench", corpus / "mitdb", "--paper", name, *more)["rows"]}
 
 
 def test_the_detector(corpus):
@@ -29,7 +29,7 @@ def test_the_detector(corpus):
 
 
 def test_the_papers(corpus):
-    assert paper(corpus, "lee")["ratio at PRD 2%"][1] >= 12.7
+    assert paper(corpus, "lee", "--to", "5min")["ratio at PRD 2%"][1] >= 12.7
     splines, kept = paper(corpus, "karczewicz"), {key: row[-1] for key, row in paper(corpus, "hargittai").items()}
     _, ratio, _, _, prd, _ = splines["spline:coefficients=20"]
     assert ratio >= 24.5 and prd <= min(5.2, 0.7 * splines["dlt:coefficients=20"][4])

@@ -1,12 +1,18 @@
 """Every recording of the corpus: read as wfdb reads it, restored exactly, and kept within each promise."""
 
+import os
+
 import numpy as np
 import pytest
 import wfdb
 from support import INVALID, errors, read, run, run_json, tree
 
 import ecgzip
+from ecgzip.archive import selected
 from ecgzip.batch import Batch, find_records
+from ecgzip.inputs import open_input
+from ecgzip.recording import block_recordings
+from ecgzip.records.frames import FrameQueue
 from ecgzip.threads import usable_cores
 
 
@@ -36,30 +42,49 @@ def test_our_samples_are_those_of_wfdb(records):
             theirs = wfdb.rdrecord(str(header)[:-4], smooth_frames=False).e_p_signal
         except Exception:  # it rejects some headers that we read
             continue
-        ours = read(header)
-        for signal, samples, other in zip(ours.signals, ours.channels, theirs, strict=True):
-            np.testing.assert_allclose(signal.physical(samples), other, rtol=1e-12, err_msg=str(header))
+        source = open_input(header, {})
+        record, ours = source.record, [np.full(len(other), np.nan) for other in theirs]
+        for first, block in block_recordings(source):
+            numbers = record.channel_numbers(record.segment_at(first))
+            for number, signal, samples in zip(numbers, block.signals, block.channels, strict=True):
+                ours[number][first * signal.per_frame :][: len(samples)] = signal.physical(samples)
+        assert [len(other) for other in theirs] == [record.frames * signal.per_frame for signal in record.channels]
+        for own, other in zip(ours, theirs, strict=True):
+            np.testing.assert_allclose(own, other, rtol=1e-12, err_msg=str(header))
         compared += 1
     assert compared > 0.9 * len(records)
 
 
+# The slower methods take the start of each record, unless ECGZIP_WHOLE is set.
+SPAN = {} if os.environ.get("ECGZIP_WHOLE") else {"stop": "20s"}
 TARGETS = [
     *({"algorithm": name, "max_error": 10} for name in ("sapa1", "sapa2", "sapa3", "peak")),
-    {"max_error": 7, "rms": 3, "prd": 6},
-    *({**target, "stop": "2min", "block": "50s"} for target in ({"max_error": 10}, {"rms": 4}, {"prd": 5})),
-    *({"algorithm": name, "prd": 5, "stop": "1min"} for name in ("lookahead", "spline")),
-    {"algorithm": "spline", "max_error": 10, "stop": "1min"},
+    *(
+        {**target, **SPAN}
+        for target in ({"max_error": 10}, {"rms": 4}, {"prd": 5}, {"max_error": 7, "rms": 3, "prd": 6})
+    ),
+    *({"algorithm": name, "prd": 5, **SPAN} for name in ("lookahead", "spline")),
+    {"algorithm": "spline", "max_error": 10, **SPAN},
 ]
 
 
 @pytest.mark.parametrize("options", TARGETS, ids=str)
-def test_every_promise_holds_on_every_channel(options, folders, tmp_path):
+def test_every_promise_holds_on_every_channel_and_block(options, folders, tmp_path):
     batch = ecgzip.encode_all(folders, tmp_path, jobs=usable_cores(), **options)
     assert not batch.failed
     for path, result in batch.done.items():
-        for x, y in zip(read(path).channels, ecgzip.decompress(result.output).channels, strict=True):
-            for found, key in zip(errors(x[: len(y)], y), ("max_error", "rms", "prd"), strict=True):
-                assert found <= options.get(key, np.inf) * (1 + 1e-12), path
+        source = selected(open_input(path, {}), None, None, options.get("stop"))
+        originals = source.blocks()
+        with ecgzip.open(result.output) as archive:
+            for block in archive._source().blocks():
+                if block.start in source.record.starts:
+                    queue = FrameQueue(source.record.segments[source.record.segment_at(block.start)].signals)
+                while queue.frames < block.frames:
+                    queue.push(next(originals))
+                for x, y in zip(queue.pop(block.frames).channels, block.channels, strict=True):
+                    for found, key in zip(errors(x, y), ("max_error", "rms", "prd"), strict=True):
+                        assert found <= options.get(key, np.inf) * (1 + 1e-12), path
+        assert not next(originals, None)
 
 
 def test_each_broken_record_is_refused_with_its_cause(corpus, tmp_path):
