@@ -102,7 +102,7 @@ class TemplateFitter:
                 size = step_size(COARSE * shapes.steps[-1])
                 beside = shapes.sizes[-1] if shapes.sizes else None
                 shapes.sizes.append(quantiser.quantise(analyse(atom, levels), size, _ATOM_PRICE, levels, beside))
-                return synthesise(shapes.sizes[-1] * size, levels)
+                return synthesise(shapes.sizes[-1], size, levels)
 
             if len(members) < 2:
                 continue

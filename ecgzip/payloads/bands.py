@@ -7,7 +7,7 @@ each thing known about the coefficient, so that every observation teaches all co
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.native import doubles, int32s, int64s
-from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder
+from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder, coded_bit
 from cython.cimports.libc.math import floor, log2
 
 from ecgzip.errors import DamagedError
@@ -173,7 +173,7 @@ class BandCoder:
         exact: cy.p_double,
         scale: cy.double,
     ) -> cy.bint:
-        traits = cy.declare(cy.int[6])
+        traits = cy.declare(cy.Py_ssize_t[6])
         one: cy.int = 0  # the coefficients before this one
         two: cy.int = 0
         three: cy.int = 0
@@ -252,7 +252,7 @@ class BandCoder:
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _cheapest(self, exact: cy.double, traits: cy.p_int) -> cy.int:
+    def _cheapest(self, exact: cy.double, traits: cy.p_Py_ssize_t) -> cy.int:
         size = min(abs(exact), _LARGEST)
         if size < 0.5:
             return 0
@@ -274,7 +274,7 @@ class BandCoder:
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _probability(self, traits: cy.p_int, decision: cy.int) -> cy.int:
+    def _probability(self, traits: cy.p_Py_ssize_t, decision: cy.int) -> cy.int:
         weights = self._state + decision * _DECISION
         total: cy.int = 0
         for k in range(6):
@@ -285,17 +285,22 @@ class BandCoder:
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _decide(self, traits: cy.p_int, decision: cy.int, value: cy.int) -> cy.int:
+    def _decide(self, traits: cy.p_Py_ssize_t, decision: cy.int, value: cy.int) -> cy.int:
         probability = self._probability(traits, decision)
         if self._counting:
             self.bits += _BITS[(probability if value else 65535 - probability) >> 6]
         else:
-            value = self._coder.bit(probability, value)
+            value = coded_bit(self._coder, probability, value)
         error: cy.int = ((value << 16) - probability) >> 4
+        weights = self._state + decision * _DECISION
+        settled = (error * _RATES[255] + 32) >> 6
         for k in range(6):
-            weight: cy.p_int = self._state + decision * _DECISION + 2 * traits[k]
-            weight[0] += (error * _RATES[weight[1]] + 32) >> 6
-            weight[1] += weight[1] < 255
+            weight: cy.p_int = weights + 2 * traits[k]
+            if weight[1] == 255:
+                weight[0] += settled
+            else:
+                weight[0] += (error * _RATES[weight[1]] + 32) >> 6
+                weight[1] += 1
         return value
 
     @cy.cfunc
@@ -308,7 +313,7 @@ class BandCoder:
         if self._counting:
             self.bits += _BITS[(probability if value else 65535 - probability) >> 6]
         else:
-            value = self._coder.bit(probability, value)
+            value = coded_bit(self._coder, probability, value)
         seen: cy.int = cell[0] & 255
         if value:
             probability += (65535 - probability) * _STEPS[seen] >> 15

@@ -45,7 +45,7 @@ class Shapes:
 
     def atoms(self, levels: int) -> Reals:
         pairs = zip(self.sizes, self.steps, strict=True)
-        return np.array([synthesise(sizes * step_size(COARSE * step), levels) for sizes, step in pairs])
+        return np.array([synthesise(sizes, step_size(COARSE * step), levels) for sizes, step in pairs])
 
 
 @dataclass
@@ -74,7 +74,7 @@ def add_templates(signal: Reals, shapes: list[Shapes], beats: Beats) -> None:
 
 def with_rest(prediction: Reals, sizes: Samples, step: int, levels: int) -> Samples:
     """The samples before their corrections."""
-    return rounded_sum(prediction, synthesise(sizes * step_size(step), levels))
+    return rounded_sum(prediction, synthesise(sizes, step_size(step), levels))
 
 
 class BeatStream:

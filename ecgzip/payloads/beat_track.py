@@ -80,7 +80,15 @@ def add_beats(
             low, high = max(0, span.start - span.first - 3), min(length, span.stop - span.first + 3)
             for j in range(low, high):
                 shape[j] = atom[j]
-            for k in range(extras):
+            for k in range(0, extras - 3, 4):  # four at a time, and still in order
+                one: cy.p_double = atom + (k + 1) * length
+                two, three, four = one + length, one + 2 * length, one + 3 * length
+                for j in range(4):
+                    tap[j] = amount[k + j]
+                a, b, c, d = tap[0], tap[1], tap[2], tap[3]
+                for j in range(low, high):
+                    shape[j] = shape[j] + a * one[j] + b * two[j] + c * three[j] + d * four[j]
+            for k in range(extras & ~3, extras):
                 times: cy.double = amount[k]
                 if times:
                     for j in range(low, high):

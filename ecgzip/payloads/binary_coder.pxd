@@ -14,8 +14,18 @@ cdef class BinaryCoder:
     cdef object source
     cdef dict models
 
-    cdef int bit(self, int one_in_65536, int value) noexcept nogil
     cdef int adaptive_bit(self, int* cell, int value) noexcept nogil
     cdef long long natural(self, int* model, long long value) noexcept nogil
     cdef long long integer(self, int* model, long long value) noexcept nogil
     cdef void shift(self) noexcept nogil
+
+# Here rather than in the class, so that other modules' loops can inline it.
+cdef inline int coded_bit(BinaryCoder coder, int one_in_65536, int value) noexcept nogil:
+    cdef unsigned int middle = coder.low + (<unsigned long long>(coder.high - coder.low) * one_in_65536 >> 16)
+    if coder.reading:
+        value = coder.window <= middle
+    coder.high = middle if value else coder.high
+    coder.low = coder.low if value else middle + 1
+    while (coder.low ^ coder.high) >> 24 == 0 and not coder.failed:
+        coder.shift()
+    return value

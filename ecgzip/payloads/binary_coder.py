@@ -7,7 +7,7 @@ the value written or read; so a model is written once and cannot differ between 
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.native import int32s, int64s, octets
-from cython.cimports.ecgzip.payloads.binary_coder import LONGEST, MODEL_CELLS, SIGN_CELL
+from cython.cimports.ecgzip.payloads.binary_coder import LONGEST, MODEL_CELLS, SIGN_CELL, coded_bit
 from cython.cimports.libc.stdlib import free, realloc
 from numpy.typing import ArrayLike, NDArray
 
@@ -64,21 +64,11 @@ class BinaryCoder:
         self.low <<= 8
         self.high = self.high << 8 | 255
 
-    def bit(self, one_in_65536: cy.int, value: cy.int) -> cy.int:
-        middle: cy.uint = self.low + (cy.cast(cy.ulonglong, self.high - self.low) * one_in_65536 >> 16)
-        if self.reading:
-            value = self.window <= middle
-        self.high = middle if value else self.high
-        self.low = self.low if value else middle + 1
-        while (self.low ^ self.high) >> 24 == 0 and not self.failed:
-            BinaryCoder.shift(self)
-        return value
-
     def adaptive_bit(self, cell: cy.p_int, value: cy.int) -> cy.int:
         """A cell holds (probability - 32768) * 256 + the bits seen, so that a fresh one is zero."""
         probability: cy.int = (cell[0] >> 8) + 32768
         seen: cy.int = cell[0] & 255
-        value = BinaryCoder.bit(self, probability, value)
+        value = coded_bit(self, probability, value)
         if value:
             probability += (65535 - probability) * _STEPS[seen] >> 15
         else:
@@ -98,7 +88,7 @@ class BinaryCoder:
             if coded < 4:
                 coded = 2 * coded + BinaryCoder.adaptive_bit(self, model + LONGEST + 4 * length + coded, wanted)
             else:
-                coded = 2 * coded + BinaryCoder.bit(self, 32768, wanted)
+                coded = 2 * coded + coded_bit(self, 32768, wanted)
         return coded - 1
 
     def integer(self, model: cy.p_int, value: cy.longlong) -> cy.longlong:

@@ -5,11 +5,12 @@ Coefficients lie coarsest first: the approximation, then each level's details.
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.native import doubles
+from cython.cimports.ecgzip.native import doubles, int32s
 
-from ecgzip.records.model import Reals
+from ecgzip.records.model import Reals, Samples
 
 MOST_LEVELS = 14
+_STRETCH = cy.declare(cy.Py_ssize_t, 512)
 
 # Daubechies and Sweldens' factorisation of the filters into four lifting steps and a scale.
 _ALPHA = cy.declare(cy.double, -1.586134342059924)
@@ -52,28 +53,52 @@ def analyse(signal: Reals, levels: int) -> Reals:
     return coefficients
 
 
-def synthesise(coefficients: Reals, levels: int) -> Reals:
-    """It works in `coefficients`, which are lost."""
-    count: cy.Py_ssize_t = len(coefficients)
-    signal = coefficients.copy() if count < 2 or not levels else np.empty(count)
-    low, out = doubles(coefficients, count), doubles(signal, count)
-    source: cy.p_double = low
+def synthesise(sizes: Samples, step: cy.double, levels: int) -> Reals:
+    """From quantised coefficients."""
+    count: cy.Py_ssize_t = len(sizes)
+    signal = np.empty(count)
+    edges = band_edges(count, levels)
+    given, out = int32s(sizes, count), doubles(signal, count)
+    lows: cy.Py_ssize_t = edges[1]
+    for i in range(lows):
+        out[i] = given[i] * step
     n: cy.Py_ssize_t
-    for n in band_edges(count, levels)[2:]:
-        lows, highs = (n + 1) // 2, n // 2
-        high: cy.p_double = low + lows
+    for n in edges[2:]:
+        lows = (n + 1) // 2
         with cy.nogil:
-            _scale(source, low, lows, _DOWN)
-            _scale(high, high, highs, _UP)
-            _update(low, lows, high, highs, -_DELTA)
-            _predict(low, lows, high, highs, -_GAMMA)
-            _update(low, lows, high, highs, -_BETA)
-            _predict(low, lows, high, highs, -_ALPHA)
-            for i in range(highs):
-                out[2 * i], out[2 * i + 1] = low[i], high[i]
-            out[2 * lows - 2] = low[lows - 1]
-        source = out
+            # From the end backwards, so that no stretch writes over lows that another still needs.
+            for stretch in range((lows - 1) // _STRETCH, -1, -1):
+                _synthesise_stretch(out, lows, given + lows, n // 2, stretch * _STRETCH, step)
     return signal
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _synthesise_stretch(
+    out: cy.p_double,
+    lows: cy.Py_ssize_t,
+    details: cy.p_int,
+    highs: cy.Py_ssize_t,
+    first: cy.Py_ssize_t,
+    step: cy.double,
+) -> cy.void:
+    """All four steps while it is in the cache. Two more entries on each side keep false ends from reaching it."""
+    low = cy.declare(cy.double[516])
+    high = cy.declare(cy.double[516])
+    start, stop = max(0, first - 2), min(lows, first + _STRETCH + 2)
+    own_lows, own_highs = stop - start, min(stop, highs) - start
+    _scale(out + start, low, own_lows, _DOWN)
+    for i in range(own_highs):
+        high[i] = details[start + i] * step * _UP
+    _update(low, own_lows, high, own_highs, -_DELTA)
+    _predict(low, own_lows, high, own_highs, -_GAMMA)
+    _update(low, own_lows, high, own_highs, -_BETA)
+    _predict(low, own_lows, high, own_highs, -_ALPHA)
+    for i in range(first, min(first + _STRETCH, highs)):
+        out[2 * i], out[2 * i + 1] = low[i - start], high[i - start]
+    if highs < lows <= first + _STRETCH:
+        out[2 * highs] = low[highs - start]
 
 
 @cy.cfunc
