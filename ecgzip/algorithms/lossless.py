@@ -38,7 +38,7 @@ class Effort:
 # For long channels, and for short ones, which cannot pay for many coefficients and are many to a database.
 _EFFORTS = {
     "fast": (Effort(0, 1, 1, 1, 1, 4096, 0), Effort(0, 1, 1, 1, 1, 1024, 0)),
-    "default": (Effort(6, 4, 3, 1, 5, 1 << 15, 1, 4), Effort(1, 2, 3, 1, 1, 1536, 0)),
+    "default": (Effort(4, 4, 3, 1, 4, 1 << 14, 1, 8), Effort(1, 2, 3, 1, 1, 1536, 0)),
     "best": (Effort(12, 8, 7, 2, 8, 1 << 18, 3), Effort(3, 3, 11, 1, 3, 1 << 15, 2)),
 }
 _SHORT = 20_000
@@ -72,7 +72,7 @@ def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> P
 
     fits: list[_Fit] = []
     for number, ((alphabet, level), mix) in enumerate(zip(found, mixes, strict=True)):
-        predictor, own = Predictor(alphabet, mix), Tracks.blank(len(level))
+        predictor, own = Predictor(alphabet, mix), Tracks.blank(len(level), habits=effort.rounds > 0)
         akin = [back for back in range(1, number + 1) if bool(mixes[number - back]) == bool(mix)]
         if mix:
             base, own.template[MARGIN:-MARGIN] = mix.apply(levels[:number])

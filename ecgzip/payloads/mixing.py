@@ -1,4 +1,4 @@
-"""The predictive payload's weighted sum of earlier channels."""
+"""The predictive payload's two ways from values to levels: a weighted sum of earlier channels, or a running sum."""
 
 import cython as cy
 import numpy as np
@@ -27,3 +27,13 @@ def weighted_sum(levels: list[Samples], weights: list[int], offset: int) -> tupl
     for i in range(n):
         out[i], rest[i] = total[i] >> bits, (total[i] >> (bits - 4) & 15) - 8
     return whole, dropped
+
+
+def accumulate(steps: Samples, level: cy.int) -> None:
+    """Turns steps into levels, in place."""
+    n: cy.Py_ssize_t = len(steps)
+    x = int32s(steps, n)
+    with cy.nogil:
+        for i in range(n):
+            level += x[i]
+            x[i] = level

@@ -8,8 +8,9 @@ from ecgzip.errors import DamagedError
 from ecgzip.payloads import Part, Payload
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats, code_beats
 from ecgzip.payloads.binary_coder import BinaryCoder
+from ecgzip.payloads.mixing import accumulate
 from ecgzip.payloads.predictor import MARGIN, Predictor, Tracks, code_predictor
-from ecgzip.payloads.residuals import ChannelPass, Stream, accumulate
+from ecgzip.payloads.residuals import ChannelPass, Stream
 from ecgzip.payloads.token_tables import TOKEN_LIMIT, token_count, write_stream
 from ecgzip.records.model import Samples
 

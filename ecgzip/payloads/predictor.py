@@ -24,15 +24,17 @@ class Tracks(NamedTuple):
     surprise: NDArray[np.int16]  # the feature less the template
     template: NDArray[np.int16]
     folded: Samples  # the residuals, with one zero on both sides
-    habit: Samples  # these two are empty in a decoder
+    habit: Samples  # these two are empty where no fit will need them
     contexts: NDArray[np.uint8]
 
     @classmethod
-    def blank(cls, n: int, encoding: bool = True) -> "Tracks":
+    def blank(cls, n: int, encoding: bool = True, habits: bool = True) -> "Tracks":
         surprise, folded = np.empty(n + 2 * MARGIN, np.int16), np.empty(n + 2, np.int32)  # a pass fills these
         surprise[:MARGIN] = surprise[-MARGIN:] = folded[0] = folded[-1] = 0
         template = np.zeros(n + 2 * MARGIN, np.int16)
-        return cls(surprise, template, folded, np.zeros(n * encoding, np.int32), np.empty(n * encoding, np.uint8))
+        return cls(
+            surprise, template, folded, np.zeros(n * (encoding and habits), np.int32), np.empty(n * encoding, np.uint8)
+        )
 
 
 class Window(NamedTuple):

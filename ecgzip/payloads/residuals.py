@@ -64,6 +64,7 @@ class ChannelPass:
     _stream: Stream
     _every: cy.int
     _one_set: cy.bint
+    _tracked: cy.bint  # an earlier pass has left the tracks as this one would
     _values: cy.p_int  # what is predicted: a channel's steps, or what its mix leaves
     _surprise: cy.p_short
     _template: cy.p_short
@@ -97,7 +98,9 @@ class ChannelPass:
         if predictor.guide:
             self._guide = cy.cast(cy.p_uint, int32s(earlier[-predictor.guide].folded, n + 2)) + 1
         if len(own.contexts):
-            self._contexts, self._habit = octets(own.contexts, n), int32s(own.habit, n)
+            self._contexts = octets(own.contexts, n)
+        if len(own.habit):
+            self._habit = int32s(own.habit, n)
         for k in range(self._window_count):
             self._windows[k] = self._template
         for k in range(count):
@@ -126,12 +129,14 @@ class ChannelPass:
     def run(self, beats: Beats, memory: cy.int, stream: Stream | None = None, every: cy.int = 1) -> None:
         """Reads the values from `stream`, or else finds their residuals.
 
-        For a trial, only one stretch in `every` is predicted; with 0, the tracks are filled and none is.
+        For a trial, only one stretch in `every` is predicted; with 0, the tracks are filled and none is. An
+        encoder must run that one first.
         """
         if stream is None and not self._contexts:
             raise ValueError("an encoder's tracks are needed")
         self._stream, self._every = stream, every  # type: ignore[assignment]
         count: cy.Py_ssize_t = len(beats.positions) if memory else 0
+        self._tracked = not count
         before: cy.longlong = beats.before
         after: cy.longlong = beats.after
         stride: cy.Py_ssize_t = before + after + 8
@@ -178,7 +183,9 @@ class ChannelPass:
                 self._track_only(first, end)
                 continue
             self._look_ahead(first, end - first, habit + (first - start) if habit else cy.NULL)
-            if self._stream is None:
+            if self._stream is None and self._one_set:
+                self._find_residuals_at_once(first, end, slow_weight)
+            elif self._stream is None:
                 self._find_residuals(first, end, slow_weight)
             else:
                 self._read_values(first, end, slow_weight)
@@ -195,9 +202,14 @@ class ChannelPass:
     @cy.exceptval(check=False)
     def _track_only(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t) -> cy.void:
         values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
+        reach: cy.int = 16384 >> up
+        factor: cy.short = 1 << up
         for i in range(start, stop):
-            step: cy.short = max(-16383, min(16383, max(-16383, min(16383, values[i] >> down)) * (1 << up)))
-            surprise[i] = step - template[i]
+            step: cy.int = values[i] >> down
+            held: cy.short = reach if step > reach else -reach if step < -reach else step
+            held *= factor
+            held = held if held < 16383 else 16383
+            surprise[i] = (held if held > -16383 else -16383) - template[i]
         memset(self._folded + start, 0, 4 * (stop - start))
 
     @cy.cfunc
@@ -231,24 +243,41 @@ class ChannelPass:
     def _find_residuals(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
         values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
-        ahead = cy.declare(cy.longlong[512])
-        if self._one_set:  # then no prediction has to wait for the residual before it
-            self._track_only(start, stop)
-            for i in range(start, stop):
-                ahead[i - start] = self._predict(i, 0, surprise[i - 1])
         for i in range(start, stop):
             context = _context(fast_weight * fast + slow_weight * slow + self._outlook[i - start])
-            if self._one_set:
-                halves = ahead[i - start]
-            else:
-                halves = self._predict(i, context, surprise[i - 1])
-                surprise[i] = _feature(values[i], up, down) - template[i]
+            halves = self._in_halves(self._weighted_sum(i, context, surprise[i - 1]))
+            surprise[i] = _feature(values[i], up, down) - template[i]
             flip: cy.uint = -(halves & 1)  # all ones if the prediction was rounded up: a lower value is then likelier
             negated: cy.uint = ((cy.cast(cy.uint, (halves + 1) >> 1) - values[i]) ^ flip) - flip
             folded: cy.uint = negated << 1 ^ -(negated >> 31)
             self._folded[i], self._contexts[i] = folded, context
             fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
             slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
+        self._fast, self._slow = fast, slow
+
+    @cy.cfunc
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _find_residuals_at_once(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
+        """With one set of coefficients no prediction waits for a residual, so each step is a loop of its own."""
+        totals = cy.declare(cy.int[512])
+        count, surprise, values, folded = stop - start, self._surprise, self._values + start, self._folded + start
+        if not self._tracked:
+            self._track_only(start, stop)
+        for i in range(count):
+            totals[i] = self._weighted_sum(start + i, 0, surprise[start + i - 1])
+        # _in_halves in 32 bits: either a shift to the right that leaves a half, or one to the left.
+        right, left, half = max(self._shift - 25, 0), max(24 - self._shift, 0), cy.cast(cy.int, self._shift > 24)
+        for i in range(count):
+            odd: cy.uint = totals[i] >> right & half
+            negated: cy.uint = (((cy.cast(cy.uint, totals[i] >> right >> half) << left) + odd - values[i]) ^ -odd) + odd
+            folded[i] = negated << 1 ^ -(negated >> 31)
+        fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
+        contexts: cy.p_uchar = self._contexts + start
+        for i in range(count):
+            contexts[i] = _context(fast_weight * fast + slow_weight * slow + self._outlook[i])
+            fast += ((cy.cast(cy.longlong, folded[i]) << 6) - fast) >> 2
+            slow += ((cy.cast(cy.longlong, folded[i]) << 6) - slow) >> 5
         self._fast, self._slow = fast, slow
 
     @cy.cfunc
@@ -288,7 +317,7 @@ class ChannelPass:
             slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
             self._folded[i] = folded
 
-            halves = self._predict(i, context, last)
+            halves = self._in_halves(self._weighted_sum(i, context, last))
             negated: cy.uint = (folded >> 1) ^ -(folded & 1)
             value: cy.int = (
                 cy.cast(cy.uint, halves >> 1) - negated + ((2 * negated + 1) & -cy.cast(cy.uint, halves & 1))
@@ -302,16 +331,22 @@ class ChannelPass:
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _predict(self, i: cy.Py_ssize_t, context: cy.size_t, last: cy.int) -> cy.longlong:
+    def _in_halves(self, total: cy.longlong) -> cy.longlong:
         """Twice the prediction, rounded down."""
+        return total * (1 << 25) >> self._shift
+
+    @cy.cfunc
+    @cy.inline
+    @cy.nogil
+    @cy.exceptval(check=False)
+    def _weighted_sum(self, i: cy.Py_ssize_t, context: cy.size_t, last: cy.int) -> cy.int:
         coefficients = self._sets[context]
         total: cy.int = _dot(self._windows, 2, i, coefficients + 8)
         for group in range(2, self._window_count, 4):
             total += _dot(self._windows + group, 4, i, coefficients + 8 + 8 * group)
         # The last two samples stay out of the vector code, which would have to wait for their stores.
         total += self._surprise[i - 2] * coefficients[1]
-        total += last * coefficients[0]
-        return cy.cast(cy.longlong, total) * (1 << 25) >> self._shift
+        return total + last * coefficients[0]
 
 
 @cy.cfunc
@@ -353,13 +388,3 @@ def _feature(value: cy.int, up: cy.int, down: cy.int) -> cy.int:
     if not down and cy.cast(cy.uint, value + 1023) <= 2046:
         return value * (1 << up)
     return max(-16383, min(16383, cy.cast(cy.longlong, value >> down) * (1 << up)))
-
-
-def accumulate(steps: Samples, level: cy.int) -> None:
-    """Turns steps into levels, in place."""
-    n: cy.Py_ssize_t = len(steps)
-    x = int32s(steps, n)
-    with cy.nogil:
-        for i in range(n):
-            level += x[i]
-            x[i] = level

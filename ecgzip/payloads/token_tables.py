@@ -77,6 +77,19 @@ def _start_counts(table: cy.pointer[Table], context: cy.int, tokens: cy.int) -> 
         table.count[token] = 1 + cy.cast(cy.int, weights[token] / total * (_PRIOR_RESIDUALS * COUNT_UNIT))
 
 
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _quotient(state: cy.ulonglong, width: cy.ulonglong) -> cy.ulonglong:
+    """state // width, below 2^48. A 64-bit division is slow on many processors, so a low estimate is put right."""
+    half, divisor = cy.cast(cy.longlong, state >> 1), cy.cast(cy.int, width)
+    quotient: cy.ulonglong = cy.cast(cy.longlong, half * (1.9999999999999991 / divisor))
+    while state - quotient * width >= width:
+        quotient += 1
+    return quotient
+
+
 def token_count(folded: list[Samples]) -> int:
     return 1 + max([token_of(channel.view(np.uint32).max()) for channel in folded])
 
@@ -118,10 +131,10 @@ def write_stream(folded: list[Samples], contexts: list[NDArray[np.uint8]], token
                         state >>= 32
                     state = state << extra_bits | (z[i] & ((1 << extra_bits) - 1))
                 width: cy.ulonglong = (slot[i] & 65535) + 1
-                if state >> 48 >= width:
-                    at -= 1
-                    out[at] = state
-                    state >>= 32
-                state = (state // width << 16) + state % width + (slot[i] >> 16)
+                full: cy.int = state >> 48 >= width  # without a branch, which would be mispredicted once a word
+                out[at - 1] = state
+                at -= full
+                state >>= 32 * full
+                state += _quotient(state, width) * (65536 - width) + (slot[i] >> 16)
     out[at - 2], out[at - 1] = state >> 32, state
     return words[at - 2 :].astype("<i4", copy=False).tobytes()

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ecgzip.limits import MAX_PIECE_BYTES
 from ecgzip.records.model import INVALID, Block, Items, Piece, Record, Role, Samples, Segment, Signal
-from ecgzip.records.weaving import woven
+from ecgzip.records.weaving import unwoven, woven
 
 
 def split_frames(flat: Samples, signals: Sequence[Signal]) -> list[Samples]:
     """One array a signal, from samples that lie frame after frame."""
     table = flat.reshape(-1, sum(signal.per_frame for signal in signals))
+    if len(signals) == table.shape[1] == 2:
+        return unwoven(flat)
     channels, column = [], 0
     for signal in signals:
         columns = table[:, column] if signal.per_frame == 1 else table[:, column : column + signal.per_frame]

@@ -19,6 +19,16 @@ def woven(first: Samples, second: Samples) -> Samples:
     return flat
 
 
+def unwoven(flat: Samples) -> list[Samples]:
+    n: cy.Py_ssize_t = len(flat) // 2
+    first, second = np.empty(n, np.int32), np.empty(n, np.int32)
+    a, b, x = int32s(first, n), int32s(second, n), int32s(flat, 2 * n)
+    with cy.nogil:
+        for i in range(n):
+            a[i], b[i] = x[2 * i], x[2 * i + 1]
+    return [first, second]
+
+
 def narrowest(samples: Samples) -> NDArray[np.int16] | Samples:
     """The samples in 16 bits if all fit, else as they are."""
     n: cy.Py_ssize_t = len(samples)
