@@ -9,6 +9,7 @@ from contextlib import closing
 from typing import TypeVar
 
 from ecgzip.errors import EcgzipError, InputError, UsageError
+from ecgzip.threads import usable_cores
 
 R = TypeVar("R")
 Job = tuple[str, Callable[[], R]]  # with the name of its input
@@ -27,7 +28,9 @@ def run_jobs(
     if scheduler:
         finished = _on_cluster(jobs, scheduler)
     elif min(workers, len(jobs)) > 1:
-        finished = _in_processes(jobs, min(workers, len(jobs)))
+        # Many short jobs wait a good part of their time for the disk, so a whole machine gets one worker more.
+        spare = workers == usable_cores() and len(jobs) > 100 * workers
+        finished = _in_processes(jobs, min(workers + spare, len(jobs)))
     else:
         finished = ((number, attempt(job)) for number, job in enumerate(jobs))
     outcomes: dict[int, R | EcgzipError] = {}

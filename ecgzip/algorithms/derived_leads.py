@@ -6,7 +6,7 @@ from ecgzip.payloads.mixing import MIX_BITS
 from ecgzip.payloads.predictor import Mix
 from ecgzip.records.model import Reals, Samples
 
-_GLANCE = 1500  # samples that are enough to fit two weights
+_GLANCE = 700  # samples that are enough to fit two weights
 _LARGEST_VARIANCE = 4.0  # of what a mix may leave
 
 

@@ -37,20 +37,22 @@ class Stream:
     count: cy.Py_ssize_t
     at: cy.Py_ssize_t
     state: cy.ulonglong
+    other: cy.ulonglong  # two states take turns, so that one residual need not wait for the last
 
     def __init__(self, data: bytes, tokens: int) -> None:
-        if len(data) < 8 or len(data) % 4:
+        if len(data) < 16 or len(data) % 4:
             raise DamagedError("its residuals are not whole words")
         spare = bytes(4 * (2 * 512 + 2))  # the end is tested only once in 512 residuals
         words, memory = np.frombuffer(data + spare, "<i4").astype(np.int32, copy=False), new_tables()
         self._arrays = words, memory
-        self.count, self.tokens, self.at = len(data) // 4, tokens, 2
+        self.count, self.tokens, self.at = len(data) // 4, tokens, 4
         self.words = cy.cast(cy.p_uint, int32s(words, self.count + 1))
         self.tables = cy.cast(cy.pointer[Table], octets(memory, 0))
         self.state = cy.cast(cy.ulonglong, self.words[0]) << 32 | self.words[1]
+        self.other = cy.cast(cy.ulonglong, self.words[2]) << 32 | self.words[3]
 
     def finish(self) -> None:
-        if self.at != self.count or self.state != 1 << 32:
+        if self.at != self.count or self.state != 1 << 32 or self.other != 1 << 32:
             raise DamagedError("its residuals do not end where the payload does")
 
 
@@ -285,7 +287,7 @@ class ChannelPass:
     @cy.exceptval(check=False)
     def _read_values(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
-        state, tables = self._stream.state, self._stream.tables
+        state, other, tables = self._stream.state, self._stream.other, self._stream.tables
         word: cy.p_uint = self._stream.words + min(self._stream.at, self._stream.count + 1)
         last: cy.int = self._surprise[start - 1]
         for i in range(start, stop):
@@ -316,6 +318,7 @@ class ChannelPass:
             fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
             slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
             self._folded[i] = folded
+            state, other = other, state
 
             halves = self._in_halves(self._weighted_sum(i, context, last))
             negated: cy.uint = (folded >> 1) ^ -(folded & 1)
@@ -325,7 +328,8 @@ class ChannelPass:
             self._values[i] = value
             last = _feature(value, self._up, self._down) - self._template[i]
             self._surprise[i] = last
-        self._fast, self._slow, self._stream.state, self._stream.at = fast, slow, state, word - self._stream.words
+        self._fast, self._slow, self._stream.at = fast, slow, word - self._stream.words
+        self._stream.state, self._stream.other = state, other
 
     @cy.cfunc
     @cy.inline

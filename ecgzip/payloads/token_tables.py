@@ -114,15 +114,17 @@ def write_stream(folded: list[Samples], contexts: list[NDArray[np.uint8]], token
                 table.count[token] += COUNT_UNIT
                 table.due -= 1
 
-    at: cy.Py_ssize_t = 2 * len(slots) + 2  # a residual takes at most 16 + 29 bits
+    at: cy.Py_ssize_t = 2 * len(slots) + 4  # a residual takes at most 16 + 29 bits
     words = np.empty(at, np.int32)
     out = cy.cast(cy.p_uint, int32s(words, at))
     state: cy.ulonglong = 1 << 32
+    other: cy.ulonglong = 1 << 32
     for channel in range(len(folded) - 1, -1, -1):
         z = cy.cast(cy.p_uint, int32s(folded[channel], n))
         slot = cy.cast(cy.p_uint, int32s(slots, 0)) + channel * n
         with cy.nogil:
             for i in range(n - 1, -1, -1):
+                state, other = other, state
                 if z[i] >= DIRECT_TOKENS:
                     extra_bits: cy.int = 3 + (token_of(z[i]) - DIRECT_TOKENS) // 4
                     if state >> (64 - extra_bits):
@@ -136,5 +138,5 @@ def write_stream(folded: list[Samples], contexts: list[NDArray[np.uint8]], token
                 at -= full
                 state >>= 32 * full
                 state += _quotient(state, width) * (65536 - width) + (slot[i] >> 16)
-    out[at - 2], out[at - 1] = state >> 32, state
-    return words[at - 2 :].astype("<i4", copy=False).tobytes()
+    out[at - 4], out[at - 3], out[at - 2], out[at - 1] = state >> 32, state, other >> 32, other
+    return words[at - 4 :].astype("<i4", copy=False).tobytes()

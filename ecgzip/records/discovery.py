@@ -96,13 +96,13 @@ def _survey_wfdb(folder: Path, files: list[str], found: Survey, claimed: set[Pat
         if name.endswith(".hea") and not name.startswith("."):
             headers[name[:-4]] = None  # one that cannot be read is still a record: encoding it says why
             with contextlib.suppress(EcgzipError, OSError):
-                headers[name[:-4]] = read_header(folder / name)
+                headers[name[:-4]] = read_header(folder / name, names_only=True)
     if not headers:
         return
     listing = list_folder(folder)
     segments = {name for header in headers.values() if header for name, _ in header.segments}
     for name, header in headers.items():
-        signal_files = {signal.file for signal in header.signals} if header else set(listing[name])
+        signal_files = header.files if header else set(listing[name])
         own = {f"{name}.hea", *signal_files, *annotation_files(folder, [name], signal_files, listing)}
         claimed.update(folder / file for file in own)
         if name not in segments or (header and header.segments):

@@ -31,6 +31,7 @@ class Header:
     signals: list[Signal] = field(default_factory=list)
     checksums: list[int | None] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)  # names and lengths
+    files: set[str] = field(default_factory=set)  # in place of the signals, if only names were asked for
     spare_lines: int = 0  # beyond those that the record line declares
 
 
@@ -60,7 +61,8 @@ class _Fields:
         return int(self.match(index, rf"({_WHOLE})(?:\.0*)?", what)[1])
 
 
-def parse_header(data: bytes, label: str) -> Header:
+def parse_header(data: bytes, label: str, names_only: bool = False) -> Header:
+    """With `names_only`, signal lines give only their files: enough to survey a folder, and far quicker."""
     if len(data) > MAX_HEADER_BYTES:
         raise InputError(f"{label}: larger than the limit of {MAX_HEADER_BYTES} bytes for a header")
     text = decode_text(data).rstrip("\x1a\0")
@@ -94,6 +96,8 @@ def parse_header(data: bytes, label: str) -> Header:
         fields = _Fields(label, number, line, most=9)
         if segment_count:
             header.segments.append((fields.words[0], int(fields.match(1, _COUNT, "segment length")[0])))
+        elif names_only:
+            header.files.add(fields.words[0].removeprefix("./"))
         else:
             header.signals.append(_parse_signal(fields))
             header.checksums.append(fields.whole(6, "checksum", 0) if len(fields.words) > 6 else None)

@@ -42,10 +42,10 @@ def list_folder(folder: Path) -> Listing:
     return listing
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, names_only: bool = False) -> Header:
     with path.open("rb") as stream:
         data = stream.read(min(path.stat().st_size, MAX_HEADER_BYTES + 1))
-    return parse_header(data, str(path))
+    return parse_header(data, str(path), names_only)
 
 
 def annotation_files(folder: Path, records: Sequence[str], taken: set[str], listing: Listing) -> list[str]:

@@ -94,16 +94,17 @@ class Table:
 
 
 class Residuals:
-    """The rANS state and its tables."""
+    """The two rANS states and their tables."""
 
     def __init__(self, data: bytes, tokens: int) -> None:
         self.words = Fields(data)
         self.tokens = tokens
         self.tables = [Table() for _ in range(160)]
         self.x = (self.words.unsigned(32) << 32) + self.words.unsigned(32)
+        self.y = (self.words.unsigned(32) << 32) + self.words.unsigned(32)
 
     def finish(self) -> None:
-        require(self.x == 2**32, "the residuals end in the wrong state")
+        require(self.x == self.y == 2**32, "the residuals end in the wrong state")
         self.words.finish()
 
     def refill(self) -> None:
@@ -121,11 +122,13 @@ class Residuals:
         table.count[token] += 256
         table.due -= 1
         if token < 32:
-            return token
-        extra = 3 + (token - 32) // 4
-        folded = ((4 + (token & 3)) << extra) + self.x % (1 << extra)
-        self.x >>= extra
-        self.refill()
+            folded = token
+        else:
+            extra = 3 + (token - 32) // 4
+            folded = ((4 + (token & 3)) << extra) + self.x % (1 << extra)
+            self.x >>= extra
+            self.refill()
+        self.x, self.y = self.y, self.x
         return folded
 
 
