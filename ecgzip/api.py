@@ -92,7 +92,9 @@ def _origin(source: Source, plan: Plan, promise: Promise, options: Options) -> b
     digest = hashlib.sha256(ascii((shape, source.record.kind)).encode())
     for path in source.paths:
         with path.open("rb") as stream:
-            digest.update(os.fsencode(path.name) + hashlib.file_digest(stream, "sha256").digest())
+            digest.update(os.fsencode(path.name) + b"\0%d\0" % os.fstat(stream.fileno()).st_size)
+            while data := stream.read(1 << 18):
+                digest.update(data)
     return digest.digest()[:ORIGIN_BYTES]
 
 

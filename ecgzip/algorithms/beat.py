@@ -9,7 +9,7 @@ from ecgzip.algorithms.clustering import aligned_beats, by_frequency
 from ecgzip.algorithms.detector import Times
 from ecgzip.algorithms.lead_weights import lead_weights
 from ecgzip.algorithms.lossless import encode_channels
-from ecgzip.algorithms.step_search import StepSearch, cost_in_bits, first_step
+from ecgzip.algorithms.step_search import StepSearch, cost_in_bits, first_step, typical_stretch
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.algorithms.templates import Means, TemplateFitter, rough_bits, step_code
 from ecgzip.measures import moments
@@ -110,6 +110,7 @@ class _Encoder:
             offset = round(float(lead.samples.mean()))
             self._studies.append(_Study(offset, analyse(lead.samples - float(offset), self._levels)))
         self._fitter: TemplateFitter | None = None
+        self._judged = 0
 
     def within_bounds(self) -> Part | None:
         self._choose_beats(
@@ -173,7 +174,7 @@ class _Encoder:
                 sketches.clear()
             else:
                 low = scale
-            if abs(miss) > 0.15:
+            if abs(miss) > 0.4:
                 sketches.clear()
                 low, high = low - 0.2, high + 0.2
             scale += miss * (1.2 + attempt // 4)
@@ -217,6 +218,7 @@ class _Encoder:
         after = round(min(_AFTER * self._rate, 0.85 * usual))
         positions = self._coarser(positions, steps)
         fitter = TemplateFitter(Beats(positions, by_frequency(classes), before, after), self._count, self._rate)
+        self._judged = typical_stretch(fitter.beats, self._count)
         side_bits, state = _BEAT_BITS * float(len(positions)), fresh_state()
         with_templates, without = side_bits, 0.0
         for lead, study, step in zip(self._leads, self._studies, steps, strict=True):
@@ -232,8 +234,10 @@ class _Encoder:
             with_templates, without = side_bits, 0.0
             for study, step in zip(self._studies, steps, strict=True):
                 assert study.means is not None and study.features is not None
-                plain = cost_in_bits(study.plain, step, self._levels, state, NO_BEATS)
-                rest = cost_in_bits(study.features[: self._count], step, self._levels, state, fitter.beats)
+                plain = cost_in_bits(study.plain, step, self._levels, state, NO_BEATS, self._judged)
+                rest = cost_in_bits(
+                    study.features[: self._count], step, self._levels, state, fitter.beats, self._judged
+                )
                 with_templates += min(plain, rest + fitter.shapes(study.means, step, state, 0)[1])
                 without += plain
         self._fitter = fitter if with_templates < without else None
@@ -263,14 +267,14 @@ class _Encoder:
         means = means if signal is None else self._fitter.means(signal)
         least = math.inf
         if signal is not None or study.feature_bits > _CLEAR_GAIN * study.plain_bits:
-            least = cost_in_bits(plain, step, self._levels, stream.rest_state, stream.beats)
+            least = cost_in_bits(plain, step, self._levels, stream.rest_state, stream.beats, self._judged)
         for atoms in dict.fromkeys([_ATOMS[self._task.effort], 0]):
             shapes, bits = self._fitter.shapes(means, step, stream.atom_state, atoms)
             candidate = replace(channel, shapes=shapes)
             if least == math.inf and self._task.effort != "best" and len(stream.beats.positions) >= _MANY_BEATS:
                 return candidate
             rest = analyse(samples - self._prediction(candidate, decoded, stream), self._levels)
-            bits += cost_in_bits(rest, step, self._levels, stream.rest_state, stream.beats)
+            bits += cost_in_bits(rest, step, self._levels, stream.rest_state, stream.beats, self._judged)
             if bits < least:
                 channel, least = candidate, bits
             if all(len(own.sizes) < 2 for own in shapes):

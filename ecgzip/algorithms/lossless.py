@@ -38,7 +38,7 @@ class Effort:
 # For long channels, and for short ones, which cannot pay for many coefficients and are many to a database.
 _EFFORTS = {
     "fast": (Effort(0, 1, 1, 1, 1, 4096, 0), Effort(0, 1, 1, 1, 1, 1024, 0)),
-    "default": (Effort(4, 4, 3, 1, 4, 1 << 14, 1, 8), Effort(1, 2, 3, 1, 1, 1536, 0)),
+    "default": (Effort(3, 4, 3, 1, 3, 1 << 13, 1, 8), Effort(1, 2, 3, 1, 1, 1536, 0)),
     "best": (Effort(12, 8, 7, 2, 8, 1 << 18, 3), Effort(3, 3, 11, 1, 3, 1 << 15, 2)),
 }
 _SHORT = 20_000
@@ -214,6 +214,8 @@ class _Fit:
         for number, window in enumerate(windows):
             if window[:2] == (0, TEMPLATE):  # the fit was of the surprise, so the template itself is still to be added
                 table[:, 2 + 8 * number - window.offset] += 1 << predictor.precision
-        used = table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2))
+        predictor.windows, predictor.coefficients = windows, table
+        if (used := table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2))).all():
+            return
         predictor.windows = [window for window, needed in zip(windows, np.ravel(used), strict=True) if needed]
         predictor.coefficients = table.compress(np.append([True, True], np.repeat(used, 8)), axis=1)

@@ -13,11 +13,12 @@ from ecgzip.payloads.beat import BeatStream, step_size, with_rest
 from ecgzip.payloads.beat_grid import Beats
 from ecgzip.payloads.binary_coder import BinaryCoder
 from ecgzip.payloads.corrections import Corrections, code_corrections, find_corrections
-from ecgzip.payloads.wavelet import analyse
+from ecgzip.payloads.wavelet import analyse, band_edges
 from ecgzip.records.model import Reals, Samples
 
 _FINEST_STEP = 0.25  # below this, lossless is smaller
 _STEP_PER_BOUND = 1.55  # where a coarser step begins to cost more in corrections than it saves
+_JUDGED = 1 << 17  # samples of a long block from which its cost is judged
 _STRIDE = 50  # step codes, a fifth of an octave
 # The squared error, in steps, that one bit is worth. At high rates theory says ln(2) / 6.
 _PRICE, _PRICE_UNDER_MAX_ERROR = 0.12, 0.1
@@ -49,8 +50,20 @@ def first_step(coefficients: Reals, lead: Lead) -> float:
     return max(step, _FINEST_STEP)
 
 
-def cost_in_bits(coefficients: Reals, step: float, levels: int, state: Samples, beats: Beats) -> float:
+def typical_stretch(beats: Beats, count: int) -> int:
+    """Where a long block's costs are judged: the start of a stretch with a usual number of beats."""
+    totals = np.bincount(beats.positions // (4 * _JUDGED), minlength=count // _JUDGED + 1)[: max(1, count // _JUDGED)]
+    return int(np.argsort(totals, kind="stable")[len(totals) // 2]) * _JUDGED
+
+
+def cost_in_bits(coefficients: Reals, step: float, levels: int, state: Samples, beats: Beats, first: int) -> float:
     """What coefficients take at this step, with their squared error counted as the bits that it is worth."""
+    if (count := len(coefficients)) > 2 * _JUDGED:
+        bands = zip(band_edges(count, levels), np.diff(band_edges(_JUDGED, levels)), strict=False)
+        stretch = np.concatenate([coefficients[edge + size * first // _JUDGED :][:size] for edge, size in bands])
+        later = beats.positions >= 4 * first
+        beats = beats._replace(positions=beats.positions[later] - 4 * first, classes=beats.classes[later])
+        return cost_in_bits(stretch, step, levels, state, beats, 0) * count / _JUDGED
     quantiser = BandCoder(state.copy(), None, beats)
     errors = coefficients / step - quantiser.quantise(coefficients, step, _PRICE, levels)
     return quantiser.bits + float(errors @ errors) / _PRICE

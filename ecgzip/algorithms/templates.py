@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.algorithms.amounts import quantise_amounts
+from ecgzip.algorithms.amounts import quantise_amounts, take_away
 from ecgzip.algorithms.detector import Floats
 from ecgzip.payloads.bands import BandCoder
 from ecgzip.payloads.beat import COARSE, LAST_STEP, STEPS_PER_OCTAVE, Shapes, step_size, template_levels
@@ -117,7 +117,7 @@ class TemplateFitter:
                 atom = add_atom(direction.astype(np.float64) * unit, max(uses, 1.0)).astype(np.float32)
                 energy = weights @ (atom * atom)  # of the part of the atom that each beat has room for
                 amounts, carry, bits = _quantised_amounts(rows @ atom / (energy + 0.05 * unit**2))
-                rows -= np.outer(amounts.astype(np.float32), atom) * weights
+                take_away(rows, weights, atom, amounts)
                 columns.append(amounts)
                 carries.append(carry)
                 amount_bits += bits
@@ -145,7 +145,7 @@ def _principal_directions(rows: Floats, step: float, most: int) -> list[Floats]:
 def _quantised_amounts(exact: Reals) -> tuple[NDArray[np.int64], int, float]:
     """Whole amounts, the eighths of each that the next is expected to have, and about their bits."""
     exact64 = np.clip(exact.astype(np.float64), -1e8, 1e8)
-    misses = np.log1p(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1])).sum(axis=1)
+    misses = np.sqrt(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1]) + 0.3).sum(axis=1)
     carry = int(misses.argmin())
     amounts, bits = quantise_amounts(exact64, carry, _AMOUNT_ROUNDING)
     return amounts, carry, bits

@@ -29,12 +29,10 @@ class Tracks(NamedTuple):
 
     @classmethod
     def blank(cls, n: int, encoding: bool = True, habits: bool = True) -> "Tracks":
-        surprise, folded = np.empty(n + 2 * MARGIN, np.int16), np.empty(n + 2, np.int32)  # a pass fills these
-        surprise[:MARGIN] = surprise[-MARGIN:] = folded[0] = folded[-1] = 0
-        template = np.zeros(n + 2 * MARGIN, np.int16)
-        return cls(
-            surprise, template, folded, np.zeros(n * (encoding and habits), np.int32), np.empty(n * encoding, np.uint8)
-        )
+        surprise, template = np.zeros(n + 2 * MARGIN, np.int16), np.zeros(n + 2 * MARGIN, np.int16)
+        folded, habit = np.empty(n + 2, np.int32), np.zeros(n * (encoding and habits), np.int32)
+        folded[0] = folded[-1] = 0
+        return cls(surprise, template, folded, habit, np.empty(n * encoding, np.uint8))
 
 
 class Window(NamedTuple):
