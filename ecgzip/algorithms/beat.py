@@ -28,6 +28,7 @@ _BEFORE, _AFTER = 0.35, 0.7  # s of a template around its beat, to hold the P an
 _CLEAR_GAIN = 0.75  # where a rough estimate of the cost falls to this share, no real trial is needed
 _BEST_OVER_FAST = 0.7  # the least share of its fast size that the lossless codec may reach with more effort
 _STEP_PER_QRS, _ANY_STEP = 0.2, 2.0**40
+_STEP_PER_RMS = 8  # up to this step the error is spread over the signal, and not gathered in a few places
 _MANY_BEATS = 1200  # so many nearly always pay for their atoms, without a trial
 _BEAT_BITS = 7  # about what a position and a class cost
 
@@ -136,7 +137,11 @@ class _Encoder:
         if not self._fitter or not study.means:
             return _ANY_STEP
         allowed = math.sqrt((lead.bound.squared_error or 0) / self._count)
-        return max(_STEP_PER_QRS * float(np.ptp(study.means.templates[0])), 4 * allowed, lead.bound.max_error or 1)
+        return max(
+            _STEP_PER_QRS * float(np.ptp(study.means.templates[0])),
+            _STEP_PER_RMS * allowed,
+            1.5 * (lead.bound.max_error or 1),
+        )
 
     def within_budget(self, budget: int) -> Part:
         """One search for all channels, whose steps keep to their spreads so that their PRDs come out alike."""

@@ -47,6 +47,7 @@ def _pages(source: Source, first: int, title: str) -> Iterator[Figure]:
         spacing = spacing or 1.15 * float(np.median([np.ptp(piece) for piece in pieces]))
         figure = new_figure(11.7, 0.9 + 7.4 * (len(starts) + 1) / (_LINES + 1))
         axes = figure.subplots()
+        axes.margins(y=0.01)
         for line, start in enumerate(starts):
             own = samples[start : start + line_samples]
             kept = enhanced_times(own, factor)
@@ -55,7 +56,8 @@ def _pages(source: Source, first: int, title: str) -> Iterator[Figure]:
             axes.plot(np.arange(len(kept)) * factor / rate, values - line, color="#12467b", linewidth=0.35)
         seconds = [(first + page.start + line * line_frames) / record.rate for line in range(len(starts))]  # type: ignore[union-attr]
         axes.set_yticks(-np.arange(len(starts)), [clock_text(round(time)) for time in seconds], fontsize=7)
-        axes.set(xlim=(0, _LINE_SECONDS), ylim=(0.2 - len(starts), 1.2), xlabel="seconds")
+        low, high = axes.get_ylim()
+        axes.set(xlim=(0, _LINE_SECONDS), ylim=(max(low, -2 - len(starts)), min(high, 3)), xlabel="seconds")
         scale = f"{spacing / abs(signal.gain):.2g} {signal.units}" if signal.gain else f"{spacing:.0f} ADC units"
         axes.set_title(literal(f"{title}   {signal.name}, lines {scale} apart"), fontsize=10)
         yield figure

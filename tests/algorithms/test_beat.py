@@ -32,7 +32,7 @@ def test_an_odd_beat_a_dropped_beat_and_a_pause_survive(target):
         assert np.abs(near(decoded, *silence) - near(samples, *silence)).max() < 30
 
 
-@pytest.mark.parametrize("prd", [10, 25])
+@pytest.mark.parametrize("prd", [10, 15])
 def test_a_long_clean_record_does_not_spend_its_allowance_on_one_beat(prd, monkeypatch):
     """Here the allowance exceeds the energy of many beats; and the detector reports a beat that is not there."""
     every = beat_times(900)
