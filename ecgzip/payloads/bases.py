@@ -27,18 +27,25 @@ def basis_values(knots: cy.p_int, span: cy.int, reciprocals: cy.p_double, time: 
 
 
 def spline_values(knots: cy.p_int, coefficients: cy.p_double, length: cy.int, out: cy.p_double) -> cy.void:
-    """The spline at times 0 to length - 1."""
-    reciprocals = cy.declare(cy.double[6])
-    b = cy.declare(cy.double[4])
+    """The spline at times 0 to length - 1. It is basis_values written out, so that the loop is vectorised."""
+    r = cy.declare(cy.double[6])
+    k = cy.declare(cy.double[6])
     span: cy.int = 3
     time: cy.int
     while knots[span] < length:
         if knots[span + 1] > knots[span]:
-            span_reciprocals(knots, span, reciprocals)
+            span_reciprocals(knots, span, r)
+            for i in range(6):
+                k[i] = knots[span - 2 + i]
             c = coefficients + span - 3
+            c0, c1, c2, c3 = c[0], c[1], c[2], c[3]
             for time in range(knots[span], knots[span + 1]):
-                basis_values(knots, span, reciprocals, time, b)
-                out[time] = c[0] * b[0] + c[1] * b[1] + c[2] * b[2] + c[3] * b[3]
+                t: cy.double = time
+                one, two = (k[3] - t) * r[0] * r[1], (t - k[2]) * r[0] * r[2]
+                first, third = (k[3] - t) * one * r[3], (t - k[2]) * two * r[5]
+                second = ((t - k[1]) * one + (k[4] - t) * two) * r[4]
+                b1, b2 = (t - k[0]) * first + (k[4] - t) * second, (t - k[1]) * second + (k[5] - t) * third
+                out[time] = c0 * ((k[3] - t) * first) + c1 * b1 + c2 * b2 + c3 * ((t - k[2]) * third)
         span += 1
 
 
