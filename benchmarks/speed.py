@@ -1,10 +1,13 @@
 """Size, time and memory of the ecgzip command, as ratios to a peer in the same run. Needs flac and a POSIX system.
 
 python benchmarks/speed.py MITDB TWELVE_LEAD_FOLDER [SECTION...]
+
+ROUNDS sets how often each command runs, and ONLY is a pattern that picks rows of the codecs section.
 """
 
 import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -89,7 +92,7 @@ def as_raw(records: Path, work: Path) -> Path:
 def codecs(mitdb: Path, _: Path, work: Path) -> None:
     raws, ours, theirs, back = as_raw(mitdb, work), work / "ours", work / "theirs", work / "back"
     print("| options | size / flac -8 | encode CPU / flac -8 -V | decode CPU / flac -d |\n| --- | --- | --- | --- |")
-    for options in filter(lambda options: os.environ.get("ONLY", "") in options, CODECS):
+    for options in filter(re.compile(os.environ.get("ONLY", "")).search, CODECS):
         encode = [*ECGZIP, "encode", mitdb, "-o", ours, "-j1", "--no-annotations", *options.split()]
         rounds = 1 if "lookahead" in options or "spline" in options else ROUNDS
         made, flac = race((encode, ours), (flac_encode(raws, 2, 360, theirs), theirs), rounds=rounds)

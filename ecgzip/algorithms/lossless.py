@@ -43,7 +43,7 @@ _EFFORTS = {
 }
 _SHORT = 20_000
 # On a short 12-lead record, templates would save 4% for half as much time again: the other leads tell most of it.
-_MANY_SHORT, _MANY = Effort(0, 1, 2, 1, 1, 768, 0), 8
+_MANY_SHORT, _MANY = Effort(0, 1, 2, 1, 1, 512, 0), 8
 _BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat
 _MEMORY = 24  # beats: fewer make a noisy template, more a stale one
 _CLASS_GAIN = 0.02
