@@ -127,7 +127,7 @@ def long(mitdb: Path, _: Path, work: Path) -> None:
             for path in sorted(mitdb.glob("*.dat")) * days:
                 stream.write(path.read_bytes())
             (source / "long.hea").write_text(f"long 2 360 {stream.tell() // 3}\n" + "long.dat 212 200 11 1024\n" * 2)
-        for options in ([], ["--prd", "5"]):
+        for options in ([], ["--prd", "5"]) if days == 1 else ([],):
             (made,) = race(([*ECGZIP, "encode", source / "long", "-o", packed, *options], packed), rounds=1)
             (read,) = race(([*ECGZIP, "decode", packed / "long.ecgz", "-o", back], back), rounds=1)
             span = ["--from", f"{43200 * days}s", "--to", f"{43200 * days + 10}s"]

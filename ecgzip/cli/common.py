@@ -104,6 +104,10 @@ def standard_output(binary: bool, as_json: bool) -> IO[bytes]:
     return sys.stdout.buffer
 
 
+def is_piped(inputs: Sequence[str], output: str | None) -> bool:
+    return output == "-" or (output is None and inputs[0] == "-")
+
+
 def is_batch(inputs: Sequence[str], output: str | None, scheduler: str | None) -> bool:
     from ecgzip.outputs import is_folder
 

@@ -27,13 +27,12 @@ def command(
     from ecgzip.units import span_text
 
     many = common.is_batch(inputs, output, scheduler)
-    piped = output == "-" or (output is None and inputs[0] == "-")
     if many:
         with common.progress_bar(quiet) as progress:
             batch = decode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
     else:
         # Which kind comes out may depend on the file, so the API keeps binary ones from a terminal.
-        target = common.standard_output(False, as_json) if piped else output
+        target = common.standard_output(False, as_json) if common.is_piped(inputs, output) else output
         source = common.standard_input() if inputs[0] == "-" else inputs[0]
         batch = Batch({Path(inputs[0]): api.decode(source, target, **options)})
 

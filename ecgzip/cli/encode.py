@@ -33,12 +33,11 @@ def command(
     from ecgzip.batch import Batch, encode_all
 
     many = common.is_batch(inputs, output, scheduler)
-    piped = output == "-" or (output is None and inputs[0] == "-")
     if many:
         with common.progress_bar(quiet) as progress:
             batch = encode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
     else:
-        target = common.standard_output(True, as_json) if piped else output
+        target = common.standard_output(True, as_json) if common.is_piped(inputs, output) else output
         source = common.standard_input() if inputs[0] == "-" else inputs[0]
         batch = Batch({Path(inputs[0]): api.encode(source, target, **options)})
 

@@ -9,7 +9,7 @@ from ecgzip.errors import DamagedError
 from ecgzip.payloads import Part, Payload
 from ecgzip.payloads.bands import BandCoder, fresh_state
 from ecgzip.payloads.beat_grid import NO_BEATS, Beats, code_beats
-from ecgzip.payloads.beat_track import add_beats
+from ecgzip.payloads.beat_track import add_beats, add_scaled
 from ecgzip.payloads.binary_coder import BinaryCoder
 from ecgzip.payloads.corrections import Corrections, code_corrections, rounded_sum
 from ecgzip.payloads.side_information import code_amounts
@@ -62,7 +62,7 @@ def mixed(count: int, offset: int, weights: list[int], earlier: list[Samples]) -
     total = np.full(count, float(offset))
     for weight, samples in zip(weights, earlier, strict=True):
         if weight:
-            total += samples * (weight * WEIGHT_UNIT)
+            add_scaled(total, samples, weight * WEIGHT_UNIT)
     return total
 
 

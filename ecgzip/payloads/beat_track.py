@@ -6,7 +6,7 @@ from cython.cimports.ecgzip.native import doubles, floats, int32s, int64s
 from numpy.typing import NDArray
 
 from ecgzip.payloads.beat_grid import QUARTER_TAPS, Beats
-from ecgzip.records.model import Reals
+from ecgzip.records.model import Reals, Samples
 
 Span = cy.struct(
     first=cy.longlong, start=cy.longlong, stop=cy.longlong, rise=cy.longlong, fall=cy.longlong, slope=cy.double
@@ -54,6 +54,15 @@ def _weight(span: cy.pointer[Span], time: cy.int) -> cy.double:
     inside: cy.double = min(time - cy.cast(cy.int, span.rise), cy.cast(cy.int, span.fall) - 1 - time)
     weight = (inside + 0.5) * span.slope
     return weight if weight < 1.0 else 1.0
+
+
+def add_scaled(signal: Reals, samples: Samples, weight: cy.double) -> None:
+    """Adds an earlier channel."""
+    n: cy.Py_ssize_t = len(signal)
+    out, x = doubles(signal, n), int32s(samples, n)
+    with cy.nogil:
+        for i in range(n):
+            out[i] += x[i] * weight
 
 
 def add_beats(
