@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 Command = Sequence[object]
 
-ECGZIP = [sys.executable, "-m", "ecgzip"]
+ECGZIP = [sys.executable, "-P", "-m", "ecgzip"]
 IMPORTS = [sys.executable, "-c", "import numpy, click"]
 RAW = ["--force-raw-format", "--endian=little", "--sign=signed"]
 ROUNDS = int(os.environ.get("ROUNDS", "3"))

@@ -16,7 +16,7 @@ from ecgzip.recording import gather
 
 ROOT = Path(__file__).parent.parent
 TESTDATA = ROOT / "testdata"
-COMMAND = [sys.executable, "-m", "ecgzip"]
+COMMAND = [sys.executable, "-P", "-m", "ecgzip"]
 INVALID = ecgzip.Recording.INVALID
 
 

@@ -106,6 +106,6 @@ def test_times_and_amounts_as_people_write_them():
 def test_decoding_imports_no_method_and_no_heavy_package(tmp_path):
     code = "import ecgzip, sys; [ecgzip.decode(p, sys.argv[1], force=True) for p in sys.argv[2:]]; print(*sys.modules)"
     files = [TESTDATA / "golden" / f"{name}.ecgz" for name in ("beat-twelve", "spline-count", "wfdb-annotated")]
-    modules = set(subprocess.check_output([sys.executable, "-c", code, tmp_path, *files], text=True).split())
+    modules = set(subprocess.check_output([sys.executable, "-P", "-c", code, tmp_path, *files], text=True).split())
     assert not modules & {"wfdb", "scipy", "pandas", "matplotlib"}
     assert {name.split(".")[2] for name in modules if name.startswith("ecgzip.algorithms.")} <= {"table", "task"}

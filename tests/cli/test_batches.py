@@ -79,7 +79,7 @@ def test_a_cluster_finishes_though_a_worker_is_lost_midway(tmp_path):
     )
     worker = ["worker", address, *local, "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path / "scratch"]
     processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *map(str, words)], stderr=subprocess.DEVNULL)
+        subprocess.Popen([sys.executable, "-P", "-m", "dask", *map(str, words)], stderr=subprocess.DEVNULL)
         for words in (["scheduler", *local, "--port", port], worker, worker)
     ]
     left_at_the_loss = []
