@@ -117,9 +117,9 @@ class Archive:
         from ecgzip.payloads.vertices import decode_polyline
 
         found = False
-        for number, _, part, count, start in self._parts():
+        for chunk, number, _, part, count, start in self._parts():
             if part.payload in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):
-                with self._reading():
+                with self._reading(), chunks.inside(chunk):
                     line, found = decode_polyline(part, count, start), True
                 yield number, line.times.astype("i8") + start, line.values
         if not found:
@@ -139,19 +139,22 @@ class Archive:
         with reported(self._label), chunks.reading(self._label):
             yield
 
-    def _parts(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, Signal, Part, int, int]]:
-        """The parts that touch a span: the first channel's number and signal, the part, its length and its start."""
+    def _parts(
+        self, first: int = 0, end: int | None = None
+    ) -> Iterator[tuple[chunks.Chunk, int, Signal, Part, int, int]]:
+        """The parts in a span: the chunk, the first channel's number and signal, the part, its length and start."""
         record = self._reader.record
         with self._reading():
-            for _, block in self._reader.touching(first, end):
+            for chunk, block in self._reader.touching(first, end):
                 if not isinstance(block, CodedBlock):
                     continue
                 signals, position = coded_signals(record, block.start), 0
                 numbers = record.channel_numbers(record.segment_at(block.start))
                 for part in block.parts:
                     known_payload(part)
-                    per_frame = signals[position].per_frame
-                    yield numbers[position], signals[position], part, block.frames * per_frame, block.start * per_frame
+                    signal = signals[position]
+                    count, start = block.frames * signal.per_frame, block.start * signal.per_frame
+                    yield chunk, numbers[position], signal, part, count, start
                     position += part.channels
 
     def _source(self, threads: int = 1, decode_flac: bool = True) -> Source:

@@ -20,7 +20,7 @@ class Marks(NamedTuple):
 def marks_of(archive: Archive, numbers: Sequence[int], first: int, end: int | None) -> list[Marks]:
     """For each of the channels, in a span of frames."""
     found = [Marks("", np.empty(0, np.int64))] * len(numbers)
-    for number, signal, part, count, start in archive._parts(first, end):
+    for _, number, signal, part, count, start in archive._parts(first, end):
         if number not in numbers:
             continue
         if part.payload in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):
