@@ -122,8 +122,7 @@ def write_container(
 
     items = regroup(record, source.items(0, None), lambda segment: block_frames(segment, record.rate, plan.block))
     samples = bits = 0
-    if plan.algorithm.name == "beat":  # it takes twice the memory of the others for each block
-        threads = min(threads, 2)
+    threads = min(threads, plan.algorithm.most_threads or threads)
     for item in ordered_map(encode, items, 1 if source.live or allowance else threads):
         if isinstance(item, Piece):
             writer.piece(item)

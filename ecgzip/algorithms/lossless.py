@@ -43,7 +43,7 @@ _EFFORTS = {
 }
 _SHORT = 20_000
 # On a short 12-lead record, templates would save 4% for half as much time again: the other leads tell most of it.
-_MANY_SHORT, _MANY = Effort(0, 1, 2, 1, 1, 512, 0), 8
+_MANY_SHORT, _MANY = {"default": Effort(0, 1, 2, 1, 1, 512, 0)}, 8
 _BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat
 _MEMORY = 24  # beats: fewer make a noisy template, more a stale one
 _CLASS_GAIN = 0.02
@@ -57,9 +57,9 @@ def encode(task: Task) -> list[Part]:
 
 
 def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> Part:
-    effort = _EFFORTS[effort_name][len(channels[0]) < _SHORT]
-    if effort is _EFFORTS["default"][1] and len(channels) >= _MANY:
-        effort = _MANY_SHORT
+    effort = _EFFORTS[effort_name][short := len(channels[0]) < _SHORT]
+    if short and len(channels) >= _MANY:
+        effort = _MANY_SHORT.get(effort_name, effort)
     found = [find_alphabet(samples) for samples in channels]
     levels = [level for _, level in found]
     mixes = find_mixes(levels)

@@ -58,6 +58,7 @@ class Algorithm:
     combines: bool = False  # its error targets can be given together
     vertices: bool = True  # the function takes a VertexTask and returns a Polyline
     baseline: bool = False  # only here because a paper compared itself with it
+    most_threads: int | None = None  # if a block takes so much memory that fewer than usual may be at work
 
     @property
     def keys(self) -> Mapping[str, Key]:
@@ -86,6 +87,7 @@ _ROWS = [
         "beat:encode",
         ("max-error", "rms", "prd", "ratio"),
         combines=True,
+        most_threads=2,
         vertices=False,
     ),
     Algorithm("sapa1", "scan-along, sideline criterion", "sapa:sideline", _MAX_ERROR, _EPSILON, "epsilon", 2),

@@ -7,7 +7,7 @@ each thing known about the coefficient, so that every observation teaches all co
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.native import doubles, int32s, int64s
-from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder, coded_bit
+from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder, capped_bit_length, coded_bit
 from cython.cimports.libc.math import floor, log2
 
 from ecgzip.errors import DamagedError
@@ -147,7 +147,7 @@ class BandCoder:
                 q[i] = cy.cast(
                     cy.int, max(-_LARGEST, min(_LARGEST, last + floor(wanted + (0.4 if wanted > 0 else 0.6))))
                 )
-            model: cy.p_int = self._state + _NUMBERS + MODEL_CELLS * (8 + _bit_length(abs(change), 7))
+            model: cy.p_int = self._state + _NUMBERS + MODEL_CELLS * (8 + capped_bit_length(abs(change), 7))
             if self._counting:
                 change = q[i] - last
                 self.bits += 1.5 + 1.6 * log2(1 + abs(change))
@@ -180,7 +180,7 @@ class BandCoder:
         four: cy.int = 0
         recent: cy.int = 0
         beat: cy.Py_ssize_t = -1
-        shift: cy.int = max(level, _bit_length(self._length >> 6, 16))
+        shift: cy.int = max(level, capped_bit_length(self._length >> 6, 16))
         origin: cy.longlong = 0  # where the present beat's phases start
         following: cy.longlong = self._phase_origin(0)
         kind: cy.int = -1
@@ -321,17 +321,6 @@ class BandCoder:
             probability -= ((probability - 1) * _STEPS[seen] + 32767) >> 15
         cell[0] = (probability - 32768) * 256 + seen + (seen < 255)
         return value
-
-
-@cy.cfunc
-@cy.inline
-@cy.nogil
-@cy.exceptval(check=False)
-def _bit_length(size: cy.longlong, most: cy.int) -> cy.int:
-    length: cy.int = 0
-    while size >> length and length < most:
-        length += 1
-    return length
 
 
 @cy.cfunc

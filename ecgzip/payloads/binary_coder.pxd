@@ -29,3 +29,10 @@ cdef inline int coded_bit(BinaryCoder coder, int one_in_65536, int value) noexce
     while (coder.low ^ coder.high) >> 24 == 0 and not coder.failed:
         coder.shift()
     return value
+
+# How models are chosen by a size.
+cdef inline int capped_bit_length(long long size, int most) noexcept nogil:
+    cdef int length = 0
+    while size >> length and length < most:
+        length += 1
+    return length

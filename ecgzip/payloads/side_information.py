@@ -3,7 +3,7 @@
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.native import int32s, int64s
-from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder
+from cython.cimports.ecgzip.payloads.binary_coder import MODEL_CELLS, BinaryCoder, capped_bit_length
 from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
@@ -14,14 +14,6 @@ Numbers = NDArray[np.int64]
 
 def _working_copy(coder: BinaryCoder, given: Numbers, count: int) -> Numbers:
     return np.zeros(count, np.int64) if coder.reading else np.array(given, np.int64).ravel()
-
-
-@cy.cfunc
-def _bit_length(size: cy.longlong, most: cy.int) -> cy.int:
-    length: cy.int = 0
-    while size >> length and length < most:
-        length += 1
-    return length
 
 
 def code_classes(coder: BinaryCoder, given: Numbers, count: cy.Py_ssize_t, most: cy.int) -> Numbers:
@@ -51,7 +43,7 @@ def code_positions(coder: BinaryCoder, given: Numbers, classes: Numbers, end: cy
     for i in range(count):
         last: cy.longlong = position[i - 1] if i else -1
         pair = label[i] + most * (label[i - 1] if i else 0)
-        model: cy.p_int = cells + MODEL_CELLS * (_bit_length(spread[pair] >> 2, 14) if seen[pair] else 15)
+        model: cy.p_int = cells + MODEL_CELLS * (capped_bit_length(spread[pair] >> 2, 14) if seen[pair] else 15)
         miss = coder.integer(model, position[i] - last - usual - bias[pair])
         interval = usual + bias[pair] + miss
         position[i] = last + interval
@@ -91,7 +83,7 @@ def code_coefficients(coder: BinaryCoder, given: Numbers, rows: cy.Py_ssize_t, c
     table, models = _working_copy(coder, given, rows * columns), coder.models_of("coefficient", 8)
     value, cells = int64s(table, rows * columns), int32s(models, 0)
     for i in range(rows * columns):
-        context: cy.int = _bit_length(abs(value[i - 1]) + abs(value[i - 2]), 6) if i % columns > 1 else 7
+        context: cy.int = capped_bit_length(abs(value[i - 1]) + abs(value[i - 2]), 6) if i % columns > 1 else 7
         value[i] = coder.integer(cells + MODEL_CELLS * context, value[i])
         if abs(value[i]) > 32767:
             raise DamagedError("a coefficient does not fit 16 bits")
@@ -122,5 +114,5 @@ def code_amounts(coder: BinaryCoder, given: Numbers, beats: cy.Py_ssize_t, carry
 
 @cy.cfunc
 def _half_octave(size: cy.longlong) -> cy.int:
-    length = _bit_length(size >> 2, 8)
+    length = capped_bit_length(size >> 2, 8)
     return max(0, 2 * length - 1 + (size >> length & 1)) if length < 8 else 15
