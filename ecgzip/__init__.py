@@ -1,8 +1,10 @@
 """gzip for ECG records: byte-exact by default, lossy within a promised error on request."""
 
+import sys
 from importlib import import_module
 from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ecgzip.errors import (
@@ -45,7 +47,7 @@ __all__ = [
     "plot",
 ]
 
-_native = find_spec("ecgzip.native")
+_native = find_spec("ecgzip.system.native")
 if not (_native and _native.origin and _native.origin.endswith(tuple(EXTENSION_SUFFIXES))):
     raise ImportError(
         f"ecgzip's kernels are not compiled in {__path__[0]}; "
@@ -67,7 +69,7 @@ if TYPE_CHECKING:
         open,
     )
     from ecgzip.batch import Batch, decode_all, encode_all
-    from ecgzip.measures import Errors
+    from ecgzip.model.measures import Errors
     from ecgzip.pictures import plot
 else:
 
@@ -75,9 +77,14 @@ else:
         # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
         if name in __all__:
             module = dict.fromkeys(["Batch", "decode_all", "encode_all"], "batch")
-            module |= {"Errors": "measures", "plot": "pictures"}
+            module |= {"Errors": "model.measures", "plot": "pictures"}
             return getattr(import_module(f"ecgzip.{module.get(name, 'api')}"), name)
         raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
+
+    # A pickle names a class by its module. These are the modules that public classes had in an earlier release.
+    for _former in ("records", "records.model", "encoder", "measures", "options"):
+        _stand_in = sys.modules[f"ecgzip.{_former}"] = ModuleType(f"ecgzip.{_former}")
+        _stand_in.__getattr__ = __getattr__

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Generic, TypeVar, Unpack
 
 from ecgzip import api
+from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
 from ecgzip.errors import EcgzipError, InputError, OutputError, UsageError
-from ecgzip.options import Channels, Options, Time, check_format, make_plan, seconds
-from ecgzip.records.discovery import SUFFIX, compressed_name, folders, locate, survey
-from ecgzip.records.wfdb_reader import Listing
-from ecgzip.streams import reported
-from ecgzip.workers import Progress, run_jobs
+from ecgzip.formats.discovery import SUFFIX, Listing, folders, locate, names_a_record, record_path, survey
+from ecgzip.formats.table import Format, format_named
+from ecgzip.system.streams import reported
+from ecgzip.system.workers import Progress, run_jobs
 
 R = TypeVar("R")
 Paths = Sequence[str | os.PathLike[str]]
@@ -37,13 +37,13 @@ class Found:
     """A record to work on, and where it lies below the inputs' common folder."""
 
     path: Path
-    kind: str
-    listing: Listing | None
+    format: Format
+    siblings: Listing | None
     relative: Path
 
     @property
     def name(self) -> str:
-        return (self.relative.with_suffix("") if self.kind == "wfdb" else self.relative).as_posix()
+        return record_path(self.relative, self.format).as_posix()
 
 
 def _relative_to_common(inputs: Paths) -> Callable[[Path], Path]:
@@ -58,22 +58,21 @@ def _relative_to_common(inputs: Paths) -> Callable[[Path], Path]:
 
 def find_records(inputs: Paths, kind: str | None, batch: Batch[R]) -> list[Found]:
     """The records that the inputs name or hold. Inputs that name none go to `batch.failed`."""
-    relative = _relative_to_common(inputs)
+    relative, asked = _relative_to_common(inputs), format_named(kind)
     found: dict[Path, Found] = {}
     for given in map(Path, inputs):
         try:
             with reported(str(given)):
-                records: Sequence[tuple[Path, str, Listing | None]]
                 if given.is_dir():
-                    under = survey(given, kind)
+                    under = survey(given, asked)
                     records = under.records
                     batch.strays += under.strays
                 else:
-                    records = [(*locate(given, kind), None)]
+                    records = [locate(given, asked)]
             if not records:
                 raise InputError(f"{given}: no records are under it; for text or raw files give --format")
             for record in records:
-                found.setdefault(relative(record[0]), Found(*record, relative(record[0])))
+                found.setdefault(relative(record.path), Found(*record, relative(record.path)))
         except EcgzipError as error:
             batch.failed[given] = error
     return list(found.values())
@@ -102,7 +101,7 @@ def counterpart(archive: Path, inputs: Paths, against: Path, name: str) -> Path:
     if not against.is_dir():
         return against
     mirrored = against / _relative_to_common(inputs)(archive).with_suffix("")
-    return mirrored if mirrored.exists() or Path(f"{mirrored}.hea").exists() else mirrored.with_name(name)
+    return mirrored if names_a_record(mirrored) else mirrored.with_name(name)
 
 
 def encode_all(
@@ -124,13 +123,13 @@ def encode_all(
     work, owners = {}, dict[Path, Path]()
     for record in records:
         folder = record.path.parent if output is None else Path(output) / record.relative.parent
-        target = folder / compressed_name(record.path, record.kind)
+        target = folder / (record_path(record.path, record.format).name + SUFFIX)
         if owners.setdefault(target, record.path) != record.path:
             batch.failed[record.path] = OutputError(f"{target}: {owners[target]} goes there too; encode one elsewhere")
             continue
         places = (record.path.absolute(), target.absolute()) if scheduler else (record.path, target)
-        own: Options = {**options, "format": record.kind}
-        work[record.path] = partial(api.encode_listed, *places, record.listing, force, resume, threads, own)
+        own: Options = {**options, "format": record.format.name}
+        work[record.path] = partial(api.encode_listed, *places, record.siblings, force, resume, threads, own)
     return _gathered(batch, work, jobs, scheduler, progress)
 
 
@@ -149,7 +148,7 @@ def decode_all(
     progress: Progress | None = None,
 ) -> Batch[api.Decoded]:
     """Decode files and folders of them into a mirror under `output`, or each beside its source."""
-    check_format(format)
+    format_named(format)
     batch = Batch[api.Decoded]()
     files = find_archives(inputs, batch)
     relative = _relative_to_common(inputs)

@@ -1,4 +1,4 @@
-"""Anything that can be encoded, as a Source."""
+"""Anything that a program can hand over as a record, as a Source."""
 
 import os
 from dataclasses import replace
@@ -7,60 +7,47 @@ from typing import IO, Any
 
 import numpy as np
 
-from ecgzip.errors import InputError, UsageError
-from ecgzip.options import Options
-from ecgzip.records.discovery import locate
-from ecgzip.records.model import Items, Source
-from ecgzip.records.wfdb_reader import Listing, open_wfdb
-from ecgzip.streams import reported, stream_label
+from ecgzip.codec.options import Options, hints_of
+from ecgzip.codec.preparation import prepared
+from ecgzip.errors import CheckError, UsageError
+from ecgzip.formats.discovery import Listing
+from ecgzip.formats.reading import open_file
+from ecgzip.formats.table import FORMATS, format_by_suffix, format_named
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Source
+from ecgzip.system.streams import stream_label
 
 # A path, a binary stream, a Recording, an array, or a wfdb.Record (which has no type information).
 Input = str | os.PathLike[str] | IO[bytes] | Any
 
 
 def open_input(
-    given: Input, options: Options, listing: Listing | None = None, default_fs: float | None = None
+    given: Input, options: Options, siblings: Listing | None = None, default_fs: float | None = None
 ) -> Source:
-    if not isinstance(given, str | os.PathLike) and not hasattr(given, "read"):
-        return _in_memory(given, options, default_fs)
-    label = str(given) if isinstance(given, str | os.PathLike) else stream_label(given)
-    with reported(label):
-        source = _from_file(Path(given) if isinstance(given, str | os.PathLike) else given, label, options, listing)
-    if fault := source.record.fault():
-        raise InputError(f"{label}: {fault}")
-
-    def items(start: int, stop: int | None) -> Items:
-        with reported(label):
-            yield from source.items(start, stop)
-
-    return replace(source, items=items)
+    row, hints = format_named(options.get("format")), replace(hints_of(options), siblings=siblings)
+    if isinstance(given, str | os.PathLike):
+        return open_file(Path(given), str(given), row, hints)
+    if hasattr(given, "read"):
+        return open_file(given, stream_label(given), row, hints)
+    return _in_memory(given, options, default_fs)
 
 
-def _from_file(file: Path | IO[bytes], label: str, options: Options, listing: Listing | None) -> Source:
-    kind = options.get("format")
-    if isinstance(file, Path):
-        file, kind = locate(file, kind)
-    if kind is None or (kind == "wfdb" and not isinstance(file, Path)):
-        raise UsageError(f"{label}: say what the stream holds with --format raw, csv or edf")
-    fs, gain = options.get("fs"), options.get("gain")
-    if kind == "raw":
-        from ecgzip.records.raw import open_raw
-
-        return open_raw(file, label, fs, options.get("n_channels"), gain)
-    if kind == "csv":
-        from ecgzip.records.csv_reader import open_csv
-
-        return open_csv(file, label, fs, gain, options.get("n_channels"), live=options.get("block") is not None)
-    if kind == "edf":
-        from ecgzip.records.edf_reader import open_edf
-
-        source = open_edf(file, label)
-    else:
-        assert isinstance(file, Path)
-        source = open_wfdb(file, options.get("annotations") is not False, listing)
-    if fs or gain or options.get("n_channels"):
-        source.note("--fs, --gain and --n-channels do not apply, since its header says these")
-    return source
+def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
+    """The input, prepared as it was for the encoder. What its file does not say is taken from the archive."""
+    record, own = decoded.record, FORMATS[decoded.record.kind]
+    named = format_by_suffix(given) if isinstance(given, str | Path) else None
+    options: Options = {}
+    if record.channels and not own.states_scale and not (named and named.states_scale):
+        first = record.channels[0]
+        options = {"format": own.name, "fs": record.rate, "gain": first.gain if first.counts and first.gain else None}
+        if not own.states_channels:
+            options["n_channels"] = promise.input_channels or len(record.channels)
+    source = open_input(given, options, default_fs=record.rate)
+    lacks_channels = max(promise.channels, default=-1) >= len(source.record.channels)
+    lacks_times = 0 < (source.record.frames or 0) <= promise.start
+    if lacks_channels or lacks_times:
+        raise CheckError(f"{decoded.label}: it holds channels or times that {source.label} does not have")
+    return prepared(source, promise)
 
 
 def _in_memory(given: Any, options: Options, default_fs: float | None) -> Source:

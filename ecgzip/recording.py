@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgzip.errors import InputError, UsageError
-from ecgzip.records import views
-from ecgzip.records.model import (
+from ecgzip.formats.excerpts import require_continuous
+from ecgzip.formats.table import FALLBACK
+from ecgzip.model import views
+from ecgzip.model.record import (
     HIGHEST,
     INVALID,
     Block,
@@ -24,9 +26,6 @@ from ecgzip.records.model import (
     Signal,
     Source,
 )
-from ecgzip.records.wfdb_formats import BITS, invalid_mark, valid_range
-from ecgzip.records.wfdb_header import plain_name
-from ecgzip.units import ascii_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,84 +81,18 @@ class Recording:
     @classmethod
     def from_wfdb(cls, record: Any) -> "Recording":
         """From a wfdb.Record with digital or physical signals."""
-        digital = record.e_d_signal or (None if record.d_signal is None else list(record.d_signal.T))
-        physical = record.e_p_signal or (None if record.p_signal is None else list(record.p_signal.T))
-        if not (digital or (physical and record.adc_gain and record.baseline)):
-            raise UsageError("the wfdb.Record needs digital signals, or physical ones with adc_gain and baseline")
-        columns = digital or physical or []
-        shortest = record.sig_len or min(map(len, columns))
+        from ecgzip.formats.wfdb.library import signals_of
 
-        def field(name: str, number: int, default: Any) -> Any:
-            values = getattr(record, name, None)
-            return default if values is None or values[number] is None else values[number]
-
-        signals, channels = [], []
-        for number, column in enumerate(columns):
-            fmt = int(field("fmt", number, 32))
-            low, high = valid_range(fmt := fmt if fmt in BITS else 32)
-            gain, baseline = float(field("adc_gain", number, 0)), float(field("baseline", number, 0))
-            values = np.asarray(column, np.float64) if digital else np.asarray(column, np.float64) * gain + baseline
-            invalid = np.isnan(values) | (bool(digital) & (values == invalid_mark(fmt)))
-            values = np.where(invalid, 0, values)
-            if np.any(np.abs(values - np.rint(values)) > 1e-3) or np.any(np.abs(np.rint(values)) > high):
-                raise UsageError(
-                    f"signal {number} of the wfdb.Record is not whole ADC units within its format; "
-                    "read it with physical=False and smooth_frames=False, or round it"
-                )
-            channels.append(np.where(invalid, INVALID, np.rint(values)).astype(np.int32))
-            signal = Signal(
-                name=field("sig_name", number, ""),
-                units=field("units", number, "mV"),
-                gain=gain,
-                baseline=baseline,
-                resolution=int(field("adc_res", number, 0)),
-                zero=int(field("adc_zero", number, 0)),
-                low=low,
-                high=high,
-                per_frame=max(1, len(column) // max(1, shortest)),
-                format=fmt,
-                file=f"{plain_name(record.record_name or 'record')}.dat",
-            )
-            signals.append(signal)
+        signals, channels = signals_of(record)
         name, comments = record.record_name or "record", tuple(record.comments or ())
         return cls(channels, float(record.fs or 0), signals, name, comments, record.base_time, record.base_date)
 
     def to_wfdb(self) -> Any:
         """A wfdb.Record with `d_signal`, or with `e_d_signal` if a signal has several samples a frame."""
-        import wfdb
+        from ecgzip.formats.wfdb.library import as_wfdb_record
 
-        from ecgzip.records.wfdb_writer import with_storage
-
-        signals = with_storage(Segment(frames=self.frames, signals=tuple(self.signals)), self.name).signals
-        digital = [
-            np.where(channel == INVALID, invalid_mark(signal.format), channel).astype(np.int64)
-            for signal, channel in zip(signals, self.channels, strict=True)
-        ]
-        expanded = any(signal.per_frame > 1 for signal in signals)
-        record = wfdb.Record(
-            record_name=plain_name(self.name),
-            n_sig=len(signals),
-            fs=self.fs,
-            sig_len=self.frames,
-            base_time=self.start_time,
-            base_date=self.start_date,
-            comments=list(self.comments),
-            d_signal=None if expanded else self._table(digital),
-            e_d_signal=digital if expanded else None,
-            sig_name=[signal.name for signal in signals],
-            units=[ascii_units(signal.units) or "NU" for signal in signals],
-            file_name=[signal.file for signal in signals],
-            fmt=[str(signal.format) for signal in signals],
-            samps_per_frame=[signal.per_frame for signal in signals],
-            adc_gain=[signal.gain or 200.0 for signal in signals],
-            baseline=[round(signal.baseline) for signal in signals],
-            adc_res=[signal.resolution for signal in signals],
-            adc_zero=[signal.zero for signal in signals],
-            block_size=[0] * len(signals),
-        )
-        if self.frames and signals:
-            record.init_value = [int(channel[0]) for channel in digital]
-            record.checksum = record.calc_checksum(expanded)
+        record = as_wfdb_record(self.name, self.fs, self.signals, self.channels)
+        record.base_time, record.base_date, record.comments = self.start_time, self.start_date, list(self.comments)
         return record
 
 
@@ -175,7 +108,9 @@ def recording_source(recording: Recording) -> Source:
         date=recording.start_date.isoformat() if recording.start_date else "",
     )
     segment = Segment(frames=frames, signals=tuple(replace(signal, offset=0) for signal in recording.signals))
-    record = Record(name=recording.name, rate=float(recording.fs), segments=(segment,), heading=heading)
+    record = Record(
+        kind=FALLBACK.name, name=recording.name, rate=float(recording.fs), segments=(segment,), heading=heading
+    )
     if fault := record.fault():
         raise InputError(f"{recording.name}: {fault}")
 
@@ -188,7 +123,7 @@ def recording_source(recording: Recording) -> Source:
 
 def gather(source: Source) -> Recording:
     """All of a source, as one segment without skew."""
-    views.require_continuous(source)
+    require_continuous(source)
     source = views.joined(source)
     record, heading = source.record, source.record.heading
     blocks = list(source.blocks())
@@ -206,7 +141,7 @@ def gather(source: Source) -> Recording:
 
 def block_recordings(source: Source) -> Iterator[tuple[int, Recording]]:
     """Each block with its first frame, and with its own segment's signals."""
-    views.require_continuous(source)
+    require_continuous(source)
     record = (source := views.deskewed(source)).record
     for block in source.blocks():
         signals = record.segments[record.segment_at(block.start)].signals

@@ -11,7 +11,7 @@ from generate import ecg
 from support import INVALID, TESTDATA, errors, read
 
 import ecgzip
-from ecgzip.units import Amount, parse_time
+from ecgzip.model.units import Amount, parse_time
 
 # What programs may rely on. A release may add to it, and never take from it.
 SIGNATURES = {

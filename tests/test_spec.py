@@ -18,7 +18,7 @@ from ecgzip.container import chunks
 from ecgzip.container.description import DICTIONARY
 from ecgzip.container.reader import Reader
 from ecgzip.payloads import Payload
-from ecgzip.payloads.beat import BeatStream, Channel
+from ecgzip.payloads.beat.stream import BeatStream, Channel
 
 GOLDEN, REFUSE = (json.loads((TESTDATA / folder / "hashes.json").read_text()) for folder in ("golden", "refuse"))
 
@@ -93,7 +93,7 @@ def test_the_reference_agrees_on_fresh_files(table, options):
 
 
 def test_the_reference_imports_nothing_of_the_product():
-    sources = [path.read_text() for path in (ROOT / "spec/reference").glob("*.py")]
+    sources = [path.read_text() for path in (ROOT / "spec/reference").rglob("*.py")]
     assert sources and not any(re.search(r"(import|from) (ecgzip|numpy)", source) for source in sources)
 
 

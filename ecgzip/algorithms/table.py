@@ -40,13 +40,13 @@ class Key:
 
 
 VERTEX_KEYS = {
-    "time-bits": Key(int, 1, 24),  # 5, but no limit under pack=entropy
-    "amplitude-bits": Key(int, 1, 32, 11),
+    "time-bits": Key(int, low=1, high=24),  # 5, but no limit under pack=entropy
+    "amplitude-bits": Key(int, low=1, high=32, default=11),
     "pack": Key(("fixed", "entropy"), default="fixed"),
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Algorithm:
     name: str
     summary: str
@@ -69,7 +69,7 @@ class Algorithm:
         function = getattr(import_module(f"ecgzip.algorithms.{module}"), name)
         if not self.vertices:
             return function(task)
-        from ecgzip.algorithms.polyline import encode_polylines
+        from ecgzip.algorithms.papers.polyline import encode_polylines
 
         return encode_polylines(function, task)
 
@@ -77,58 +77,125 @@ class Algorithm:
 _MAX_ERROR = ("max-error",)
 _EPSILON = {"epsilon": Key(int)}
 _RADIUS = {"epsilon": Key(float)}
-_STEP = Key(float, 0.125, 2**31)
+_STEP = Key(float, low=0.125)
 
 _ROWS = [
-    Algorithm("lossless", "the very same files back", "lossless:encode", vertices=False),
+    Algorithm(name="lossless", summary="the very same files back", function="lossless.encoder:encode", vertices=False),
     Algorithm(
-        "beat",
-        "beat templates and a wavelet: the smallest lossy files",
-        "beat:encode",
-        ("max-error", "rms", "prd", "ratio"),
+        name="beat",
+        summary="beat templates and a wavelet: the smallest lossy files",
+        function="beat.encoder:encode",
+        targets=("max-error", "rms", "prd", "ratio"),
         combines=True,
         most_threads=2,
         vertices=False,
     ),
-    Algorithm("sapa1", "scan-along, sideline criterion", "sapa:sideline", _MAX_ERROR, _EPSILON, "epsilon", 2),
-    Algorithm("sapa2", "scan-along, centerline criterion", "sapa:centerline", _MAX_ERROR, _EPSILON, "epsilon", 1),
-    Algorithm("sapa3", "scan-along to the farthest valid sample", "sapa:farthest", _MAX_ERROR, _EPSILON, "epsilon", 1),
-    Algorithm("peak", "scan-along that keeps every peak exactly", "peak:vertices", _MAX_ERROR, {"noise": Key(int)}),
     Algorithm(
-        "lookahead",
-        "optimal vertices for each R-R interval",
-        "lookahead:vertices",
-        ("prd", "ratio"),
-        {"perpendicular-prd": Key(float, 0, 1000), "distance": Key(("vertical", "perpendicular"))},
-        "perpendicular-prd",
+        name="sapa1",
+        summary="scan-along, sideline criterion",
+        function="papers.sapa:sideline",
+        targets=_MAX_ERROR,
+        own_keys=_EPSILON,
+        goal_key="epsilon",
+        epsilons=2,
     ),
-    Algorithm("tp", "turning point", "turning_point:original", own_keys={"factor": Key(int, 2, 1024, 2)}),
-    Algorithm("etp", "enhanced turning point", "turning_point:enhanced", own_keys={"factor": Key(int, 2, 1024, 8)}),
     Algorithm(
-        "spline",
-        "cubic B-splines with multiple knots",
-        "spline:encode",
-        ("max-error", "prd"),
-        {"coefficients": Key(int, 2, 1000), "step": _STEP},
-        "coefficients",
+        name="sapa2",
+        summary="scan-along, centerline criterion",
+        function="papers.sapa:centerline",
+        targets=_MAX_ERROR,
+        own_keys=_EPSILON,
+        goal_key="epsilon",
+        epsilons=1,
+    ),
+    Algorithm(
+        name="sapa3",
+        summary="scan-along to the farthest valid sample",
+        function="papers.sapa:farthest",
+        targets=_MAX_ERROR,
+        own_keys=_EPSILON,
+        goal_key="epsilon",
+        epsilons=1,
+    ),
+    Algorithm(
+        name="peak",
+        summary="scan-along that keeps every peak exactly",
+        function="papers.peak:vertices",
+        targets=_MAX_ERROR,
+        own_keys={"noise": Key(int)},
+    ),
+    Algorithm(
+        name="lookahead",
+        summary="optimal vertices for each R-R interval",
+        function="papers.lookahead.intervals:vertices",
+        targets=("prd", "ratio"),
+        own_keys={"perpendicular-prd": Key(float, high=1000), "distance": Key(("vertical", "perpendicular"))},
+        goal_key="perpendicular-prd",
+    ),
+    Algorithm(
+        name="tp",
+        summary="turning point",
+        function="papers.turning_point:original",
+        own_keys={"factor": Key(int, low=2, high=1024, default=2)},
+    ),
+    Algorithm(
+        name="etp",
+        summary="enhanced turning point",
+        function="papers.turning_point:enhanced",
+        own_keys={"factor": Key(int, low=2, high=1024, default=8)},
+    ),
+    Algorithm(
+        name="spline",
+        summary="cubic B-splines with multiple knots",
+        function="papers.spline.encoder:encode",
+        targets=("max-error", "prd"),
+        own_keys={"coefficients": Key(int, low=2, high=1000), "step": _STEP},
+        goal_key="coefficients",
         vertices=False,
     ),
-    Algorithm("rmpp", "cones round circles", "rmpp:last_valid", (), _RADIUS, "epsilon", baseline=True),
-    Algorithm("rmpp-ls", "the same, longest segments", "rmpp:longest", (), _RADIUS, "epsilon", baseline=True),
-    Algorithm("tomek", "vertices off the curve", "tomek:vertices", _MAX_ERROR, baseline=True),
-    Algorithm("aztec", "plateaus and slopes", "aztec:vertices", (), _EPSILON, "epsilon", baseline=True),
     Algorithm(
-        "curvature",
-        "curvature, sequential and optimal vertices in turn",
-        "curvature:vertices",
+        name="rmpp",
+        summary="cones round circles",
+        function="baselines.rmpp:last_valid",
+        own_keys=_RADIUS,
+        goal_key="epsilon",
+        baseline=True,
+    ),
+    Algorithm(
+        name="rmpp-ls",
+        summary="the same, longest segments",
+        function="baselines.rmpp:longest",
+        own_keys=_RADIUS,
+        goal_key="epsilon",
+        baseline=True,
+    ),
+    Algorithm(
+        name="tomek",
+        summary="vertices off the curve",
+        function="baselines.tomek:vertices",
+        targets=_MAX_ERROR,
+        baseline=True,
+    ),
+    Algorithm(
+        name="aztec",
+        summary="plateaus and slopes",
+        function="baselines.aztec:vertices",
+        own_keys=_EPSILON,
+        goal_key="epsilon",
+        baseline=True,
+    ),
+    Algorithm(
+        name="curvature",
+        summary="curvature, sequential and optimal vertices in turn",
+        function="baselines.curvature:vertices",
         own_keys={"curvature": Key(float, default=0.05), "distance": Key(float, default=0.01)},
         baseline=True,
     ),
     Algorithm(
-        "dlt",
-        "discrete Legendre transform",
-        "dlt:encode",
-        own_keys={"coefficients": Key(int, 1, 128, 20), "step": _STEP},
+        name="dlt",
+        summary="discrete Legendre transform",
+        function="baselines.dlt:encode",
+        own_keys={"coefficients": Key(int, low=1, high=128, default=20), "step": _STEP},
         vertices=False,
         baseline=True,
     ),

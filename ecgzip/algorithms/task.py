@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.promise import Bound
-from ecgzip.records.model import INVALID, Samples, Signal
-from ecgzip.units import microvolts_per
+from ecgzip.model.promise import Bound
+from ecgzip.model.record import INVALID, Samples, Signal
+from ecgzip.model.units import microvolts_per
 
 Settings = Mapping[str, Any]  # an algorithm's keys, parsed, with their defaults
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ecgzip.bench.run import Report
 from ecgzip.errors import InputError
-from ecgzip.measures import Errors
-from ecgzip.records.text import decode_text
-from ecgzip.streams import reported
+from ecgzip.model.measures import Errors
+from ecgzip.system.streams import reported
+from ecgzip.system.text import decode_text
 
 MEASURES = ("size", *Errors._fields)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.errors import InputError
-from ecgzip.records.model import Reals, Samples
+from ecgzip.model.record import Reals, Samples
 
 Times = NDArray[np.int64]
 

@@ -9,8 +9,8 @@ import numpy as np
 from ecgzip.algorithms.task import Lead
 from ecgzip.bench.beats import around, matches, peak_errors, peaks_near
 from ecgzip.bench.first_lead import beats_of, first_lead
+from ecgzip.model.record import Reals
 from ecgzip.recording import Recording
-from ecgzip.records.model import Reals
 
 Fidelity = dict[str, Any]
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import cast
 
 from ecgzip.algorithms.table import ALGORITHMS
-from ecgzip.options import Options, make_plan
-from ecgzip.units import number_text
+from ecgzip.codec.options import Options, make_plan
+from ecgzip.model.units import number_text
 
 Targets = Mapping[str, Sequence[str | float]]  # max_error, rms, prd and ratio: the values to try
 

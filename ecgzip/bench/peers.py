@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.encoder import sample_bits
+from ecgzip.codec.encoder import sample_bits
 from ecgzip.errors import InputError
-from ecgzip.measures import NO_ERRORS, Errors, Tally
-from ecgzip.promise import Promise
+from ecgzip.model.measures import NO_ERRORS, Errors, Tally
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import INVALID, Source
 from ecgzip.recording import gather
-from ecgzip.records.model import INVALID, Source
 
 Table = NDArray[Any]  # a column a channel, of 16- or 32-bit integers
 Run = tuple[str, int, int, int, list[Errors], tuple[float, float]]

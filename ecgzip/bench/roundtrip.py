@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ecgzip import api
+from ecgzip.codec.options import Options, make_plan
+from ecgzip.codec.preparation import prepared, promise_for
+from ecgzip.codec.report import rounded_errors
 from ecgzip.inputs import open_input
-from ecgzip.measures import NO_ERRORS, Errors
-from ecgzip.options import Options, make_plan
-from ecgzip.preparation import prepared, promise_for
+from ecgzip.model.measures import NO_ERRORS, Errors
+from ecgzip.model.record import Source
 from ecgzip.recording import gather
-from ecgzip.records.model import Source
-from ecgzip.report import rounded_errors
 
 Result = dict[str, Any]
 

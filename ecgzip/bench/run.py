@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 from ecgzip import __version__
 from ecgzip.batch import Batch, Paths, find_records
 from ecgzip.bench.roundtrip import Result, measure
+from ecgzip.codec.options import Options, make_plan
 from ecgzip.errors import EcgzipError
-from ecgzip.measures import Errors
-from ecgzip.options import Options, make_plan
-from ecgzip.workers import Progress, run_jobs
+from ecgzip.model.measures import Errors
+from ecgzip.system.workers import Progress, run_jobs
 
 R = TypeVar("R")
 Report = dict[str, Any]
@@ -27,7 +27,7 @@ def for_each_record(
     records = find_records(inputs, options.get("format"), batch)
     tasks = []
     for record in records:
-        own: Options = {**options, "format": record.kind, "annotations": False}
+        own: Options = {**options, "format": record.format.name, "annotations": False}
         tasks.append((str(record.path), partial(work, record.path, own)))
     done, failed = {}, {str(path): error for path, error in batch.failed.items()}
     for record, outcome in zip(records, run_jobs(tasks, jobs, None, progress), strict=True):

@@ -11,7 +11,7 @@ import click
 
 from ecgzip import __version__
 from ecgzip.errors import EcgzipError
-from ecgzip.names import printable
+from ecgzip.system.names import printable
 
 _COMMANDS = ["encode", "decode", "inspect", "bench", "plot"]
 _CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ended

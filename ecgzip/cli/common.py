@@ -11,15 +11,16 @@ import click
 
 from ecgzip.algorithms.table import ALGORITHMS, EFFORTS
 from ecgzip.errors import UsageError
-from ecgzip.names import printable
-from ecgzip.threads import usable_cores
+from ecgzip.formats.table import FORMATS
+from ecgzip.system.names import printable
+from ecgzip.system.threads import usable_cores
 
 if TYPE_CHECKING:
     from ecgzip.batch import Batch
-    from ecgzip.workers import Progress
+    from ecgzip.system.workers import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])
-FORMATS = click.Choice(["wfdb", "edf", "csv", "raw"], case_sensitive=False)
+FORMAT = click.Choice(list(FORMATS), case_sensitive=False)
 PATH = click.Path(readable=False)
 MEASURES = {
     "max_error": "max error",
@@ -63,7 +64,7 @@ selection_flags = together(
     click.option("--to", "stop", metavar="T", help="Stop here."),
 )
 reading_flags = together(
-    click.option("--format", type=FORMATS, help="What the input is, if its name does not say."),
+    click.option("--format", type=FORMAT, help="What the input is, if its name does not say."),
     click.option("--fs", type=float, metavar="HZ", help="The sampling rate of raw or CSV input."),
     click.option("--n-channels", type=int, metavar="N", help="The channel count of raw input."),
     click.option("--gain", type=float, metavar="G", help="ADC units a mV, for raw input or a table of ADC values."),
@@ -109,7 +110,7 @@ def is_piped(inputs: Sequence[str], output: str | None) -> bool:
 
 
 def is_batch(inputs: Sequence[str], output: str | None, scheduler: str | None) -> bool:
-    from ecgzip.outputs import is_folder
+    from ecgzip.system.outputs import is_folder
 
     batch = len(inputs) > 1 or bool(scheduler) or (inputs[0] != "-" and Path(inputs[0]).is_dir())
     if batch and ("-" in inputs or output == "-"):

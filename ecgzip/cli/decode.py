@@ -13,7 +13,7 @@ from ecgzip.errors import DamagedError
 @click.command("decode")
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
 @click.option("-o", "--output", type=common.PATH, metavar="DIR|FILE|-", help="Where to.  [default: beside the input]")
-@click.option("--format", type=common.FORMATS, help="What to write.  [default: the kind that came in]")
+@click.option("--format", type=common.FORMAT, help="What to write.  [default: the kind that came in]")
 @common.selection_flags
 @click.option("--salvage", is_flag=True, help="Recover the undamaged blocks and mark the rest invalid.")
 @click.option("--resume", is_flag=True, expose_value=False, help="As without it: finished outputs are left alone.")
@@ -24,7 +24,7 @@ def command(
     """Restore records from .ecgz files, from all under folders, or from -."""
     from ecgzip import api
     from ecgzip.batch import Batch, decode_all
-    from ecgzip.units import span_text
+    from ecgzip.model.units import span_text
 
     many = common.is_batch(inputs, output, scheduler)
     if many:

@@ -57,7 +57,7 @@ def command(
 
 
 def _as_json(path: Path, result: "Encoded") -> dict[str, Any]:
-    from ecgzip.report import rounded_errors
+    from ecgzip.codec.report import rounded_errors
 
     return {"input": path, **vars(result), "errors": list(map(rounded_errors, result.errors))}
 

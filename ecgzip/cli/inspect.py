@@ -8,7 +8,7 @@ import click
 
 from ecgzip.cli import common
 from ecgzip.errors import EcgzipError, UsageError
-from ecgzip.units import clock_text, number_text
+from ecgzip.model.units import clock_text, number_text
 
 if TYPE_CHECKING:
     from ecgzip.api import Archive
@@ -57,8 +57,8 @@ def command(
 def _examine(path: Path, inputs: tuple[str, ...], verify: bool, against: str | None, vertices: bool) -> dict[str, Any]:
     from ecgzip import api
     from ecgzip.batch import counterpart
-    from ecgzip.report import rounded_errors
-    from ecgzip.streams import rereadable
+    from ecgzip.codec.report import rounded_errors
+    from ecgzip.system.streams import rereadable
 
     with rereadable(common.standard_input() if str(path) == "-" else path) as file, api.open(file) as archive:
         info = {"file": path, **archive.info(), "verified": verify or bool(against), "against": None}

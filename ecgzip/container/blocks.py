@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ecgzip.container.stored_flac import is_kept_as_file
 from ecgzip.errors import DamagedError
-from ecgzip.fields import Cursor, signed_varint, sized, varint
-from ecgzip.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES, MAX_PART_CHANNELS
+from ecgzip.model.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES, MAX_PART_CHANNELS
+from ecgzip.model.record import HIGHEST, INVALID, Record, Samples, Signal
+from ecgzip.model.weaving import narrowest
 from ecgzip.payloads import Part, decode_part
-from ecgzip.records.model import HIGHEST, INVALID, Record, Samples, Signal
-from ecgzip.records.weaving import narrowest
+from ecgzip.system.fields import Cursor, signed_varint, sized, varint
 
 CHECK_BYTES = 4
 
@@ -28,7 +29,9 @@ class CodedBlock:
 
 def coded_signals(record: Record, frame: int) -> list[Signal]:
     """The signals that a block at `frame` has payloads for."""
-    return [signal for signal in record.segments[record.segment_at(frame)].signals if not record.keeps_file_of(signal)]
+    return [
+        signal for signal in record.segments[record.segment_at(frame)].signals if not is_kept_as_file(record, signal)
+    ]
 
 
 def pack_block(block: CodedBlock) -> bytes:

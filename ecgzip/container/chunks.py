@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from ecgzip.errors import DamagedError, UnsupportedError
-from ecgzip.limits import MAX_CHUNK_BYTES
+from ecgzip.model.limits import MAX_CHUNK_BYTES
 
 VERSION = 1
 MAGIC = b"\x89ECGZ"

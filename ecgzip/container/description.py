@@ -8,15 +8,18 @@ import types
 import typing
 from typing import Any, TypeVar
 
-from ecgzip import limits
 from ecgzip.container.chunks import deflate, inflate
 from ecgzip.errors import DamagedError, InputError, UnsupportedError, UsageError
-from ecgzip.promise import Promise
-from ecgzip.records.model import GAP, KINDS, Record, Signal
-from ecgzip.records.wfdb_formats import BITS
-from ecgzip.units import Amount, parse_band
+from ecgzip.formats.packing import BITS
+from ecgzip.formats.table import FORMATS
+from ecgzip.model import limits
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import GAP, Record, Signal
+from ecgzip.model.units import Amount, parse_band
 
 T = TypeVar("T")
+
+_DEFAULT_KIND = "wfdb"
 
 # DEFLATE's preset dictionary: what descriptions commonly hold, the most common last. It is part of
 # the format, and spec/description.md has the same bytes.
@@ -37,7 +40,10 @@ DICTIONARY = (
 
 
 def pack_description(record: Record, promise: Promise) -> bytes:
-    text = json.dumps({"record": _plain(record), "promise": _plain(promise)}, separators=(",", ":")).encode()
+    tree = {"record": _plain(record), "promise": _plain(promise)}
+    if record.kind == _DEFAULT_KIND:
+        del tree["record"]["kind"]
+    text = json.dumps(tree, separators=(",", ":")).encode()
     if len(text) > limits.MAX_DESCRIPTION_BYTES:
         raise InputError(f"{record.name}: its headers exceed {limits.MAX_DESCRIPTION_BYTES} bytes; encode its segments")
     return deflate(text, DICTIONARY)
@@ -50,9 +56,11 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
         raise DamagedError("it is not JSON") from error
     if not isinstance(tree, dict):
         raise DamagedError("it is not a JSON object")
+    if isinstance(tree.get("record"), dict):
+        tree["record"].setdefault("kind", _DEFAULT_KIND)
     builder = _Builder()
     record, promise = builder.build(Record, tree.get("record")), builder.build(Promise, tree.get("promise"))
-    if record.kind not in KINDS:
+    if record.kind not in FORMATS:
         raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
     if unknown := {signal.format for own in record.segments for signal in own.signals} - {0, *BITS}:
         raise UnsupportedError(f"it holds a signal in an unknown format, {min(unknown)}")

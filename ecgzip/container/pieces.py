@@ -3,11 +3,12 @@
 import hashlib
 
 from ecgzip.container.chunks import deflate, inflate
+from ecgzip.container.stored_flac import is_kept_as_file
 from ecgzip.errors import DamagedError, UnsupportedError
-from ecgzip.fields import Cursor, sized, varint
-from ecgzip.limits import MAX_FRAMES, MAX_PIECE_BYTES
-from ecgzip.names import stays_inside
-from ecgzip.records.model import Piece, Record, Role
+from ecgzip.model.limits import MAX_FRAMES, MAX_PIECE_BYTES
+from ecgzip.model.record import Piece, Record, Role
+from ecgzip.system.fields import Cursor, sized, varint
+from ecgzip.system.names import stays_inside
 
 # PLANES deflates the even bytes and the odd bytes apart: annotation files are 16-bit words whose
 # high bytes (the codes) and low bytes (the times) have little in common.
@@ -22,7 +23,7 @@ def _head(piece: Piece) -> bytes:
 def pack_piece(piece: Piece) -> bytes:
     data = piece.data
     ways = [varint(_STORED) + data]
-    if piece.role != Role.FLAC:
+    if piece.role != Role.SIGNAL_FILE:
         ways += [varint(_DEFLATED) + deflate(data), varint(_PLANES) + sized(deflate(data[::2])) + deflate(data[1::2])]
     return _head(piece) + min(ways, key=len)
 
@@ -59,10 +60,10 @@ def piece_digest(piece: Piece) -> bytes:
 def _belongs(role: Role, name: str, record: Record) -> bool:
     """A piece may only write to the record's own files."""
     if record.kind != "wfdb":
-        return record.kind == "edf" and not name and role in (Role.SIGNAL_BYTES, Role.EDF_ANNOTATIONS)
+        return record.kind == "edf" and not name and role in (Role.SIGNAL_BYTES, Role.ANNOTATION_SIGNALS)
     signal = record.signal_files.get(name)
-    if role == Role.ANNOTATIONS:
+    if role == Role.ANNOTATION_FILE:
         owner, _, suffix = name.rpartition(".")
         named = owner == record.name or any(owner == segment.name for segment in record.segments)
         return named and stays_inside(name) and "/" not in name and suffix.lower() != "hea" and not signal
-    return signal is not None and role == (Role.FLAC if record.keeps_file_of(signal) else Role.SIGNAL_BYTES)
+    return signal is not None and role == (Role.SIGNAL_FILE if is_kept_as_file(record, signal) else Role.SIGNAL_BYTES)

@@ -13,10 +13,10 @@ from ecgzip.container.description import unpack_description
 from ecgzip.container.pieces import piece_digest, unpack_piece
 from ecgzip.container.trailer import END_BYTES, End, Entry, pack_index, unpack_end, unpack_index, unpack_summary
 from ecgzip.errors import DamagedError, UsageError
-from ecgzip.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES
-from ecgzip.measures import Errors
-from ecgzip.records.model import Block, Items, Piece, Record
-from ecgzip.threads import ordered_map
+from ecgzip.model.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES
+from ecgzip.model.measures import Errors
+from ecgzip.model.record import Block, Items, Piece, Record
+from ecgzip.system.threads import ordered_map
 
 _SMALLEST_BLOCK = chunks.FRAMING_BYTES + 8
 

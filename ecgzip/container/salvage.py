@@ -13,14 +13,14 @@ from ecgzip.container.chunks import Chunk
 from ecgzip.container.description import unpack_description
 from ecgzip.container.pieces import unpack_piece
 from ecgzip.container.reader import check_capacity, with_length
-from ecgzip.container.stored_flac import with_flac_signals
+from ecgzip.container.stored_flac import is_kept_as_file, with_flac_signals
 from ecgzip.container.trailer import unpack_end
 from ecgzip.errors import DamagedError, UnsupportedError
-from ecgzip.promise import Promise
-from ecgzip.records import views
-from ecgzip.records.frames import invalid_blocks
-from ecgzip.records.model import Block, Items, Piece, Record, Role, Source
-from ecgzip.units import span_text
+from ecgzip.model import views
+from ecgzip.model.frames import invalid_blocks
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Block, Items, Piece, Record, Role, Source
+from ecgzip.model.units import span_text
 
 _SCAN_BYTES = 1 << 20
 _MOST_LISTED = 20  # spans in the header's comment
@@ -64,9 +64,9 @@ class Rescue:
                 yield from self._invalid(position, block.start)
                 yield Block(block.start, block.frames, decode_block(block, record)[0])
                 position = block.start + block.frames
-            elif (piece := unpack_piece(chunk.body, record)).role == Role.FLAC:
+            elif (piece := unpack_piece(chunk.body, record)).role == Role.SIGNAL_FILE:
                 yield piece
-            elif piece.role == Role.ANNOTATIONS:  # half an annotation file would pass for a whole one
+            elif piece.role == Role.ANNOTATION_FILE:  # half an annotation file would pass for a whole one
                 before = gathered[-1] if gathered else None
                 follows = before and (before.name, before.offset + len(before.data)) == (piece.name, piece.offset)
                 gathered = [*gathered, piece] if follows else [piece] * (piece.offset == 0)
@@ -78,7 +78,7 @@ class Rescue:
     def _invalid(self, start: int, stop: int) -> Iterator[Block]:
         for index, low, high in self.record.spans(start, stop):
             segment = self.record.segments[index]
-            coded = tuple(signal for signal in segment.signals if not self.record.keeps_file_of(signal))
+            coded = tuple(signal for signal in segment.signals if not is_kept_as_file(self.record, signal))
             for first in range(low, high, segment.read_frames) if segment.signals else ():
                 yield from invalid_blocks(
                     replace(segment, signals=coded), first, min(high, first + segment.read_frames)
@@ -103,14 +103,14 @@ def rescue(stream: IO[bytes]) -> Rescue:
                 break
             if chunk.kind == chunks.PIECE:
                 piece = unpack_piece(chunk.body, record)
-                if piece.role == Role.FLAC and piece.offset in (0, flac_bytes.get(piece.name)):
+                if piece.role == Role.SIGNAL_FILE and piece.offset in (0, flac_bytes.get(piece.name)):
                     flac_bytes[piece.name] = -1 if piece.last else piece.offset + len(piece.data)
             elif (block := unpack_block(chunk.body, record)).start < position:
                 continue
             else:
                 decode_block(block, record)
                 signals = record.segments[record.segment_at(block.start)].signals
-                whole = all(flac_bytes.get(signal.file) == -1 for signal in signals if record.keeps_file_of(signal))
+                whole = all(flac_bytes.get(signal.file) == -1 for signal in signals if is_kept_as_file(record, signal))
                 _lose(found, position, block.start if whole else block.start + block.frames)
                 position = block.start + block.frames
             found.offsets.append(chunk.offset)

@@ -7,9 +7,15 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import DamagedError, InputError
-from ecgzip.records.model import INVALID, Block, Items, Piece, Record, Role, Samples
-from ecgzip.records.wfdb_files import file_groups
-from ecgzip.records.wfdb_flac import FlacReader
+from ecgzip.formats.packing import FLAC_FORMATS
+from ecgzip.formats.wfdb.files import file_groups
+from ecgzip.formats.wfdb.flac import FlacReader
+from ecgzip.model.record import INVALID, Block, Items, Piece, Record, Role, Samples, Signal
+
+
+def is_kept_as_file(record: Record, signal: Signal) -> bool:
+    """Whether a signal travels as its own FLAC file, whose bytes no encoder could make again."""
+    return record.exact and signal.format in FLAC_FORMATS
 
 
 def with_flac_signals(record: Record, items: Items, decode: bool = True, strict: bool = True) -> Items:
@@ -17,7 +23,7 @@ def with_flac_signals(record: Record, items: Items, decode: bool = True, strict:
 
     Without `decode`, or without `strict` where their file is lost, those are invalid.
     """
-    if not any(map(record.keeps_file_of, record.signal_files.values())):
+    if not any(is_kept_as_file(record, signal) for signal in record.signal_files.values()):
         yield from items
         return
     with contextlib.ExitStack() as stack:
@@ -26,7 +32,7 @@ def with_flac_signals(record: Record, items: Items, decode: bool = True, strict:
             if isinstance(item, Block):
                 yield _completed(record, item, files, strict and decode)
                 continue
-            if item.role == Role.FLAC and decode:
+            if item.role == Role.SIGNAL_FILE and decode:
                 _gather(item, files, stack)
             yield item
 
@@ -47,7 +53,7 @@ def _completed(record: Record, block: Block, files: dict[str, IO[bytes]], strict
     channels: list[Samples] = []
     for group in file_groups(signals):
         first = signals[group.start]
-        if not record.keeps_file_of(first):
+        if not is_kept_as_file(record, first):
             channels += [next(coded) for _ in group]
             continue
         try:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ecgzip.container.chunks import FRAMING_BYTES
 from ecgzip.errors import DamagedError
-from ecgzip.fields import Cursor, varint
-from ecgzip.measures import Errors
+from ecgzip.model.measures import Errors
+from ecgzip.system.fields import Cursor, varint
 
 HASH_BYTES = 16
 ORIGIN_BYTES = 8

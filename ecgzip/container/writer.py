@@ -11,9 +11,9 @@ from ecgzip.container.description import pack_description, unpack_description
 from ecgzip.container.pieces import pack_piece, piece_digest, unpack_piece
 from ecgzip.container.trailer import END_BYTES, HASH_BYTES, End, Entry, pack_end, pack_index, pack_summary
 from ecgzip.errors import DamagedError, InputError
-from ecgzip.measures import Errors
-from ecgzip.promise import Promise
-from ecgzip.records.model import Piece, Record, Role
+from ecgzip.model.measures import Errors
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Piece, Record
 
 _ENTRY_BYTES = 12  # an index entry at its longest, but for a huge gap
 _SUMMARY_BYTES = 15  # for one channel, at most
@@ -53,7 +53,7 @@ class Writer:
             raise InputError(f"{self._record.name}: a file cannot be stored: {error}") from error
         self._entries.append(Entry(self.size))
         self._chunk(chunks.PIECE, body)
-        if piece.role in (Role.ANNOTATIONS, Role.EDF_ANNOTATIONS):
+        if piece.role.holds_annotations:
             self.annotation_bytes += len(body) + chunks.FRAMING_BYTES
 
     def trailer_bytes(self, more_blocks: int) -> int:

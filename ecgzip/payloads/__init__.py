@@ -1,11 +1,11 @@
-"""Payloads turn vertices, knots or residuals into bits, and bits into samples. One module a spec page."""
+"""Payloads turn vertices, knots or residuals into bits, and bits into samples. A file or folder a spec page."""
 
 from enum import IntEnum
 from importlib import import_module
 from typing import NamedTuple
 
 from ecgzip.errors import UnsupportedError
-from ecgzip.records.model import Samples
+from ecgzip.model.record import Samples
 
 
 class Payload(IntEnum):
@@ -36,10 +36,10 @@ class Part(NamedTuple):
 _MODULES = {
     Payload.FIXED_VERTICES: "vertices",
     Payload.ENTROPY_VERTICES: "vertices",
-    Payload.SPLINE: "spline",
-    Payload.LEGENDRE: "spline",
-    Payload.PREDICTIVE: "predictive",
-    Payload.BEAT: "beat",
+    Payload.SPLINE: "spline.chain",
+    Payload.LEGENDRE: "spline.chain",
+    Payload.PREDICTIVE: "predictive.part",
+    Payload.BEAT: "beat.stream",
     Payload.PACKED: "packed",
 }
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.native import int32s, octets
+from cython.cimports.ecgzip.system.native import int32s, octets
 
 from ecgzip.errors import DamagedError
-from ecgzip.fields import Cursor, signed_varint, varint
+from ecgzip.model.record import HIGHEST, Samples
 from ecgzip.payloads import Part, Payload
-from ecgzip.records.model import HIGHEST, Samples
+from ecgzip.system.fields import Cursor, signed_varint, varint
 
 
 def encode(channels: Sequence[Samples], limit: int) -> Part | None:

@@ -3,15 +3,15 @@
 import os
 from pathlib import Path
 
-from ecgzip.archive import Archive, selected
-from ecgzip.comparison import original_of
+from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
+from ecgzip.codec.preparation import selected
 from ecgzip.errors import UsageError
-from ecgzip.inputs import open_input
-from ecgzip.options import Channels, Options, Time, make_plan, seconds
+from ecgzip.formats.discovery import SUFFIX
+from ecgzip.inputs import open_input, original_of
+from ecgzip.model import views
+from ecgzip.model.record import Source
 from ecgzip.pictures.canvas import picture_format
-from ecgzip.records import views
-from ecgzip.records.discovery import SUFFIX
-from ecgzip.records.model import Source
 
 _STRIP_SECONDS = 10
 _MOST_CHANNELS = 32
@@ -45,24 +45,22 @@ def plot(
     if stop is None and not full_disclosure:
         stop = (seconds(start) or 0) + _STRIP_SECONDS
 
-    def draw(source: Source, original: Source | None, archive: Archive | None) -> list[Path]:
+    def draw(source: Source, original: Source | None, decoder: Decoder | None) -> list[Path]:
         numbers = views.channel_numbers(source, channels) if channels else list(range(len(source.record.channels)))
         first, end = views.frame_span(source, seconds(start), seconds(stop))
         if not numbers or source.record.frames == 0:
             raise UsageError(f"{source.label}: it has no samples to draw")
-        title = f"record {source.record.name}" + (
-            "" if not archive else f"   {archive._reader.promise.remark() or 'lossless'}"
-        )
+        title = f"record {source.record.name}" + ("" if not decoder else f"   {decoder.promise.remark() or 'lossless'}")
         if full_disclosure:
             return draw_disclosure(selected(source, numbers[:1], start, stop), first, title, Path(output), force)
         if len(numbers) > _MOST_CHANNELS:
             raise UsageError(f"{source.label}: a picture holds {_MOST_CHANNELS} channels; choose with --channels")
         shown = [selected(one, numbers, start, stop) for one in (source, original) if one]
-        marks = marks_of(archive, numbers, first, end) if archive else []
+        marks = marks_of(decoder, numbers, first, end) if decoder else []
         return draw_strip(shown, marks, first, title, Path(output), force)
 
     if Path(subject).suffix.lower() != SUFFIX:
         return draw(open_input(subject, reading), open_input(against, reading) if against else None, None)
-    with Archive(subject) as archive:
-        source = archive._source()
-        return draw(source, original_of(source, archive._reader.promise, against) if against else None, archive)
+    with Decoder(subject) as decoder:
+        source = decoder.source()
+        return draw(source, original_of(source, decoder.promise, against) if against else None, decoder)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from ecgzip.errors import UsageError
-from ecgzip.names import printable
+from ecgzip.system.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

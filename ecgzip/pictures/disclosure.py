@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from ecgzip.algorithms.turning_point import enhanced_times
+from ecgzip.algorithms.papers.turning_point import enhanced_times
+from ecgzip.model import views
+from ecgzip.model.frames import held, regroup
+from ecgzip.model.record import Source
+from ecgzip.model.units import clock_text
 from ecgzip.pictures.canvas import UNDATED, literal, new_figure, picture_format, save
-from ecgzip.records import views
-from ecgzip.records.frames import held, regroup
-from ecgzip.records.model import Source
-from ecgzip.staging import Staging
-from ecgzip.units import clock_text
+from ecgzip.system.staging import Staging
 
 _LINES, _LINE_SECONDS = 30, 60
 _POINTS_PER_SECOND = 36  # twice the rate down to which the paper found every wave kept

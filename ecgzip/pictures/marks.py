@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.archive import Archive
+from ecgzip.codec.decoder import Decoder
 from ecgzip.payloads import Payload
-from ecgzip.payloads.spline import knot_times
+from ecgzip.payloads.spline.chain import knot_times
 from ecgzip.payloads.vertices import decode_polyline
 
 
@@ -17,10 +17,10 @@ class Marks(NamedTuple):
     times: NDArray[np.int64]  # in samples from the start of the span; some may lie outside it
 
 
-def marks_of(archive: Archive, numbers: Sequence[int], first: int, end: int | None) -> list[Marks]:
+def marks_of(decoder: Decoder, numbers: Sequence[int], first: int, end: int | None) -> list[Marks]:
     """For each of the channels, in a span of frames."""
     found = [Marks("", np.empty(0, np.int64))] * len(numbers)
-    for _, number, signal, part, count, start in archive._parts(first, end):
+    for _, number, signal, part, count, start in decoder.parts(first, end):
         if number not in numbers:
             continue
         if part.payload in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):

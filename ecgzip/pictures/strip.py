@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, MultipleLocator
 
 from ecgzip.errors import UsageError
+from ecgzip.model.record import Reals, Signal, Source
+from ecgzip.model.units import microvolts_per
 from ecgzip.pictures.canvas import literal, new_figure, picture_format, save
 from ecgzip.pictures.marks import Marks
 from ecgzip.recording import gather
-from ecgzip.records.model import Reals, Signal, Source
-from ecgzip.staging import Staging
-from ecgzip.units import microvolts_per
+from ecgzip.system.staging import Staging
 
 _MOST_SAMPLES = 1 << 24
 _MOST_MARKS = 3000  # more would hide the line

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from ecgzip.pictures.canvas import literal, new_figure, picture_format, save
-from ecgzip.staging import Staging
+from ecgzip.system.staging import Staging
 
 _AXES = {"prdn": "PRDN (%), mean over records", "max_error": "largest error of any sample (ADC units)"}
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from hashlib import sha256
 from zlib import crc32
 
-from . import beat, packed, predictive, spline, vertices
 from .deflate import inflate
 from .description import MOST_FRAMES, Promise, Record, channel_count, is_safe, read_description
 from .notation import INVALID, Damaged, Fields, Newer, clamp, require, shortest_varint, valid, within
+from .payloads import beat, packed, predictive, spline, vertices
 
 ANNOTATION_FILE, SIGNAL_BYTES, FLAC_FILE, EDF_ANNOTATIONS = range(4)  # the roles of pieces
 

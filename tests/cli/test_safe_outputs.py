@@ -9,7 +9,7 @@ import specimens
 from support import COMMAND, names, posix_only, run, tree
 
 import ecgzip
-from ecgzip.staging import Staging
+from ecgzip.system.staging import Staging
 
 pytestmark = [pytest.mark.usefixtures("work"), posix_only()]
 

@@ -8,7 +8,7 @@ import pytest
 from support import read, run_json
 
 import ecgzip
-from ecgzip.algorithms.detector import r_peaks
+from ecgzip.algorithms.beats.detector import r_peaks
 from ecgzip.bench.beats import matches, reference_beats
 
 

@@ -8,12 +8,12 @@ import wfdb
 from support import INVALID, errors, read, run, run_json, tree
 
 import ecgzip
-from ecgzip.archive import selected
 from ecgzip.batch import Batch, find_records
+from ecgzip.codec.preparation import selected
 from ecgzip.inputs import open_input
+from ecgzip.model.frames import FrameQueue
 from ecgzip.recording import block_recordings
-from ecgzip.records.frames import FrameQueue
-from ecgzip.threads import usable_cores
+from ecgzip.system.threads import usable_cores
 
 
 @pytest.fixture(scope="module")

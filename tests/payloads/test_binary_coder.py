@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgzip import DamagedError
-from ecgzip.payloads.binary_coder import BinaryCoder
+from ecgzip.payloads.binary_coder.coder import BinaryCoder
 
 TOP = 2**48
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgzip.payloads.wavelet import analyse, synthesise
+from ecgzip.payloads.beat.wavelet import analyse, synthesise
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 8, 9, 255, 1024, 1025, 1027, 2050, 4099])

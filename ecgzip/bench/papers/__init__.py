@@ -7,8 +7,8 @@ from typing import Any
 
 from ecgzip.batch import Paths
 from ecgzip.bench.run import for_each_record
-from ecgzip.options import Options
-from ecgzip.workers import Progress
+from ecgzip.codec.options import Options
+from ecgzip.system.workers import Progress
 
 
 def reproduce(paper: str, inputs: Paths, options: Options, jobs: int, progress: Progress | None) -> dict[str, Any]:

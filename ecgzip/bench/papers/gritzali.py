@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgzip.algorithms.detector import r_peaks
+from ecgzip.algorithms.beats.detector import r_peaks
 from ecgzip.bench.beats import peak_errors, peaks_near
 from ecgzip.bench.papers.trials import Figures, Rows, fifty_microvolts, load, mean, trial
-from ecgzip.options import Options
+from ecgzip.codec.options import Options
 
 NOTES = [
     "The paper shows one 4 s ECG at 500 Hz from the CSE library, which is not public; each first minute stands in.",

@@ -7,7 +7,7 @@ import numpy as np
 from ecgzip.bench.beats import peak_errors, peaks_near
 from ecgzip.bench.first_lead import beats_of
 from ecgzip.bench.papers.trials import Figures, Rows, column, load, mean, trial
-from ecgzip.options import Options
+from ecgzip.codec.options import Options
 
 NOTES = [
     "The paper judges pictures, mostly of CTS and CSE signals, which are not public; these records stand in.",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ecgzip.bench.papers.trials import Figures, Rows, column, fifty_microvolts, load, mean, trial
-from ecgzip.options import Options
+from ecgzip.codec.options import Options
 
 NOTES = [
     "The paper's 500 Hz data is not public; these records stand in.",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ecgzip.bench.papers.trials import Figures, Rows, load, mean, median, trial
-from ecgzip.options import Options
+from ecgzip.codec.options import Options
 
 NOTES = [
     "The paper's figures are means over 30 s of ten MIT-BIH records that it does not name; each first 30 s stands in.",

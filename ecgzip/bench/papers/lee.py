@@ -4,14 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgzip.algorithms.detector import Times, interval_edges
-from ecgzip.algorithms.lookahead import interval_spreads, longest_interval, polyline_between, slope_scale
-from ecgzip.algorithms.polyline import VertexTask
+from ecgzip.algorithms.beats.detector import Times, interval_edges
+from ecgzip.algorithms.papers.lookahead.intervals import (
+    interval_spreads,
+    longest_interval,
+    polyline_between,
+    slope_scale,
+)
+from ecgzip.algorithms.papers.polyline import VertexTask
 from ecgzip.algorithms.task import Lead
 from ecgzip.bench.papers.trials import Figures, Rows, load, mean
-from ecgzip.measures import moments, percent
-from ecgzip.options import Options
-from ecgzip.payloads.vertices import Polyline, interpolate
+from ecgzip.codec.options import Options
+from ecgzip.model.measures import moments, percent
+from ecgzip.payloads.vertices.polyline import Polyline, interpolate
 
 NOTES = [
     "As in the paper: a 1-25 Hz band-pass, means over R-R intervals, 16 bits a vertex, and without MIT-BIH records "

@@ -10,10 +10,10 @@ from ecgzip import api
 from ecgzip.algorithms.task import Lead
 from ecgzip.bench.first_lead import first_lead
 from ecgzip.bench.roundtrip import open_prepared
-from ecgzip.measures import Errors
-from ecgzip.options import Options
+from ecgzip.codec.options import Options
+from ecgzip.model.measures import Errors
+from ecgzip.model.record import Samples
 from ecgzip.recording import gather
-from ecgzip.records.model import Samples
 
 Figures = dict[str, Any]
 Rows = list[list[object]]  # the first is the heading

@@ -1,0 +1,149 @@
+"""Finds R peaks, for the methods that work beat by beat. They stay correct if it is wrong.
+
+The QRS band's envelope is judged against the levels and the rhythm on both sides of each peak, which
+a compressor, unlike a monitor, is free to look at.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ecgzip.model.record import Samples
+
+Times = NDArray[np.int64]
+Floats = NDArray[np.float32]
+
+LOWEST_RATE, HIGHEST_RATE = 50, 20_000  # outside these no beats are looked for
+_WORKING_RATE = 120  # Hz: enough for the QRS band, and a third of the work at 360 Hz
+_QRS_HZ, _QRS_SIGMA = 15.0, 0.025  # a Gabor filter that passes about 8 to 22 Hz
+_SMOOTHING = 0.12  # s: one QRS complex
+_REFRACTORY = 0.22  # s
+_T_WAVE = 0.38  # s after a beat in which a much weaker peak is its T wave
+_LEVEL_WINDOW = 2.0  # s: nearly always holds a beat
+_THRESHOLD, _SEARCH_BACK = 0.3, 0.08  # of the way from the noise level to the beats' level
+
+
+def detect_beats(channels: Sequence[Samples], rate: float) -> Times:
+    """The centre of each QRS complex, judged from all the channels together."""
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE or len(channels[0]) < rate:
+        return np.empty(0, np.int64)
+    factor = max(1, round(rate / _WORKING_RATE))
+    envelope = _envelope(channels, factor, rate / factor)
+    return _choose(envelope, rate / factor) * factor + factor // 2
+
+
+def r_peaks(samples: Samples, rate: float) -> Times:
+    """Each beat's largest deflection, in the record's usual direction unless the other is far larger."""
+    centres = detect_beats([samples], rate)
+    if not len(centres):
+        return centres
+    reach = round(0.07 * rate)
+    times = np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, len(samples) - 1)
+    around = samples[times].astype(np.float64)
+    around -= (around[:, :1] + around[:, -1:]) / 2
+    if np.median(around.max(axis=1) + around.min(axis=1)) < 0:
+        around = -around
+    return np.unique(times[np.arange(len(times)), np.maximum(around, -0.4 * around).argmax(axis=1)])
+
+
+def interval_edges(samples: Samples, rate: float, longest: int) -> Times:
+    """The first sample, the R peaks and the last sample, with longer intervals cut into equal parts."""
+    return subdivided(np.unique(np.concatenate([[0, len(samples) - 1], r_peaks(samples, rate)])), longest)
+
+
+def subdivided(times: NDArray[np.integer], longest: int) -> Times:
+    """The times, with more spread evenly where they are over `longest` apart."""
+    spans = np.diff(times).astype(np.int64)
+    pieces = -(-spans // longest)
+    numbers = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    inner = np.repeat(times[:-1], pieces) + np.repeat(spans, pieces) * numbers // np.repeat(pieces, pieces)
+    return np.append(inner, times[-1])
+
+
+def _envelope(channels: Sequence[Samples], factor: int, rate: float) -> Floats:
+    seconds = np.arange(-round(2.5 * _QRS_SIGMA * rate), round(2.5 * _QRS_SIGMA * rate) + 1) / rate
+    gabor = (np.exp(-0.5 * (seconds / _QRS_SIGMA) ** 2) * np.sin(2 * np.pi * _QRS_HZ * seconds)).astype(np.float32)
+    count, margin = len(channels[0]) // factor, len(gabor) // 2
+    energy = np.zeros(count, np.float32)
+    reduced = np.empty(count + 2 * margin, np.float32)
+    for samples in channels:
+        inner = reduced[margin:-margin]
+        inner[:] = samples[: count * factor : factor]
+        for phase in range(1, factor):
+            np.add(inner, samples[phase : count * factor : factor], out=inner, dtype=np.float32)
+        reduced[:margin], reduced[-margin:] = inner[0], inner[-1]
+        energy += _filtered(reduced - inner[0], gabor) ** 2
+    window = np.hanning(2 * round(0.75 * _SMOOTHING * rate) + 1).astype(np.float32)
+    return np.sqrt(_filtered(np.pad(energy, len(window) // 2), window))
+
+
+def _filtered(values: Floats, taps: Floats) -> Floats:
+    # NumPy has a vectorised loop only for kernels of up to 11 taps.
+    count = len(values) - len(taps) + 1
+    parts = (
+        np.correlate(values[at : at + count + len(taps[at : at + 11]) - 1], taps[at : at + 11])
+        for at in range(0, len(taps), 11)
+    )
+    return sum(parts, np.zeros(count, np.float32))
+
+
+def _running_median(values: NDArray[np.number], reach: int) -> NDArray[np.number]:
+    padded = values[
+        np.abs(len(values) - 1 - np.abs(len(values) - 1 - np.abs(np.arange(-reach, len(values) + reach)))) % len(values)
+    ]
+    return np.sort(sliding_window_view(padded, 2 * reach + 1), axis=1)[:, reach]
+
+
+def _choose(envelope: Floats, rate: float) -> Times:
+    times = np.flatnonzero((envelope[1:-1] > envelope[:-2]) & (envelope[1:-1] >= envelope[2:])) + 1
+    heights = envelope[times]
+    tallest = np.ones(len(times), bool)
+    for step in range(1, 4):
+        near = times[step:] - times[:-step] < _REFRACTORY * rate
+        tallest[step:] &= ~(near & (heights[:-step] >= heights[step:]))
+        tallest[:-step] &= ~(near & (heights[step:] > heights[:-step]))
+    times, heights = times[tallest], heights[tallest]
+
+    width = min(round(_LEVEL_WINDOW * rate), len(envelope))
+    windows = envelope[: len(envelope) // width * width].reshape(-1, width)
+    own = np.minimum(times // width, len(windows) - 1)
+    level = _running_median(windows.max(axis=1), 4)[own]
+    noise = _running_median(np.sort(windows[:, ::4], axis=1)[:, width // 10], 1)[own]
+    strength = (heights - noise) / np.maximum(level - noise, 0.2 * level + 1e-3)
+
+    chosen = strength > _THRESHOLD
+    beats = np.flatnonzero(chosen)
+    chosen[beats[1:]] &= (np.diff(times[beats]) > _T_WAVE * rate) | (heights[beats[1:]] > 0.5 * heights[beats[:-1]])
+    for _ in range(2):
+        _drop_extras(times, heights, chosen)
+    for _ in range(3):
+        _search_back(times, np.where(heights > 2 * noise, strength, 0), chosen, rate)
+    return times[chosen]
+
+
+def _drop_extras(times: Times, heights: Floats, chosen: NDArray[np.bool_]) -> None:
+    """A peak that splits an ordinary interval, and is weaker than its neighbours, is noise."""
+    beats = np.flatnonzero(chosen)
+    if len(beats) < 5:
+        return
+    usual = _running_median(np.diff(times[beats]), 8)[1:]
+    before, own, after = beats[:-2], beats[1:-1], beats[2:]
+    splits = times[after] - times[before] < 1.25 * usual
+    chosen[own[splits & (heights[own] < 0.9 * np.minimum(heights[before], heights[after]))]] = False
+
+
+def _search_back(times: Times, strength: Floats, chosen: NDArray[np.bool_], rate: float) -> None:
+    """In an interval far longer than those around it, the strongest peak is a weak beat."""
+    beats = np.flatnonzero(chosen)
+    if len(beats) < 5:
+        return
+    intervals = np.diff(times[beats])
+    for gap in np.flatnonzero(intervals > 1.5 * _running_median(intervals, 8)):
+        inside = np.arange(beats[gap] + 1, beats[gap + 1])
+        clear = (times[inside] - times[beats[gap]] > _T_WAVE * rate) & (
+            times[beats[gap + 1]] - times[inside] > 0.3 * rate
+        )
+        if clear.any() and strength[best := inside[clear][strength[inside[clear]].argmax()]] > _SEARCH_BACK:
+            chosen[best] = True

@@ -1,0 +1,1 @@
+"""The lossless encoder: fits the predictors of the predictive payload."""

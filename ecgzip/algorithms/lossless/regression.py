@@ -1,0 +1,151 @@
+"""Sparse least squares with quantised coefficients, from a covariance matrix."""
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.system.native import doubles, floats, int16s, int32s, int64s
+from cython.cimports.libc.math import floor, sqrt
+from numpy.typing import NDArray
+
+from ecgzip.model.record import Reals, Samples
+from ecgzip.payloads.predictive.predictor import MARGIN, Tracks
+
+
+def weighted_rows(
+    tracks: list[NDArray[np.int16]],
+    offsets: list[int],
+    surprise: NDArray[np.int16],
+    times: NDArray[np.int64],
+    weights: NDArray[np.float32],
+) -> NDArray[np.float32]:
+    """A row for each time: the two last surprises, the windows, and the present surprise; all times its weight."""
+    count: cy.Py_ssize_t = len(times)
+    windows: cy.int = len(tracks)
+    width = 8 * windows + 3
+    rows = np.empty((count, width), np.float32)
+    starts = cy.declare(cy.p_short[64])
+    margin: cy.Py_ssize_t = MARGIN
+    for k in range(min(windows, 64)):
+        starts[k] = int16s(tracks[k], len(surprise)) + margin + cy.cast(cy.Py_ssize_t, offsets[k])
+    own, time, weight, out = int16s(surprise, 0) + margin, int64s(times, count), floats(weights, count), floats(rows, 0)
+    with cy.nogil:
+        for i in range(count):
+            t, w = time[i], weight[i]
+            out[0], out[1], out[width - 1] = own[t - 1] * w, own[t - 2] * w, own[t] * w
+            for k in range(windows):
+                source: cy.p_short = starts[k] + t
+                for j in range(8):
+                    out[2 + 8 * k + j] = source[j] * w
+            out += width
+    return rows
+
+
+def select_and_solve(
+    covariance: Reals,
+    samples: cy.double,
+    observed: cy.double,
+    floor_energy: cy.double,
+    precision: cy.int,
+    price: cy.double,
+) -> tuple[NDArray[np.int64], float]:
+    """Coefficients with `precision` fraction bits for the last column from the others, and the energy they leave.
+
+    A pivoted Cholesky factorisation takes the most useful feature next, for as long as it saves `price` bits on
+    `samples` samples, beyond what chance gives on the `observed` ones. Nothing below `floor_energy` counts as saved.
+    """
+    size: cy.int = len(covariance)
+    p = size - 1
+    work, order = np.zeros(size * size + 2 * size), np.zeros(2 * size, np.int64)
+    c, factor, chosen = doubles(covariance, size * size), doubles(work, 0), int64s(order, 2 * size)
+    diagonal, cross, result = factor + size * size, factor + size * size + size, chosen + size
+    energy: cy.double = c[p * size + p]
+    count: cy.int = 0
+    with cy.nogil:
+        for j in range(p):
+            diagonal[j], cross[j] = c[j * size + j] * (1 + 2e-6) + 1e-9, c[p * size + j]
+        least = 1.386 * price / samples + 1.0 / observed
+        while count < p:
+            best: cy.int = -1
+            gain: cy.double = 0
+            for j in range(p):
+                if diagonal[j] > 1e-6 * c[j * size + j] + 1e-9 and cross[j] * cross[j] > gain * diagonal[j]:
+                    best, gain = j, cross[j] * cross[j] / diagonal[j]
+            if best < 0 or min(gain, energy) < least * (energy + floor_energy):
+                break
+            row: cy.p_double = factor + count * size
+            for j in range(size):
+                row[j] = c[best * size + j]
+            for earlier in range(count):
+                above: cy.p_double = factor + earlier * size
+                share = above[best]
+                for j in range(size):
+                    row[j] -= share * above[j]
+            pivot = sqrt(diagonal[best])
+            for j in range(size):
+                row[j] /= pivot
+            for j in range(p):
+                diagonal[j] -= row[j] * row[j]
+                cross[j] -= row[j] * row[p]
+            row[best], diagonal[best] = pivot, 0
+            energy = max(energy - gain, 0.0)
+            chosen[count] = best
+            count += 1
+        # Back-substitution with rounding: each coefficient makes up for the rounding of those before it.
+        unit: cy.double = 1 << precision
+        for k in range(count - 1, -1, -1):
+            row = factor + k * size
+            rest = row[p] * unit
+            for later in range(k + 1, count):
+                rest -= row[chosen[later]] * result[chosen[later]]
+            result[chosen[k]] = cy.cast(cy.longlong, max(-16000.0, min(16000.0, floor(rest / row[chosen[k]] + 0.5))))
+    return order[size : size + p], energy
+
+
+def scale_features(own: Tracks, guide: Samples | None, times: NDArray[np.int64]) -> NDArray[np.float32]:
+    """For each of the rising `times`, the six quantities whose weighted sum is the scale of its residual."""
+    count: cy.Py_ssize_t = len(times)
+    n: cy.Py_ssize_t = len(own.habit)
+    rows = np.zeros((count, 6), np.float32)
+    time, out, habit = int64s(times, count), floats(rows, 0), int32s(own.habit, n)
+    folded = cy.cast(cy.p_uint, int32s(own.folded, n + 2)) + 1
+    beside: cy.p_uint = cy.NULL if guide is None else cy.cast(cy.p_uint, int32s(guide, n + 2)) + 1
+    template = int16s(own.template, n) + cy.cast(cy.Py_ssize_t, MARGIN)
+    fast: cy.longlong = 256
+    slow: cy.longlong = 256
+    at: cy.longlong = 0
+    with cy.nogil:
+        for i in range(count):
+            while at < time[i]:
+                fast += ((cy.cast(cy.longlong, folded[at]) << 6) - fast) >> 2
+                slow += ((cy.cast(cy.longlong, folded[at]) << 6) - slow) >> 5
+                at += 1
+            out[0], out[1], out[2], out[4], out[5] = (
+                fast,
+                slow,
+                habit[at] or slow,
+                abs(cy.cast(cy.int, template[at])),
+                128,
+            )
+            if beside:
+                out[3] = 16.0 * (beside[at - 1] + 2 * beside[at] + beside[at + 1])
+            out += 6
+    return rows
+
+
+def rough_weights(surprise: NDArray[np.int16], times: NDArray[np.int64], exponent: cy.int) -> NDArray[np.float32]:
+    """One over a first guess at the scale: how much the surprise changes around each time."""
+    count: cy.Py_ssize_t = len(times)
+    weights = np.empty(count, np.float32)
+    own: cy.p_short = int16s(surprise, 0) + cy.cast(cy.Py_ssize_t, MARGIN)
+    time, out = int64s(times, count), floats(weights, count)
+    total: cy.double = 0
+    for i in range(count):
+        near: cy.p_short = own + time[i] - 6
+        roughness: cy.int = 0
+        for k in range(8):
+            roughness += abs(near[k + 1] - near[k])
+        out[i] = roughness
+        total += roughness
+    least: cy.float = 0.3 * total / count + (4 << max(exponent, 1))
+    for i in range(count):
+        out[i] = 8 / (out[i] + least)
+    return weights

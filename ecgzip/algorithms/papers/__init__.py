@@ -1,0 +1,1 @@
+"""The five classic methods, a file or a folder each."""

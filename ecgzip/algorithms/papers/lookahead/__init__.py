@@ -1,0 +1,1 @@
+"""Look-ahead linear approximation (Lee and others)."""

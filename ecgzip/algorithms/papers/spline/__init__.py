@@ -1,0 +1,1 @@
+"""Cubic B-splines with multiple knots (Karczewicz, Hämäläinen and Gabbouj)."""

@@ -1,0 +1,143 @@
+"""An open .ecgz file: its record as a Source, its parts, and what is left of it after damage."""
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from ecgzip.container import chunks
+from ecgzip.container.blocks import CodedBlock, coded_signals
+from ecgzip.container.reader import Reader
+from ecgzip.container.stored_flac import with_flac_signals
+from ecgzip.errors import DamagedError, UnsupportedError
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Items, Record, Signal, Source
+from ecgzip.payloads import Part, known_payload
+from ecgzip.system.streams import reported, rereadable, stream_label, stream_paths
+
+Compressed = str | os.PathLike[str] | bytes | IO[bytes]
+
+
+class PlacedPart(NamedTuple):
+    """A part of a block, and where its samples belong."""
+
+    chunk: chunks.Chunk
+    channel: int  # the number of its first channel in the record
+    signal: Signal
+    part: Part
+    samples: int  # in each of its channels
+    first: int  # the number of the first of them in the record
+
+
+class Rescued(NamedTuple):
+    """What is left of a damaged file."""
+
+    source: Source
+    promise: Promise
+    damage: str  # the first fault
+    lost: list[tuple[float, float | None]]  # from, to in seconds; None: the end
+
+
+class Decoder:
+    """Use it in a `with` block. Its errors name the file and the remedy."""
+
+    def __init__(self, file: Compressed) -> None:
+        with contextlib.ExitStack() as stack:
+            opened, self.label, self.paths = _open_stream(file)
+            stream = stack.enter_context(opened)
+            with self.reading():
+                self.reader = Reader(stream)
+            self._stack = stack.pop_all()
+
+    @property
+    def record(self) -> Record:
+        return self.reader.record
+
+    @property
+    def promise(self) -> Promise:
+        return self.reader.promise
+
+    def source(self, threads: int = 1, decode_flac: bool = True) -> Source:
+        """Restoring the original files needs the bytes of a stored FLAC file, but not its samples."""
+        reader = self.reader
+
+        def items(start: int, stop: int | None) -> Items:
+            with self.reading():
+                yield from with_flac_signals(reader.record, reader.items(start, stop, threads), decode_flac)
+
+        return Source(reader.record, items, self.label, self.paths, live=not reader.seekable)
+
+    def parts(self, first: int = 0, end: int | None = None) -> Iterator[PlacedPart]:
+        """Those of the blocks that touch a span of frames."""
+        record = self.record
+        with self.reading():
+            for chunk, block in self.reader.touching(first, end):
+                if not isinstance(block, CodedBlock):
+                    continue
+                signals, position = coded_signals(record, block.start), 0
+                numbers = record.channel_numbers(record.segment_at(block.start))
+                for part in block.parts:
+                    known_payload(part)
+                    signal = signals[position]
+                    count, start = block.frames * signal.per_frame, block.start * signal.per_frame
+                    yield PlacedPart(chunk, numbers[position], signal, part, count, start)
+                    position += part.channels
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        with reported(self.label), chunks.reading(self.label):
+            yield
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def __enter__(self) -> "Decoder":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@contextlib.contextmanager
+def salvaging(file: Compressed) -> Iterator[Decoder | Rescued]:
+    """The file as usual if it is intact, else what is left of it."""
+    from ecgzip.container.salvage import rescue
+
+    opened, label, paths = _open_stream(file)
+    with opened as given, rereadable(given) as stream:
+        assert not isinstance(stream, Path)
+        if not (damage := _first_fault(stream, label)):
+            stream.seek(0)
+            with Decoder(file if isinstance(file, str | os.PathLike) and stream is given else stream) as decoder:
+                yield decoder
+            return
+        try:
+            with reported(label):
+                found = rescue(stream)
+        except (DamagedError, UnsupportedError) as error:
+            raise type(error)(f"{label}: {error}; restore it from a copy") from error
+        yield Rescued(replace(found.source(label), paths=paths), found.promise, damage, found.lost_seconds())
+
+
+def _first_fault(stream: IO[bytes], label: str) -> str:
+    try:
+        with reported(label):
+            for _ in Reader(stream).items():
+                pass
+    except DamagedError as error:
+        return str(error)
+    except UnsupportedError:
+        pass  # reading it in the usual way says so
+    return ""
+
+
+def _open_stream(file: Compressed) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str, tuple[Path, ...]]:
+    """The stream, which closes on exit only if it was opened here; its label; its path if it has one."""
+    if isinstance(file, str | os.PathLike):
+        with reported(str(file)):
+            return Path(file).open("rb"), str(file), (Path(file),)  # noqa: SIM115
+    stream = io.BytesIO(file) if isinstance(file, bytes | bytearray | memoryview) else file
+    return contextlib.nullcontext(stream), stream_label(stream), stream_paths(stream)

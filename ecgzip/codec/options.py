@@ -1,0 +1,140 @@
+"""The options of an encode: as users give them, and checked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from ecgzip.algorithms.table import ALGORITHMS, EFFORTS, Algorithm
+from ecgzip.errors import UsageError
+from ecgzip.formats.reading import Hints
+from ecgzip.formats.table import format_named
+from ecgzip.model.promise import Promise
+from ecgzip.model.units import Amount, parse_band, parse_time
+
+Channels = str | Sequence[int | str]
+Time = str | float
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of encode and compress. They mirror the flags; None means "not given"."""
+
+    algorithm: str | None  # "sapa2" or "sapa2:pack=entropy"
+    max_error: str | float | None  # 10 or "50uV"
+    rms: str | float | None
+    prd: float | None
+    ratio: float | None
+    effort: str | None
+    channels: Channels | None
+    start: Time | None  # seconds, or "5min"
+    stop: Time | None
+    block: Time | None
+    annotations: bool | None
+    bandpass: str | tuple[float, float] | None
+    format: str | None
+    fs: float | None
+    n_channels: int | None
+    gain: float | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Options that make sense together, before any input is looked at."""
+
+    algorithm: Algorithm
+    settings: dict[str, Any]
+    promise: Promise
+    effort: str
+    start: float | None
+    stop: float | None
+    block: float | None
+
+
+def seconds(value: Time | None) -> float | None:
+    return None if value is None else parse_time(value)
+
+
+def hints_of(options: Options) -> Hints:
+    """What the options tell a reader."""
+    return Hints(
+        fs=options.get("fs"),
+        n_channels=options.get("n_channels"),
+        gain=options.get("gain"),
+        annotations=options.get("annotations") is not False,
+        live=options.get("block") is not None,
+    )
+
+
+def make_plan(options: Options) -> Plan:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unknown option '{min(unknown)}'")
+    amounts = {"max-error": options.get("max_error"), "rms": options.get("rms")}
+    targets = {**amounts, "prd": options.get("prd"), "ratio": options.get("ratio")}
+    given = [name for name, value in targets.items() if value is not None]
+    name, _, key_text = (options.get("algorithm") or ("beat" if given else "lossless")).partition(":")
+    if name not in ALGORITHMS:
+        raise UsageError(f"there is no algorithm '{name}'; choose from {', '.join(ALGORITHMS)}")
+    algorithm = ALGORITHMS[name]
+    settings, key_text = _parse_keys(algorithm, key_text)
+    _check_goals(algorithm, given, settings)
+
+    if algorithm.epsilons and not given:
+        amounts["max-error"] = algorithm.epsilons * settings[algorithm.goal_key]
+    largest, rms = ("" if amount is None else str(Amount.parse(amount)) for amount in amounts.values())
+    band = options.get("bandpass")
+    promise = Promise(
+        algorithm=name,
+        settings=key_text,
+        max_error=largest,
+        rms=rms,
+        prd=_number("--prd", options.get("prd"), 0, 100),
+        ratio=_number("--ratio", options.get("ratio"), 1, 1e6),
+        bandpass=() if band is None else parse_band(band),
+    )
+    _number("--fs", options.get("fs"), 1e-9, 1e9)
+    _number("--gain", options.get("gain"), 1e-12, 1e15)
+    _number("--n-channels", options.get("n_channels"), 1, 4096)
+    format_named(options.get("format"))
+    if (effort := options.get("effort") or "default") not in EFFORTS:
+        raise UsageError(f"'{effort}' is not an effort; choose from {', '.join(EFFORTS)}")
+    if (block := seconds(options.get("block"))) == 0:
+        raise UsageError("--block must be longer than zero")
+    start, stop = seconds(options.get("start")), seconds(options.get("stop"))
+    return Plan(algorithm, settings, promise, effort, start, stop, block)
+
+
+def _number(flag: str, value: float | None, low: float, high: float) -> float | None:
+    if value is not None and not (math.isfinite(value) and low <= value <= high):
+        raise UsageError(f"{flag} must be from {low:g} to {high:g}, not {value:g}")
+    return None if value is None else float(value)
+
+
+def _parse_keys(algorithm: Algorithm, text: str) -> tuple[dict[str, Any], str]:
+    """Every key's value, and the given ones as tidy text."""
+    keys = algorithm.keys
+    given: dict[str, str] = {}
+    for pair in filter(None, text.split(",")):
+        name, _, value = (word.strip() for word in pair.partition("="))
+        if name not in keys:
+            raise UsageError(f"{algorithm.name} has no key '{name}'; it takes {', '.join(keys) or 'none'}")
+        if name in given:
+            raise UsageError(f"{algorithm.name}: the key '{name}' is given twice")
+        given[name] = value
+    settings = {name: key.parse(name, given[name]) if name in given else key.default for name, key in keys.items()}
+    return settings, ",".join(f"{name}={given[name]}" for name in keys if name in given)
+
+
+def _check_goals(algorithm: Algorithm, targets: list[str], settings: dict[str, Any]) -> None:
+    for target in targets:
+        if target not in algorithm.targets:
+            able = ", ".join(row.name for row in ALGORITHMS.values() if target in row.targets)
+            raise UsageError(f"{algorithm.name} cannot promise --{target}; these can: {able}")
+    goals = [f"--{target}" for target in targets]
+    possible = [f"--{target}" for target in algorithm.targets]
+    if algorithm.goal_key:
+        possible.append(f"-a {algorithm.name}:{algorithm.goal_key}=N")
+        goals += [] if settings[algorithm.goal_key] is None else [algorithm.goal_key]
+    if possible and not goals:
+        raise UsageError(f"{algorithm.name} needs {' or '.join(possible)}")
+    if len(goals) > 1 and (not algorithm.combines or "ratio" in targets):
+        raise UsageError(f"{algorithm.name} cannot promise {' and '.join(goals)} together; give one")

@@ -1,0 +1,96 @@
+"""What `inspect` says of a file: its record, its promise, its errors, and where every byte goes."""
+
+from collections import Counter
+from typing import Any
+
+from ecgzip.codec.encoder import sample_bits
+from ecgzip.container import chunks
+from ecgzip.container.blocks import CodedBlock, pack_block
+from ecgzip.container.reader import Reader
+from ecgzip.model.measures import NO_ERRORS, Errors
+from ecgzip.model.record import Piece
+from ecgzip.payloads import known_payload
+
+_USES = ("samples", "parameters", "invalid_runs", "description", "annotations", "other_files", "summary", "index")
+_CHUNK_USES = {chunks.SPARE_DESCRIPTION: "description", chunks.SUMMARY: "summary", chunks.INDEX: "index"}
+
+
+def rounded_errors(errors: Errors, digits: int = 6) -> dict[str, float | None]:
+    return {
+        name: float(f"{value:.{digits}g}") if isinstance(value, float) else value
+        for name, value in errors._asdict().items()
+    }
+
+
+def describe(reader: Reader) -> dict[str, Any]:
+    uses = Counter(dict.fromkeys(_USES, 0) | {"description": len(reader.description.body)})
+    payloads: Counter[str] = Counter()
+    files: dict[str, None] = {}
+    blocks = size = 0
+    for chunk, content in reader.contents():
+        size = chunk.offset + chunk.size
+        if isinstance(content, CodedBlock):
+            blocks += 1
+            for part in content.parts:
+                payloads[known_payload(part).name.lower()] += len(part.data)
+            bare, data = len(pack_block(CodedBlock(0, 0))), sum(len(part.data) for part in content.parts)
+            uses["samples"] += data
+            uses["parameters"] += len(pack_block(CodedBlock(0, 0, content.parts, limits=content.limits))) - bare - data
+            uses["invalid_runs"] += len(pack_block(CodedBlock(0, 0, gaps=content.gaps))) - bare
+        elif isinstance(content, Piece):
+            is_annotation = content.role.holds_annotations
+            uses["annotations" if is_annotation else "other_files"] += chunk.size
+            files[content.name or ("EDF annotations" if is_annotation else "trailing bytes")] = None
+        elif chunk.kind in _CHUNK_USES:
+            uses[_CHUNK_USES[chunk.kind]] += len(chunk.body)
+
+    record, promise = reader.record, reader.promise
+    samples = sum((segment.frames or 0) * segment.width for segment in record.segments)
+    counted = 8 * (size - uses["annotations"])
+    unsummarised: list[Errors | None] = [None if promise.is_lossy else NO_ERRORS] * len(record.channels)
+    return {
+        "format_version": chunks.VERSION,
+        "record": record.name,
+        "kind": record.kind,
+        "fs": record.rate,
+        "frames": record.frames,
+        "seconds": (record.frames or 0) / record.rate,
+        "samples": samples,
+        "segments": len(record.segments),
+        "blocks": blocks,
+        "comments": list(record.heading.comments),
+        "stored_files": list(files),
+        "algorithm": promise.method,
+        "lossy": bool(promise.remark()),
+        "byte_exact": record.exact,
+        "promise": {
+            "max_error": promise.max_error or None,
+            "rms": promise.rms or None,
+            "prd": promise.prd,
+            "ratio": promise.ratio,
+            "text": ", ".join(promise.terms()),
+        },
+        "input": {
+            "channels": list(promise.channels) or None,
+            "start": promise.start,
+            "stop": promise.stop,
+            "bandpass": list(promise.bandpass) or None,
+        },
+        "channels": [
+            {
+                "name": signal.name,
+                "units": signal.units,
+                "gain": signal.gain,
+                "baseline": signal.baseline,
+                "resolution": signal.bits,
+                "fs": record.rate * signal.per_frame,
+                "errors": errors and rounded_errors(errors, 4),
+            }
+            for signal, errors in zip(record.channels, reader.summary or unsummarised, strict=True)
+        ],
+        "size": size,
+        "bytes": {**uses, "framing": size - uses.total()},
+        "payloads": dict(payloads),
+        "ratio": sample_bits(record) / counted,
+        "bits_per_sample": counted / max(samples, 1),
+    }

@@ -1,0 +1,45 @@
+"""Tells whether an output is there already, made from the same files with the same options."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.encoder import Encoded
+from ecgzip.codec.options import Options, Plan
+from ecgzip.container.trailer import ORIGIN_BYTES
+from ecgzip.errors import EcgzipError
+from ecgzip.model.measures import NO_ERRORS
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Source
+
+NO_ORIGIN = bytes(ORIGIN_BYTES)
+
+
+def origin_of(source: Source, plan: Plan, promise: Promise, options: Options) -> bytes:
+    """A fingerprint of the input files and of the options that shape the output."""
+    numbers = [float(value or 0) for value in (plan.block, options.get("fs"), options.get("gain"))]
+    shape = (promise, plan.effort, numbers, options.get("annotations") is not False, len(source.record.channels))
+    digest = hashlib.sha256(ascii((shape, source.record.kind)).encode())
+    for path in source.paths:
+        with path.open("rb") as stream:
+            digest.update(os.fsencode(path.name) + b"\0%d\0" % os.fstat(stream.fileno()).st_size)
+            while data := stream.read(1 << 18):
+                digest.update(data)
+    return digest.digest()[:ORIGIN_BYTES]
+
+
+def finished(path: Path, origin: bytes) -> Encoded | None:
+    """The outcome of an earlier encode, if it is intact and has this origin."""
+    from ecgzip.codec.report import describe
+
+    try:
+        with Decoder(path) as decoder, decoder.reading():
+            reader = decoder.reader
+            if not reader.end or reader.end.origin != origin:
+                return None
+            info = describe(reader)
+    except EcgzipError:
+        return None
+    errors = reader.summary or [NO_ERRORS] * len(reader.record.channels)
+    return Encoded(path, info["samples"], info["size"], info["ratio"], info["bits_per_sample"], errors, skipped=True)

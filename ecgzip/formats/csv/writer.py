@@ -1,0 +1,88 @@
+"""A Source as a table: a column of times in seconds, then a column a channel, with invalid samples empty."""
+
+import csv
+import io
+import math
+import re
+from typing import IO
+
+import numpy as np
+
+from ecgzip.model.record import INVALID, Block, Samples, Signal, Source
+from ecgzip.system.names import printable
+
+_CELLS = 1 << 17  # formatted at once
+
+
+def spreadsheet_text(text: str) -> str:
+    """With an apostrophe first where a spreadsheet would see a formula or a number."""
+    text = printable(text).strip()
+    return "'" + text if re.match(r"[-=+@']|[\d.][\d.,:/ e-]*$", text) else text
+
+
+def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
+    """`remark` becomes a comment line above the names."""
+    record = source.record
+    per_frame = next(
+        (g.signals[0] for g in record.segments if g.signals and g.frames != 0), record.channels[0]
+    ).per_frame
+    rate = record.rate * per_frame
+    origin = (record.heading.time or 0.0) if record.kind == "csv" else 0.0
+    time_format = f"%.{max(6, math.ceil(math.log10(rate)) + 3)}f"
+
+    head = io.StringIO()
+    for line in (*(c for c in record.heading.comments if c.startswith("ecgzip:")), remark):
+        head.write(f"# {printable(line).replace(',', '')}\n" if line else "")
+    csv.writer(head, lineterminator="\n").writerow(
+        ["time (s)", *map(_title, record.channels, range(len(record.channels)))]
+    )
+    stream.write(head.getvalue().encode())
+
+    def write_rows(start: int, stop: int, present: dict[int, tuple[Signal, Samples]]) -> None:
+        lot = max(1, _CELLS // len(record.channels))
+        for first in range(start * per_frame, stop * per_frame, lot):
+            count, at = min(lot, stop * per_frame - first), first - start * per_frame
+            columns = [[time_format % time for time in (origin + (first + np.arange(count)) / rate).tolist()]]
+            for number in range(len(record.channels)):
+                signal, samples = present.get(number, (None, None))
+                columns.append(
+                    [""] * count if signal is None or samples is None else _cells(signal, samples[at : at + count])
+                )
+            stream.write(("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode())
+        stream.flush()
+
+    position = 0
+    for item in source.items(0, None):
+        if isinstance(item, Block):
+            index = record.segment_at(item.start)
+            pairs = zip(record.segments[index].signals, item.channels, strict=True)
+            write_rows(position, item.start, {})
+            position = item.start + item.frames
+            write_rows(item.start, position, dict(zip(record.channel_numbers(index), pairs, strict=True)))
+        elif item.role.holds_annotations:
+            source.note("its annotations are not carried into CSV; decode without --format to get them")
+    write_rows(position, record.frames or 0, {})
+
+
+def _is_in_counts(signal: Signal) -> bool:
+    return signal.counts or not signal.gain
+
+
+def _title(signal: Signal, number: int) -> str:
+    units = "" if _is_in_counts(signal) else signal.units
+    return spreadsheet_text((signal.name or f"ch{number}") + (f" ({units})" if units else ""))
+
+
+def _cells(signal: Signal, samples: Samples) -> list[str]:
+    distinct, positions = np.unique(samples, return_inverse=True)
+    if _is_in_counts(signal):
+        texts = list(map(str, distinct.tolist()))
+    else:
+        # A fixed number of decimals where that is exact, else the shortest digits that give the same double.
+        exact = (d for d in range(13) if (10**d / signal.gain).is_integer() and float(signal.baseline).is_integer())
+        decimals = next(exact, None)
+        values = (signal.physical(distinct) + 0.0).tolist()
+        texts = [repr(value) if decimals is None else f"{value:.{decimals}f}" for value in values]
+    if distinct[0] == INVALID:
+        texts[0] = ""
+    return np.array(texts, object)[positions].tolist()

@@ -1,0 +1,117 @@
+"""Which record a path names, and which records a folder holds."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ecgzip.errors import InputError, UsageError
+from ecgzip.formats.table import FORMATS, Format, format_by_suffix
+
+SUFFIX = ".ecgz"
+
+Listing = Mapping[str, Sequence[str]]  # names in a folder, by what precedes their last dot
+
+
+class Located(NamedTuple):
+    """A record on disk."""
+
+    path: Path  # the file to open
+    format: Format
+    siblings: Listing | None = None  # the names beside it that may belong to it, where its folder has been listed
+
+
+class Claim(NamedTuple):
+    """A header in a folder, and the files that belong to it."""
+
+    header: Path
+    files: set[Path]
+    siblings: Listing | None  # None if it heads only a part of another record
+
+
+@dataclass
+class Survey:
+    """What is under a folder."""
+
+    records: list[Located] = field(default_factory=list)
+    strays: list[Path] = field(default_factory=list)  # files that belong to no record
+
+
+def locate(path: Path, asked: Format | None) -> Located:
+    """The record that `100`, `100.hea`, `100.dat`, `night.edf` and so on name."""
+    suffix = path.suffix.lower()
+    if path.exists() and not path.is_dir():
+        if suffix == SUFFIX and asked is None:
+            raise UsageError(f"{path}: it is compressed already; use decode or inspect on it")
+        row = asked or format_by_suffix(path)
+        if row and (not row.file_set or suffix in row.suffixes):
+            return Located(path, row)
+    for row in [asked] if asked else FORMATS.values():
+        if row.file_set and (header := row.file_set.find_header(path)):
+            return Located(header, row)
+    if path.is_dir():
+        raise InputError(f"{path}: it is a folder; name one record in it")
+    if path.exists():
+        raise InputError(f"{path}: no header {path.stem}.hea is beside it; if it is raw, CSV or EDF, give --format")
+    raise InputError(f"{path}: no such record or file; check the path")
+
+
+def record_path(path: Path, row: Format) -> Path:
+    """How people name the record: `100` for a file set, while one that is a file keeps its suffix."""
+    return path.with_suffix("") if row.file_set else path
+
+
+def names_a_record(path: Path) -> bool:
+    return path.exists() or any(row.file_set and row.file_set.find_header(path) for row in FORMATS.values())
+
+
+def list_folder(folder: Path) -> Listing:
+    listing: dict[str, list[str]] = {}
+    for name in sorted(path.name for path in folder.iterdir()):
+        listing.setdefault(name.rpartition(".")[0], []).append(name)
+    return listing
+
+
+def folders(root: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder under `root` with its files, in a fixed order. Hidden folders are passed over."""
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    seen = set()
+    for folder, children, files in os.walk(root, onerror=fail, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:
+            children.clear()
+            continue
+        seen.add(real)
+        children[:] = sorted(child for child in children if not child.startswith("."))
+        yield Path(folder), sorted(files)
+
+
+def survey(root: Path, asked: Format | None) -> Survey:
+    """File sets claim their files first, since a header may lead to a file that looks like a record of its own."""
+    found = Survey()
+    claimed: set[Path] = set()
+    for folder, files in folders(root):
+        for row in [asked] if asked else FORMATS.values():
+            for claim in row.file_set.survey(folder, files) if row.file_set else ():
+                claimed |= claim.files
+                if claim.siblings is not None:
+                    found.records.append(Located(claim.header, row, claim.siblings))
+        for path in (folder / name for name in files):
+            if path in claimed or path.suffix == SUFFIX:
+                continue
+            if own := _single_file_format(path, asked):
+                found.records.append(Located(path, own))
+            else:
+                found.strays.append(path)
+    return found
+
+
+def _single_file_format(path: Path, asked: Format | None) -> Format | None:
+    row = format_by_suffix(path)
+    if not row or row.file_set or path.name.startswith("."):
+        return None
+    wanted = row is asked if asked else path.suffix.lower() not in row.vague_suffixes
+    return row if wanted else None

@@ -1,0 +1,144 @@
+"""Every file format: how it is recognised, read, restored and written, which files belong to it, and what it holds.
+
+A row names its functions as `module:function` in this package, so that a format is imported only when it is used.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ecgzip.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """A function that is imported when it is first called."""
+
+    place: str
+
+    def load(self) -> Any:
+        module, name = self.place.split(":")
+        return getattr(import_module(f"ecgzip.formats.{module}"), name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holds:
+    """What a format can hold, beyond samples at one rate."""
+
+    invalid_samples: bool = False
+    mixed_rates: bool = False
+    segments: bool = False  # signals and scales that change along the record
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSet:
+    """Which files belong to a record that is several: a header, and the files that it leads to."""
+
+    find_header: Lazy  # (path) -> the header of the record that the path names, or None
+    survey: Lazy  # (folder, the names of its files) -> a discovery.Claim for each header in it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    name: str  # for --format, and the `kind` of a record
+    title: str  # in messages
+
+    # How it is recognised. Under a folder, a suffix that other files have too counts only with --format.
+    suffixes: tuple[str, ...]
+    vague_suffixes: tuple[str, ...] = ()
+    file_set: FileSet | None = None  # None if a record is one file, which may then be a stream
+
+    # How it is read.
+    read: Lazy  # (file, label, reading.Hints) -> Source
+    states_scale: bool = True  # else --fs and --gain apply
+    states_channels: bool = True  # else --n-channels is needed
+
+    # How it is restored and written. `out` is a Staging for a file set, else a stream.
+    restore: Lazy | None  # (exact source of this kind, out): the original bytes; None if no record is ever exact
+    write: Lazy  # (any source, out, the remark that marks it as lossy)
+    suffix_for: Lazy | None = None  # (record, the name asked for or None) -> suffix, if that depends on the record
+    is_text: bool = False
+    holds: Holds
+
+    # How an excerpt is taken.
+    header_for_channels: Lazy | None = None  # (header, channel numbers, label), if an excerpt keeps the header
+    is_discontinuous: Lazy | None = None  # (record)
+    crop_annotations: Lazy | None = None  # (an annotation file's bytes, rate, first frame, end frame)
+
+
+_ROWS = [
+    Format(
+        name="wfdb",
+        title="WFDB",
+        suffixes=(".hea",),
+        file_set=FileSet(find_header=Lazy("wfdb.discovery:find_header"), survey=Lazy("wfdb.discovery:survey")),
+        read=Lazy("wfdb.reader:open_wfdb"),
+        restore=Lazy("wfdb.writer:restore_wfdb"),
+        write=Lazy("wfdb.writer:write_wfdb"),
+        holds=Holds(invalid_samples=True, mixed_rates=True, segments=True),
+        crop_annotations=Lazy("wfdb.annotations:crop_annotations"),
+    ),
+    Format(
+        name="edf",
+        title="EDF",
+        suffixes=(".edf", ".bdf"),
+        read=Lazy("edf.reader:open_edf"),
+        restore=Lazy("edf.writer:write_edf"),
+        write=Lazy("edf.writer:write_edf"),
+        suffix_for=Lazy("edf.writer:suffix_for"),
+        holds=Holds(mixed_rates=True),
+        header_for_channels=Lazy("edf.header:with_channels"),
+        is_discontinuous=Lazy("edf.header:is_discontinuous"),
+    ),
+    Format(
+        name="csv",
+        title="CSV",
+        suffixes=(".csv", ".tsv", ".txt"),
+        vague_suffixes=(".tsv", ".txt"),
+        read=Lazy("csv.reader:open_csv"),
+        states_scale=False,
+        restore=None,
+        write=Lazy("csv.writer:write_csv"),
+        is_text=True,
+        holds=Holds(invalid_samples=True, segments=True),
+    ),
+    Format(
+        name="raw",
+        title="raw",
+        suffixes=(".raw",),
+        vague_suffixes=(".raw",),
+        read=Lazy("raw:open_raw"),
+        states_scale=False,
+        states_channels=False,
+        restore=Lazy("raw:write_raw"),
+        write=Lazy("raw:write_raw"),
+        holds=Holds(invalid_samples=True),
+    ),
+]
+FORMATS = {row.name: row for row in _ROWS}
+
+# It holds the most, so it is the kind of a record that was never a file, or that its own format can no longer hold.
+FALLBACK = FORMATS["wfdb"]
+
+_BY_SUFFIX = {suffix: row for row in _ROWS for suffix in row.suffixes}
+
+
+def format_named(name: str | None) -> Format | None:
+    """The row that --format asks for, if it was given."""
+    if name is not None and name not in FORMATS:
+        raise UsageError(f"'{name}' is not a format; choose from {', '.join(FORMATS)}")
+    return None if name is None else FORMATS[name]
+
+
+def format_by_suffix(path: str | Path) -> Format | None:
+    return _BY_SUFFIX.get(Path(path).suffix.lower())
+
+
+def stream_formats() -> str:
+    """For messages: the formats that a stream can carry, the plainest first."""
+    *names, last = (row.name for row in reversed(FORMATS.values()) if not row.file_set)
+    return f"{', '.join(names)} or {last}"

@@ -1,0 +1,128 @@
+"""How far decoded samples are from the original ones, over the valid samples."""
+
+import math
+from typing import NamedTuple
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.system.native import doubles, int32s
+
+from ecgzip.model.record import INVALID, Reals, Samples
+
+WINDOW_SECONDS = 10
+
+
+class Moments(NamedTuple):
+    """Sums over a stretch of one channel, from which every measure follows."""
+
+    valid: float = 0.0  # how many samples
+    mean: float = 0.0
+    spread: float = 0.0  # the sum of (x - mean)²
+    squared_error: float = 0.0
+    max_error: float = 0.0
+
+
+class Errors(NamedTuple):
+    """One channel's measures. A PRD is a percentage, and None where an error is divided by zero."""
+
+    max_error: int
+    rms: float
+    prdn: float | None  # the mean removed
+    prd_zero: float | None  # the ADC zero removed
+    prd_raw: float | None  # nothing removed
+    worst_10s_prdn: float | None
+
+
+NO_ERRORS = Errors(0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+def moments(original: Samples, decoded: Samples) -> Moments:
+    return Moments(*_windows(original, decoded, len(original), len(original) or 1)[0].tolist())
+
+
+def percent(squared_error: float, energy: float) -> float | None:
+    if not squared_error:
+        return 0.0
+    return 100 * math.sqrt(squared_error / energy) if energy else None
+
+
+def _merged(rows: Reals) -> Reals:
+    """The moments of several stretches as those of one."""
+    valid = rows[:, 0].sum()
+    mean = (rows[:, 0] * rows[:, 1]).sum() / max(valid, 1)
+    spread = (rows[:, 2] + rows[:, 0] * (rows[:, 1] - mean) ** 2).sum()
+    return np.array([valid, mean, spread, rows[:, 3].sum(), rows[:, 4].max()])
+
+
+class Tally:
+    """Gathers one channel's errors block by block. Its 10 s windows do not depend on the blocks."""
+
+    def __init__(self, rate: float, zero: int = 0) -> None:
+        self._window = min(max(2, round(WINDOW_SECONDS * rate)), 2**40)
+        self._zero = zero
+        self._seen = 0
+        self._total: Reals = np.zeros(5)
+        self._open_window = np.zeros(5)
+        self._worst = -1.0
+
+    def add(self, original: Samples, decoded: Samples) -> None:
+        rows = _windows(original, decoded, self._window - self._seen % self._window, self._window)
+        self._seen += len(original)
+        self._total = _merged(np.vstack([self._total, rows]))
+        rows[0] = _merged(np.vstack([self._open_window, rows[0]]))
+        self._open_window = rows[-1].copy()
+        closed = rows[:-1][rows[:-1, 2] > 0]
+        self._worst = max(self._worst, float((closed[:, 3] / closed[:, 2]).max(initial=-1.0)))
+
+    def errors(self) -> Errors:
+        total, last = Moments(*self._total.tolist()), Moments(*self._open_window.tolist())
+        prdn = percent(total.squared_error, total.spread)
+        worst = self._worst
+        if last.spread and (worst < 0 or 2 * last.valid >= self._window):
+            worst = max(worst, last.squared_error / last.spread)
+        return Errors(
+            int(total.max_error),
+            math.sqrt(total.squared_error / max(total.valid, 1)),
+            prdn,
+            percent(total.squared_error, total.spread + total.valid * (total.mean - self._zero) ** 2),
+            percent(total.squared_error, total.spread + total.valid * total.mean**2),
+            100 * math.sqrt(worst) if worst >= 0 else prdn,
+        )
+
+
+def _windows(original: Samples, decoded: Samples, first: cy.longlong, window: cy.longlong) -> Reals:
+    """Moments of the first `first` samples and of each `window` after. The last row is the unfinished one."""
+    n: cy.longlong = len(original)
+    count: cy.longlong = 1 if n < first else 2 + (n - first) // window
+    rows = np.zeros((count, 5))
+    x, y, out = int32s(original, n), int32s(decoded, n), doubles(rows, 5 * count)
+    invalid: cy.int = INVALID
+    start: cy.longlong = 0
+    with cy.nogil:
+        for row in range(count):
+            stop = min(n, first + row * window)
+            _measure(x + start, y + start, stop - start, invalid, out + 5 * row)
+            start = stop
+    return rows
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _measure(x: cy.p_int, y: cy.p_int, n: cy.longlong, invalid: cy.int, out: cy.p_double) -> cy.void:
+    count: cy.longlong = 0
+    total: cy.longlong = 0
+    for i in range(n):
+        count += x[i] != invalid
+        total += x[i] if x[i] != invalid else 0
+    mean: cy.double = cy.cast(cy.double, total) / max(count, 1)
+    spread: cy.double = 0
+    squares: cy.double = 0
+    largest: cy.double = 0
+    for i in range(n):
+        if x[i] != invalid:
+            error: cy.double = abs(cy.cast(cy.double, x[i]) - y[i])
+            spread += (x[i] - mean) * (x[i] - mean)
+            squares += error * error
+            largest = max(largest, error)
+    out[0], out[1], out[2], out[3], out[4] = count, mean, spread, squares, largest

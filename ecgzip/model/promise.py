@@ -1,0 +1,89 @@
+"""What a file says of how it was made and what it guarantees, and the test of that guarantee."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ecgzip.model.measures import Moments, moments
+from ecgzip.model.record import Samples, Signal
+from ecgzip.model.units import Amount, number_text
+
+_WIDEST_ERROR = 2**32  # no two samples differ by more
+
+
+class Bound(NamedTuple):
+    """The error that some samples of one channel may have, in ADC units. None leaves that measure free."""
+
+    max_error: int | None = None
+    squared_error: float | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.max_error == 0 or (self.squared_error is not None and self.squared_error < 1)
+
+    def allows(self, found: Moments) -> bool:
+        return (self.max_error is None or found.max_error <= self.max_error) and (
+            self.squared_error is None or found.squared_error <= self.squared_error
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Promise:
+    algorithm: str = "lossless"
+    settings: str = ""  # the algorithm's keys, as given: key=value,...
+    max_error: str = ""  # an Amount
+    rms: str = ""
+    prd: float | None = None
+    ratio: float | None = None
+    # How the input was prepared. The errors are measured against the result.
+    channels: tuple[int, ...] = ()
+    input_channels: int = 0  # how many a raw input had, if `channels` chose among them
+    start: int = 0
+    stop: int | None = None
+    bandpass: tuple[float, ...] = ()
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.algorithm != "lossless"
+
+    @property
+    def method(self) -> str:
+        return self.algorithm + (f":{self.settings}" if self.settings else "")
+
+    def spares(self, signal: Signal) -> bool:
+        """Whether a signal stays lossless because a voltage target means nothing for it."""
+        amounts = [Amount.parse(text) for text in (self.max_error, self.rms) if text]
+        return any(amount.in_adc_units(signal.gain, signal.units) is None for amount in amounts)
+
+    def bound(self, signal: Signal, samples: Samples) -> Bound:
+        """What the promise allows for these samples. Kept in every block, it is kept in the whole."""
+        if not self.is_lossy or self.spares(signal):
+            return Bound(0)
+        largest, rms = (
+            Amount.parse(text).in_adc_units(signal.gain, signal.units) if text else None
+            for text in (self.max_error, self.rms)
+        )
+        budgets = []
+        if rms is not None or self.prd is not None:
+            own = moments(samples, samples)
+            budgets += [] if rms is None else [rms**2 * own.valid]
+            budgets += [] if self.prd is None else [(self.prd / 100) ** 2 * own.spread]
+        return Bound(None if largest is None else min(math.floor(largest), _WIDEST_ERROR), min(budgets, default=None))
+
+    def terms(self) -> list[str]:
+        """The guarantees in words."""
+        amounts = {"max error": self.max_error, "RMS error": self.rms}
+        terms = [f"{name} {text}{' ADC units' * text[-1].isdigit()}" for name, text in amounts.items() if text]
+        terms += [] if self.prd is None else [f"PRDN {number_text(self.prd)}%"]
+        return terms + ([] if self.ratio is None else [f"ratio {number_text(self.ratio)}"])
+
+    def remark(self) -> str:
+        """The comment that a lossy decode carries in its header; empty if no sample was changed."""
+        if not self.is_lossy and not self.bandpass:
+            return ""
+        terms = self.terms()
+        if self.is_lossy and not (self.max_error or self.rms or self.prd is not None):
+            terms.append("no error bound")
+        if self.bandpass:
+            terms.append(f"after a {'-'.join(map(number_text, self.bandpass))} Hz band-pass")
+        return f"ecgzip: lossy, {', '.join([self.method if self.is_lossy else 'filtered', *terms])}"

@@ -1,0 +1,250 @@
+"""The one in-memory model of a record, whatever kind of file it came from."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgzip.model import limits
+from ecgzip.system.names import stays_inside
+
+Samples = NDArray[np.int32]
+Reals = NDArray[np.floating[Any]]  # float64, where a kernel reads them
+
+INVALID = -(2**31)  # marks a sample with no value; each file format's own mark is translated to it
+HIGHEST = 2**31 - 1
+GAP = "~"  # the name of a segment without signals, and of the file of a signal without samples
+READ_SAMPLES = 1 << 21  # how many samples a reader hands over at once, at most
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signal:
+    """One channel. Its physical value is (sample - baseline) / gain, in `units`."""
+
+    name: str = ""
+    units: str = "mV"
+    gain: float = 200.0  # 0 if uncalibrated
+    baseline: float = 0.0
+    resolution: int = 16  # the ADC's bits; 0 if the header does not say
+    zero: int = 0  # the sample in the middle of the ADC's range
+    low: int = -32767  # the range of valid samples
+    high: int = 32767
+    per_frame: int = 1
+    skew: int = 0  # how many stored frames precede frame 0
+    # Where it is stored, in a record that is several files:
+    file: str = ""
+    format: int = 0
+    offset: int = 0
+    initial: int = 0  # what the differences of format 8 start from
+    counts: bool = False  # a table gave ADC values rather than physical ones
+
+    @property
+    def bits(self) -> int:
+        """The ADC resolution, with WFDB's default where none is stated."""
+        return self.resolution or min(10 if self.format == 8 else 12, (self.high - self.low).bit_length())
+
+    def physical(self, samples: Samples) -> Reals:
+        """Physical values, NaN where invalid. An uncalibrated signal gets WFDB's default gain of 200."""
+        values = (samples - np.float64(self.baseline)) / (self.gain or 200.0)
+        values[samples == INVALID] = np.nan
+        return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heading:
+    """What a header says beside its signals."""
+
+    comments: tuple[str, ...] = ()
+    time: float | None = None  # seconds after midnight
+    date: str = ""  # YYYY-MM-DD
+    counter_rate: float = 0.0
+    counter_base: float = 0.0
+    original: bytes = b""  # the header itself
+
+    def with_comment(self, comment: str) -> "Heading":
+        return replace(self, comments=(*self.comments, comment)) if comment else self
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segment:
+    """A stretch of a record over which its signals do not change."""
+
+    name: str = ""
+    frames: int | None = None  # None for a stream, whose length is known only at its end
+    signals: tuple[Signal, ...] = ()
+    heading: Heading = Heading()  # of a segment that has a header of its own
+
+    @cached_property
+    def width(self) -> int:
+        """Samples in one frame."""
+        return sum(signal.per_frame for signal in self.signals)
+
+    @property
+    def read_frames(self) -> int:
+        return max(1, READ_SAMPLES // max(1, self.width))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    kind: str  # the name of the format that it came from
+    name: str = ""
+    suffix: str = ""  # of a record that is one file
+    rate: float = 0.0  # frames a second
+    segments: tuple[Segment, ...] = ()
+    segmented: bool = False  # its segments have names, and headers of their own
+    heading: Heading = Heading()
+    exact: bool = False  # the samples and pieces give back the original files, byte for byte
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The first frame of each segment."""
+        return list(itertools.accumulate((segment.frames or 0 for segment in self.segments[:-1]), initial=0))
+
+    @property
+    def frames(self) -> int | None:
+        last = self.segments[-1].frames
+        return None if last is None else self.starts[-1] + last
+
+    @property
+    def has_layout(self) -> bool:
+        """Whether the first segment only lists the signals that the others draw on."""
+        return self.segmented and self.segments[0].frames == 0
+
+    def segment_at(self, frame: int) -> int:
+        return bisect.bisect_right(self.starts, frame) - 1
+
+    def spans(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, int, int]]:
+        """(segment, first frame, end frame) of each segment's share of a span. The length must be known."""
+        for index, (segment, first) in enumerate(zip(self.segments, self.starts, strict=True)):
+            end = first + (segment.frames or 0)
+            low, high = max(first, start), end if stop is None else min(end, stop)
+            if low < high:
+                yield index, low, high
+
+    @cached_property
+    def _channels(self) -> tuple[tuple[Signal, ...], list[list[int]]]:
+        found: dict[tuple[str, int], tuple[int, Signal]] = {}
+        numbers = []
+        for segment in self.segments:
+            seen: dict[str, int] = {}
+            row = []
+            for signal in segment.signals:
+                label = signal.name if self.has_layout else ""
+                seen[label] = seen.get(label, 0) + 1
+                row.append(found.setdefault((label, seen[label]), (len(found), signal))[0])
+            numbers.append(row)
+        return tuple(signal for _, signal in found.values()), numbers
+
+    @property
+    def channels(self) -> tuple[Signal, ...]:
+        """The signals of the whole record. Under a layout they match by name, otherwise by position."""
+        return self._channels[0]
+
+    def channel_numbers(self, segment: int) -> list[int]:
+        """Which of `channels` each signal of a segment is."""
+        return self._channels[1][segment]
+
+    @cached_property
+    def signal_files(self) -> dict[str, Signal]:
+        """Each signal file's name, with one of its signals."""
+        return {signal.file: signal for segment in self.segments for signal in segment.signals if signal.format}
+
+    def fault(self) -> str | None:
+        """What makes this record impossible or puts it beyond the format's limits, if anything does."""
+        if not limits.MIN_RATE <= self.rate <= limits.MAX_RATE:
+            return f"a sampling rate of {self.rate:g} Hz is out of range"
+        if not 0 < len(self.segments) <= (limits.MAX_SEGMENTS if self.segmented else 1):
+            return f"{len(self.segments)} segments are out of range (at most {limits.MAX_SEGMENTS})"
+        if sum(len(segment.signals) for segment in self.segments) > limits.MAX_SIGNALS_IN_ALL_SEGMENTS:
+            return f"the segments have more than {limits.MAX_SIGNALS_IN_ALL_SEGMENTS} signals together"
+        if len(self.channels) > limits.MAX_SIGNALS:
+            return f"{len(self.channels)} signals are more than the limit of {limits.MAX_SIGNALS}"
+        if any((segment.frames or 0) < 0 for segment in self.segments) or (self.frames or 0) > limits.MAX_FRAMES:
+            return "the length is out of range"
+        if self.segmented and any(segment.frames is None for segment in self.segments):
+            return "a segment has no length"
+        names = [self.name, self.name + self.suffix]
+        for segment in self.segments:
+            if segment.width > limits.MAX_FRAME_SAMPLES:
+                return f"{segment.width} samples a frame are more than the limit of {limits.MAX_FRAME_SAMPLES}"
+            if not all(map(_is_possible, segment.signals)):
+                return "a signal's gain, baseline, resolution, range, skew or samples a frame is out of range"
+            names += [segment.name or self.name, *(signal.file for signal in segment.signals if signal.file)]
+        for name in dict.fromkeys(names):
+            if not stays_inside(name):
+                return f"the name '{name}' is not a file name inside the record's folder"
+        return None
+
+
+def _is_possible(signal: Signal) -> bool:
+    return (
+        (signal.gain == 0 or 1e-100 < abs(signal.gain) < 1e100)
+        and math.fabs(signal.baseline) < 1e100
+        and 0 <= signal.resolution <= 64
+        and INVALID < signal.low <= signal.high <= HIGHEST
+        and max(abs(signal.zero), abs(signal.initial)) <= 2**32
+        and signal.per_frame > 0
+        and 0 <= signal.skew * signal.per_frame <= limits.MAX_SKEW_SAMPLES
+        and 0 <= signal.offset <= limits.MAX_FRAMES
+    )
+
+
+class Block(NamedTuple):
+    """Consecutive frames of one segment: for each of its signals, frames × per_frame samples."""
+
+    start: int
+    frames: int
+    channels: list[Samples]
+
+
+class Role(IntEnum):
+    """What a stored piece is."""
+
+    ANNOTATION_FILE = 0
+    SIGNAL_BYTES = 1  # of a signal file: a preamble, trailing bytes, or bytes with unused bits set
+    SIGNAL_FILE = 2  # one that is compressed already, in a way that no encoder could repeat
+    ANNOTATION_SIGNALS = 3  # text that a file keeps in the place of samples
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self in (Role.ANNOTATION_FILE, Role.ANNOTATION_SIGNALS)
+
+
+class Piece(NamedTuple):
+    """Bytes of a file that are kept as they are."""
+
+    role: Role
+    name: str
+    offset: int
+    data: bytes
+    last: bool = True  # False if the next piece of this file continues it
+
+
+Items = Iterator[Block | Piece]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A record that can be read. `items(start, stop)` yields blocks that cover at least those frames."""
+
+    record: Record
+    items: Callable[[int, int | None], Items]
+    label: str  # how messages name it
+    paths: tuple[Path, ...] = ()
+    live: bool = False  # it can be read only once, and reading may wait for a writer
+    notes: list[str] = field(default_factory=list)
+
+    def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+        return (item for item in self.items(start, stop) if isinstance(item, Block))
+
+    def note(self, text: str) -> None:
+        if (line := f"{self.label}: {text}") not in self.notes:
+            self.notes.append(line)

@@ -1,0 +1,39 @@
+"""Writes or reads how much of each component every beat has."""
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.payloads.binary_coder.coder import MODEL_CELLS, BinaryCoder, capped_bit_length
+from cython.cimports.ecgzip.system.native import int32s, int64s
+from numpy.typing import NDArray
+
+from ecgzip.errors import DamagedError
+
+Numbers = NDArray[np.int64]
+
+
+def code_amounts(coder: BinaryCoder, given: Numbers, beats: cy.Py_ssize_t, carry: Numbers) -> Numbers:
+    """Each beat's amount of each atom, against `carry` eighths of the last beat's: shapes change slowly."""
+    atoms: cy.Py_ssize_t = len(carry)
+    table, models = coder.working_copy(given, beats * atoms), coder.models_of("amount", 64)
+    value, cells, eighths = int64s(table, beats * atoms), int32s(models, 0), int64s(carry, atoms)
+    misses = np.zeros(beats + 1, np.int64)
+    recent = int64s(misses, beats + 1)  # how far off the beat's earlier amounts were, against what is usual
+    for atom in range(atoms):
+        last: cy.longlong = 0
+        usual: cy.longlong = 32
+        for beat in range(beats):
+            expected = (last * eighths[atom] + 4) >> 3
+            context: cy.int = 4 * _half_octave(usual) + (min(3, recent[beat] >> 3) if atom else 1)
+            miss = coder.integer(cells + MODEL_CELLS * context, value[beat * atoms + atom] - expected)
+            last = value[beat * atoms + atom] = expected + miss
+            if abs(last) > 1 << 30:
+                raise DamagedError("an atom's amount is out of range")
+            recent[beat] = (recent[beat] + min(64, (256 * abs(miss) + 64) // (usual + 4))) >> 1
+            usual += (16 * abs(miss) - usual + 4) >> 3
+    return table.reshape(beats, atoms)
+
+
+@cy.cfunc
+def _half_octave(size: cy.longlong) -> cy.int:
+    length = capped_bit_length(size >> 2, 8)
+    return max(0, 2 * length - 1 + (size >> length & 1)) if length < 8 else 15

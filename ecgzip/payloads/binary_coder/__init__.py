@@ -1,0 +1,1 @@
+"""spec/binary-coder.md: the arithmetic coder, and the beat grid that two payloads share."""

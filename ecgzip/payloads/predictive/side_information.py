@@ -1,0 +1,43 @@
+"""A predictor's alphabet and coefficients, which are too many for a Python loop. Each function writes or reads."""
+
+import cython as cy
+import numpy as np
+from cython.cimports.ecgzip.payloads.binary_coder.coder import MODEL_CELLS, BinaryCoder, capped_bit_length
+from cython.cimports.ecgzip.system.native import int32s, int64s
+from numpy.typing import NDArray
+
+from ecgzip.errors import DamagedError
+from ecgzip.model.record import HIGHEST, INVALID, Samples
+
+Numbers = NDArray[np.int64]
+
+
+def code_alphabet(coder: BinaryCoder, given: Samples | None, size: cy.Py_ssize_t) -> Samples:
+    """Rising values. Each step goes against the second before it, as a rescaled ADC's steps repeat in short cycles."""
+    alphabet = np.zeros(size, np.int32) if given is None else given.copy()
+    models = coder.models_of("gap", 9)
+    value, cells = int32s(alphabet, size), int32s(models, 0)
+    value[0] = coder.number("level", value[0], INVALID, HIGHEST)
+    one: cy.longlong = 0
+    two: cy.longlong = 0
+    three: cy.longlong = 0
+    for i in range(1, size):
+        context: cy.int = 3 * ((one > two) + (one >= two)) + (three > two) + (three >= two)
+        gap = two + coder.integer(cells + MODEL_CELLS * context, cy.cast(cy.longlong, value[i]) - value[i - 1] - two)
+        if gap < 1 or value[i - 1] + gap > 2147483647:
+            raise DamagedError("its alphabet does not rise, or leaves the range of samples")
+        value[i] = value[i - 1] + gap
+        one, two, three = gap, one, two
+    return alphabet
+
+
+def code_coefficients(coder: BinaryCoder, given: Numbers, rows: cy.Py_ssize_t, columns: cy.Py_ssize_t) -> Numbers:
+    """16-bit coefficients, each modelled on the sizes of the two before it."""
+    table, models = coder.working_copy(given, rows * columns), coder.models_of("coefficient", 8)
+    value, cells = int64s(table, rows * columns), int32s(models, 0)
+    for i in range(rows * columns):
+        context: cy.int = capped_bit_length(abs(value[i - 1]) + abs(value[i - 2]), 6) if i % columns > 1 else 7
+        value[i] = coder.integer(cells + MODEL_CELLS * context, value[i])
+        if abs(value[i]) > 32767:
+            raise DamagedError("a coefficient does not fit 16 bits")
+    return table.reshape(rows, columns)

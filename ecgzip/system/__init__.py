@@ -1,0 +1,1 @@
+"""What the operating system and the machine give: files, streams, names, threads, processes and memory."""
