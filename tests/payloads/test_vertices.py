@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from support import TESTDATA, read, round_trip
 
 import ecgzip
 from ecgzip.container.reader import Reader
+from ecgzip.payloads.vertices.bit_fields import pack_fields, unpack_fields
 
 
 def parts(data):
@@ -46,3 +49,19 @@ def test_entropy_packing_is_smaller():
         ecgzip.compress(TESTDATA / "208x", algorithm=f"sapa2:pack={p}", max_error=10) for p in ("fixed", "entropy")
     )
     assert len(packed) < 0.75 * len(fixed)
+
+
+@pytest.mark.parametrize("width", range(2, 57))
+def test_fields_of_any_width_lie_back_to_back(width):
+    for count in (1, 2, 7, 8, 9, 50):
+        fields = np.random.default_rng(count).integers(0, 2**width, count, np.uint64)
+        bits = pack_fields(fields, width)
+        assert bits.to01() == "".join(f"{field:0{width}b}" for field in fields.tolist())
+        assert np.array_equal(unpack_fields(bits, width, count), fields)
+
+
+@pytest.mark.parametrize("algorithm, needed", [("sapa2", True), ("sapa2:pack=entropy", False), ("beat", False)])
+def test_bitarray_is_loaded_only_for_fixed_fields(algorithm, needed):
+    code = f"import ecgzip, sys; ecgzip.compress([1, 5, 2], fs=9, algorithm='{algorithm}', max_error=1)"
+    code += "; print(*sys.modules)"
+    assert ("bitarray" in subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split()) == needed

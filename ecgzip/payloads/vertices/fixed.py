@@ -1,12 +1,13 @@
-"""Payload 1: vertices in fixed-width fields."""
+"""Payload 1: vertices in fixed-width fields. bitarray is loaded only once a file has such a part."""
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.system.native import int32s, octets
+from cython.cimports.ecgzip.system.native import int32s, int64s
 
 from ecgzip.errors import DamagedError
 from ecgzip.model.record import HIGHEST, Samples
 from ecgzip.payloads import Part, Payload
+from ecgzip.payloads.vertices.bit_fields import Fields, pack_fields, unpack_fields
 from ecgzip.payloads.vertices.polyline import Polyline
 from ecgzip.system.fields import Cursor, signed_varint, varint
 
@@ -21,58 +22,55 @@ def amplitude_field(values: Samples, least_bits: int) -> tuple[int, int]:
     return bits, 0 if low >= 0 and high >> bits == 0 else low
 
 
-def encode_fixed(line: Polyline, first: int, time_bits: cy.int, least_amplitude_bits: int) -> Part:
-    amplitude_bits: cy.int
-    origin: cy.longlong
+def encode_fixed(line: Polyline, first: int, time_bits: int, least_amplitude_bits: int) -> Part:
+    from bitarray import bitarray
+
     amplitude_bits, origin = amplitude_field(line.values, least_amplitude_bits)
-    count: cy.Py_ssize_t = len(line.times)
-    width = time_bits + amplitude_bits
-    packed = np.zeros((count * width + 7) // 8, np.uint8)
-    times, values, out = int32s(line.times, count), int32s(line.values, count), octets(packed, len(packed))
-    pending: cy.ulonglong = 0
-    held: cy.int = 0
-    with cy.nogil:
-        for i in range(count):
-            delta: cy.ulonglong = times[i] - times[i - 1] - 1 if i else 0
-            pending = (pending << time_bits | delta) << amplitude_bits | cy.cast(cy.ulonglong, values[i] - origin)
-            held += width
-            while held >= 8:
-                held -= 8
-                out[0] = pending >> held
-                out += 1
-        if held:
-            out[0] = pending << (8 - held)
-    parameters = varint(time_bits) + varint(amplitude_bits) + signed_varint(origin) + varint(count)
-    return Part(Payload.FIXED_VERTICES, 1, parameters, first.to_bytes(8, "big") + packed.tobytes())
+    bits = bitarray(f"{first:0{FIRST_TIME_BITS}b}", endian="big")
+    bits += pack_fields(_as_fields(line, amplitude_bits, origin), time_bits + amplitude_bits)
+    parameters = varint(time_bits) + varint(amplitude_bits) + signed_varint(origin) + varint(len(line.times))
+    return Part(Payload.FIXED_VERTICES, 1, parameters, bits.tobytes())
 
 
-def decode_fixed(part: Part, samples: cy.longlong, first: int) -> Polyline:
+def decode_fixed(part: Part, samples: int, first: int) -> Polyline:
+    from bitarray import bitarray
+
     cursor = Cursor(part.parameters)
-    time_bits: cy.int = cursor.varint("the width of a time delta", 1, MAX_TIME_BITS)
-    amplitude_bits: cy.int = cursor.varint("the width of an amplitude", 1, 32)
-    origin: cy.longlong = cursor.signed_varint("the origin", -HIGHEST, HIGHEST)
-    count: cy.Py_ssize_t = cursor.varint("the vertex count", 1, samples)
+    time_bits = cursor.varint("the width of a time delta", 1, MAX_TIME_BITS)
+    amplitude_bits = cursor.varint("the width of an amplitude", 1, 32)
+    origin = cursor.signed_varint("the origin", -HIGHEST, HIGHEST)
+    count = cursor.varint("the vertex count", 1, samples)
     cursor.finish()
-    width = time_bits + amplitude_bits
-    data = part.data
-    if len(data) != 8 + (count * width + 7) // 8 or int.from_bytes(data[:8], "big") != first:
+    width, bits = time_bits + amplitude_bits, bitarray(buffer=part.data, endian="big")
+    spare_bits = len(bits) - FIRST_TIME_BITS - count * width
+    if not 0 <= spare_bits < 8 or int(bits[:FIRST_TIME_BITS].to01(), 2) != first:
         raise DamagedError("its vertices have the wrong size or first time")
-    line = Polyline(np.empty(count, np.int32), np.empty(count, np.int32))
-    times, values, source = int32s(line.times, count), int32s(line.values, count), octets(data, 8) + 8
-    one: cy.ulonglong = 1
-    pending: cy.ulonglong = 0
-    held: cy.int = 0
+    return _as_polyline(unpack_fields(bits[FIRST_TIME_BITS:], width, count), amplitude_bits, origin, samples)
+
+
+def _as_fields(line: Polyline, amplitude_bits: cy.int, origin: cy.longlong) -> Fields:
+    """For each vertex, its time step less one, followed by its amplitude."""
+    count: cy.Py_ssize_t = len(line.times)
+    fields = np.empty(count, np.int64)
+    times, values, out = int32s(line.times, count), int32s(line.values, count), int64s(fields, count)
+    with cy.nogil:
+        out[0] = values[0] - origin
+        for i in range(1, count):
+            out[i] = cy.cast(cy.longlong, times[i] - times[i - 1] - 1) << amplitude_bits | (values[i] - origin)
+    return fields.view(np.uint64)
+
+
+def _as_polyline(fields: Fields, amplitude_bits: cy.int, origin: cy.longlong, samples: cy.longlong) -> Polyline:
+    count: cy.Py_ssize_t = len(fields)
+    line, signed = Polyline(np.empty(count, np.int32), np.empty(count, np.int32)), fields.view(np.int64)
+    times, values, field = int32s(line.times, count), int32s(line.values, count), int64s(signed, count)
+    amplitude_mask: cy.longlong = (cy.cast(cy.longlong, 1) << amplitude_bits) - 1
     time: cy.longlong = -1
     highest: cy.longlong = 0
     with cy.nogil:
         for i in range(count):
-            while held < width:
-                pending = pending << 8 | source[0]
-                source += 1
-                held += 8
-            held -= width
-            time += 1 + cy.cast(cy.longlong, pending >> (held + amplitude_bits) & ((one << time_bits) - 1))
-            value = origin + cy.cast(cy.longlong, pending >> held & ((one << amplitude_bits) - 1))
+            time += 1 + (field[i] >> amplitude_bits)
+            value = origin + (field[i] & amplitude_mask)
             highest = max(highest, value)
             times[i], values[i] = time, value
     if times[0] != 0 or time != samples - 1 or highest > HIGHEST:
