@@ -124,8 +124,6 @@ FORMATS = {row.name: row for row in _ROWS}
 # It holds the most, so it is the kind of a record that was never a file, or that its own format can no longer hold.
 FALLBACK = FORMATS["wfdb"]
 
-_BY_SUFFIX = {suffix: row for row in _ROWS for suffix in row.suffixes}
-
 
 def format_named(name: str | None) -> Format | None:
     """The row that --format asks for, if it was given."""
@@ -135,7 +133,8 @@ def format_named(name: str | None) -> Format | None:
 
 
 def format_by_suffix(path: str | Path) -> Format | None:
-    return _BY_SUFFIX.get(Path(path).suffix.lower())
+    suffix = Path(path).suffix.lower()
+    return next((row for row in FORMATS.values() if suffix in row.suffixes), None)
 
 
 def stream_formats() -> str:

@@ -1,0 +1,84 @@
+"""The rules that docs/architecture.md gives for the folders."""
+
+import ast
+from collections import Counter
+
+import pytest
+from support import ROOT
+
+from ecgzip.formats.table import FORMATS
+
+PACKAGE = ROOT / "ecgzip"
+MODULES = sorted(PACKAGE.rglob("*.py"))
+
+# From the top down. A module may import from its own layer and from those below it.
+LAYERS = [
+    "__init__ __main__ cli",
+    "bench",
+    "pictures",
+    "api archive batch inputs recording",
+    "codec",
+    "algorithms",
+    "container",
+    "payloads",
+    "formats",
+    "model",
+    "system",
+    "errors",
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
+
+
+def place(path):
+    return path.relative_to(PACKAGE).with_suffix("").parts
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+
+
+def imports(path):
+    """What a module imports or cimports from the package, each as the parts of its name after `ecgzip`."""
+    for node in nodes(path):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path}: a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                top, *parts = (prefix + alias.name).removeprefix("cython.cimports.").split(".")
+                if top == "ecgzip" and parts and parts != ["__version__"]:
+                    yield parts
+
+
+def test_a_folder_imports_only_from_those_below_it():
+    found = [(path, name) for path in MODULES for name in imports(path)]
+    assert len(found) > 500
+    assert [(path, name) for path, name in found if DEPTH[name[0]] < DEPTH[place(path)[0]]] == []
+
+
+def test_no_module_imports_anothers_private_name():
+    """Ruff's rule SLF does the same for attributes."""
+    assert [(path, name) for path in MODULES for name in imports(path) if name[-1].startswith("_")] == []
+
+
+def test_only_formats_and_container_name_a_format():
+    names = {word for row in FORMATS.values() for word in (row.name, *row.suffixes)}
+    for path in (path for path in MODULES if place(path)[0] not in ("formats", "container")):
+        assert not names & {node.value for node in nodes(path) if isinstance(node, ast.Constant)}, path
+        own_folders = {".".join(name[1:3]) for name in imports(path) if name[0] == "formats" and name[1] in FORMATS}
+        assert own_folders <= ({"wfdb.library"} if path.name == "recording.py" else set()), path  # for from_wfdb
+
+
+def test_no_format_imports_another():
+    for path in (path for path in MODULES if place(path)[0] == "formats"):
+        others = FORMATS.keys() - {place(path)[1]}
+        assert [name for name in imports(path) if name[0] == "formats" and name[1] in others] == [], path
+
+
+@pytest.mark.parametrize("top", ["ecgzip", "tests", "spec"])
+def test_no_folder_holds_more_than_14_modules(top):
+    assert max(Counter(path.parent for path in (ROOT / top).rglob("*.py")).values()) <= 14
+
+
+def test_payloads_are_named_as_their_pages():
+    pages = {path.stem.replace("-", "_") for path in (ROOT / "spec").glob("*.md")}
+    assert {place(path)[1] for path in MODULES if place(path)[0] == "payloads"} - {"__init__"} <= pages
