@@ -43,6 +43,7 @@ def test_the_python_example_runs(work):
 
 def test_every_flag_in_the_docs_exists():
     known = "".join(run(command, "--help").out for command in ("encode", "decode", "inspect", "bench", "plot"))
+    known += subprocess.check_output([sys.executable, "-m", "compatibility", "--help"], cwd=ROOT, text=True)
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         text = re.sub(r"^(dask|  pytest) .*", "", page.read_text(encoding="utf-8"), flags=re.M)
         assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", text)) <= set(re.findall(r"--[a-z-]+", known)), page

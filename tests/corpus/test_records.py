@@ -9,6 +9,7 @@ from support import INVALID, errors, read, run, run_json, tree
 
 import ecgzip
 from ecgzip.batch import Batch, find_records
+from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.preparation import selected
 from ecgzip.inputs import open_input
 from ecgzip.model.frames import FrameQueue
@@ -75,8 +76,8 @@ def test_every_promise_holds_on_every_channel_and_block(options, folders, tmp_pa
     for path, result in batch.done.items():
         source = selected(open_input(path, {}), None, None, options.get("stop"))
         originals = source.blocks()
-        with ecgzip.open(result.output) as archive:
-            for block in archive._source().blocks():
+        with Decoder(result.output) as decoder:
+            for block in decoder.source().blocks():
                 if block.start in source.record.starts:
                     queue = FrameQueue(source.record.segments[source.record.segment_at(block.start)].signals)
                 while queue.frames < block.frames:

@@ -1,4 +1,4 @@
-"""Fits the beat payload's templates: each class's mean, and the principal ways in which its beats differ from it."""
+"""Fits the beat payload's templates: each class's mean beat, and the principal components of its beats."""
 
 import math
 from typing import NamedTuple
@@ -6,42 +6,43 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.algorithms.beat.scores import quantise_amounts, take_away
+from ecgzip.algorithms.beat.scores import quantise_scores, take_away
 from ecgzip.algorithms.beats.detector import Floats
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import BandCoder
-from ecgzip.payloads.beat.stream import COARSE, LAST_STEP, STEPS_PER_OCTAVE, Shapes, step_size, template_levels
+from ecgzip.payloads.beat.stream import (
+    COARSE,
+    Template,
+    step_code,
+    step_size,
+    template_levels,
+)
 from ecgzip.payloads.beat.templates import add_beats, cut_beats
 from ecgzip.payloads.beat.wavelet import analyse, synthesise
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 
 _DRIFT_SECONDS = 0.7  # about one beat, so that the drift cannot follow the waves
-_FEWEST_MEMBERS = 12  # of a class that gets atoms beyond its mean
-_ATOM_STEP, _ATOM_PRICE = 1.1, 0.15  # a little coarser than the rest's, which can still mend what they miss
-_AMOUNT_STEP = 1.2  # in steps of the rest
-_AMOUNT_ROUNDING = 0.42
-_ATOM_BITS = 400  # about what one costs
-_FREE_VARIANCE = 0.15  # in squared steps: the rest's quantiser drops this much at no cost
+_BACKFITS = 3  # overlap and drift are small beside a beat, so the means settle at once
+_SHRINKAGE = 0.3  # beats' worth of zeros in each mean, for the places that hardly any beat covers
+_FEWEST_MEMBERS = 12  # of a class that gets principal components
+_MEMBERS_PER_COMPONENT = 4  # with fewer, a component would only spell out single beats
+_COMPONENT_STEP, _COMPONENT_PRICE = 1.1, 0.15  # a little coarser than the residual's, which can mend what they miss
+_COMPONENT_BITS = 400  # about what one costs
+_FREE_VARIANCE = 0.15  # in squared steps: the residual's quantiser drops this much at no cost
 _WILDEST = 5.0  # how many times the median energy a beat may weigh in choosing directions
-_NO_AMOUNTS = np.zeros((0, 0), np.int64)
+_SPARE_DIRECTIONS, _ITERATIONS = 4, 3  # subspace iteration finds the weakest wanted ones sooner with a few to spare
 
-
-def step_code(step: float) -> int:
-    """The code of the largest step that is no larger."""
-    fraction, exponent = math.frexp(max(step, 2.0**-16))
-    return min(LAST_STEP, (exponent + 15) * STEPS_PER_OCTAVE + int((2 * fraction - 1) * STEPS_PER_OCTAVE))
-
-
-def rough_bits(coefficients: NDArray[np.floating], step: float) -> float:
-    """About what coefficients cost at this step, their error counted in bits as well."""
-    stride = (len(coefficients) >> 16) | 1
-    squares = np.square(coefficients[::stride] * (2.5 / step))
-    return 0.8 * stride * float(np.log2(squares + 1).sum())
+_SCORE_STEP = 1.2  # in steps of the residual, for the same reason as _COMPONENT_STEP
+_SCORE_ROUNDING = 0.42  # below a half, since the score that the payload expects is the cheapest
+_SCORE_RIDGE = 0.05  # in squared score steps: a beat that has room for little of a component gets a small score
+_LARGEST_SCORE = 1e8  # well within the payload's range
+_LEAST_MISS = 0.3  # a miss below about this rounds to zero, so being closer saves nothing
+_NO_SCORES = np.zeros((0, 0), np.int64)
 
 
 class Means(NamedTuple):
     templates: Reals  # a row a class
-    rest: Reals  # the signal without them
+    residual: Reals  # the signal without them
 
 
 class TemplateFitter:
@@ -69,83 +70,93 @@ class TemplateFitter:
 
     def means(self, signal: Reals) -> Means:
         """By backfitting, since beats overlap and the drift depends on the templates."""
-        templates, rest = np.zeros(self._coverage.shape), signal.copy()
-        for turn in range(3):
-            change = self._indicator @ cut_beats(self._without_drift(rest), self.beats) / (self._coverage + 0.3)
-            change = change.astype(np.float64)
+        templates, residual = np.zeros(self._coverage.shape), signal.copy()
+        for turn in range(_BACKFITS):
+            sums = self._indicator @ cut_beats(self._without_drift(residual), self.beats)
+            change = (sums / (self._coverage + _SHRINKAGE)).astype(np.float64)
             if not turn:  # between beats the templates must be level with nothing
                 ahead = np.median(change[0, self.beats.before // 8 : self.beats.before])
                 change -= ahead * (self._coverage > 0)
             templates += change
             for kind, row in enumerate(change):
-                add_beats(rest, self.beats, kind, row[None], _NO_AMOUNTS, -1.0)
-        return Means(templates, rest)
+                add_beats(residual, self.beats, kind, row[None], _NO_SCORES, -1.0)
+        return Means(templates, residual)
 
     def weighted_coefficients(self, means: Means) -> Reals:
-        """The templates' wavelet coefficients, scaled so that they cost what the rest's do at the same step."""
+        """The templates' wavelet coefficients, scaled so that they cost what the residual's do at the same step."""
         levels = template_levels(self.beats)
         pairs = zip(means.templates, self._members, strict=True)
         return np.concatenate([analyse(row, levels) * math.sqrt(len(members)) for row, members in pairs])
 
-    def shapes(self, means: Means, step: float, state: Samples, most_atoms: int) -> tuple[list[Shapes], float]:
-        """Quantised templates for a rest that will be coded at `step`, and about how many bits they take."""
-        quantiser, levels = BandCoder(state.copy(), None), template_levels(self.beats)
-        deviations = cut_beats(self._without_drift(means.rest), self.beats) if most_atoms else None
-        found, amount_bits = [], 0.0
+    def templates(
+        self, means: Means, step: float, state: Samples, most_components: int
+    ) -> tuple[list[Template], float]:
+        """Quantised templates for a residual that will be coded at `step`, and about how many bits they take."""
+        quantiser = _ComponentQuantiser(state, template_levels(self.beats), step)
+        deviations = cut_beats(self._without_drift(means.residual), self.beats) if most_components else None
+        found, score_bits = [], 0.0
         for mean, members in zip(means.templates, self._members, strict=True):
-            shapes = Shapes()
-            found.append(shapes)
-
-            def add_atom(atom: Reals, uses: float, shapes: Shapes = shapes) -> Reals:
-                # Its error recurs in every beat, so its step is finer by the root of how much it is used.
-                shapes.steps.append(step_code(_ATOM_STEP * step / math.sqrt(uses)) // COARSE)
-                size = step_size(COARSE * shapes.steps[-1])
-                beside = shapes.sizes[-1] if shapes.sizes else None
-                shapes.sizes.append(quantiser.quantise(analyse(atom, levels), size, _ATOM_PRICE, levels, beside))
-                return synthesise(shapes.sizes[-1], size, levels)
-
+            found.append(template := Template())
             if len(members) < 2:
                 continue
-            add_atom(mean, len(members))
+            quantiser.add(template, mean, uses=len(members))
             if deviations is None or len(members) < _FEWEST_MEMBERS:
                 continue
-            rows, weights = deviations[members], self._weights[members]
-            columns, carries = [], []
-            for direction in _principal_directions(rows, step, min(most_atoms, len(members) // 4)):
-                unit = _AMOUNT_STEP * step
-                uses = float(np.square(rows @ direction).sum()) / unit**2
-                atom = add_atom(direction.astype(np.float64) * unit, max(uses, 1.0)).astype(np.float32)
-                energy = weights @ (atom * atom)  # of the part of the atom that each beat has room for
-                amounts, carry, bits = _quantised_amounts(rows @ atom / (energy + 0.05 * unit**2))
-                take_away(rows, weights, atom, amounts)
-                columns.append(amounts)
-                carries.append(carry)
-                amount_bits += bits
+            rows, weights, unit = deviations[members], self._weights[members], _SCORE_STEP * step
+            most = min(most_components, len(members) // _MEMBERS_PER_COMPONENT)
+            columns, persistences = [], []
+            for direction in _principal_directions(rows, step, most):
+                uses = max(float(np.square(rows @ direction).sum()) / unit**2, 1.0)
+                component = quantiser.add(template, direction.astype(np.float64) * unit, uses).astype(np.float32)
+                energy = weights @ (component * component)  # of the part of it that each beat has room for
+                scores, persistence, bits = _quantised_scores(rows @ component / (energy + _SCORE_RIDGE * unit**2))
+                take_away(rows, weights, component, scores)  # so that later components make up for its rounding
+                columns.append(scores)
+                persistences.append(persistence)
+                score_bits += bits
             if columns:
-                shapes.carry, shapes.amounts = np.array(carries, np.int64), np.stack(columns, axis=1)
-        return found, quantiser.bits + amount_bits
+                template.persistence, template.scores = np.array(persistences, np.int64), np.stack(columns, axis=1)
+        return found, quantiser.coder.bits + score_bits
+
+
+class _ComponentQuantiser:
+    """For the templates of one channel, whose residual will be coded at `step`."""
+
+    def __init__(self, state: Samples, levels: int, step: float) -> None:
+        self.coder = BandCoder(state.copy(), None)
+        self._levels, self._step = levels, step
+
+    def add(self, template: Template, component: Reals, uses: float) -> Reals:
+        """Adds a component to a template, and gives it as a decoder will have it."""
+        # Its error recurs in every beat, so its step is finer by the root of how much it is used.
+        template.steps.append(step_code(_COMPONENT_STEP * self._step / math.sqrt(uses)) // COARSE)
+        step = step_size(COARSE * template.steps[-1])
+        previous = template.indices[-1] if template.indices else None
+        exact = analyse(component, self._levels)
+        template.indices.append(self.coder.quantise(exact, step, _COMPONENT_PRICE, self._levels, previous))
+        return synthesise(template.indices[-1], step, self._levels)
 
 
 def _principal_directions(rows: Floats, step: float, most: int) -> list[Floats]:
-    """Those directions of the rows that are strong enough to pay for an atom, by subspace iteration."""
+    """Those directions of the rows that are strong enough to pay for a component, by subspace iteration."""
     energy = np.einsum("ij,ij->i", rows, rows)
     # A few noisy beats must not choose the directions.
     shares = np.minimum(1, _WILDEST * np.median(energy) / (energy + 1e-9))
     tamed = rows * (np.sqrt(shares) / step).astype(np.float32)[:, None]
-    basis = tamed[np.linspace(0, len(rows) - 1, min(most + 4, *rows.shape)).astype(int)].T
-    for _ in range(3):
+    basis = tamed[np.linspace(0, len(rows) - 1, min(most + _SPARE_DIRECTIONS, *rows.shape)).astype(int)].T
+    for _ in range(_ITERATIONS):
         basis = np.linalg.qr(tamed.T @ (tamed @ basis).astype(np.float32))[0]
     projected = (tamed @ basis).astype(np.float64)
     variances, rotation = np.linalg.eigh(projected.T @ projected / len(rows))
     directions = (basis @ rotation.astype(np.float32)).T[::-1][:most]
-    worth = len(rows) * 0.5 * np.log2(np.maximum(variances[::-1][:most], 1e-9) / _FREE_VARIANCE) > _ATOM_BITS
-    return [np.ascontiguousarray(direction) for direction in directions[worth]]
+    saved_bits = len(rows) * 0.5 * np.log2(np.maximum(variances[::-1][:most], 1e-9) / _FREE_VARIANCE)
+    return [np.ascontiguousarray(direction) for direction in directions[saved_bits > _COMPONENT_BITS]]
 
 
-def _quantised_amounts(exact: Reals) -> tuple[NDArray[np.int64], int, float]:
-    """Whole amounts, the eighths of each that the next is expected to have, and about their bits."""
-    exact64 = np.clip(exact.astype(np.float64), -1e8, 1e8)
-    misses = np.sqrt(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1]) + 0.3).sum(axis=1)
-    carry = int(misses.argmin())
-    amounts, bits = quantise_amounts(exact64, carry, _AMOUNT_ROUNDING)
-    return amounts, carry, bits
+def _quantised_scores(exact: Reals) -> tuple[NDArray[np.int64], int, float]:
+    """Whole scores, the eighths of each that the next is expected to have, and about their bits."""
+    exact64 = np.clip(exact.astype(np.float64), -_LARGEST_SCORE, _LARGEST_SCORE)
+    misses = np.sqrt(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1]) + _LEAST_MISS).sum(axis=1)
+    persistence = int(misses.argmin())
+    scores, bits = quantise_scores(exact64, persistence, _SCORE_ROUNDING)
+    return scores, persistence, bits

@@ -10,10 +10,16 @@ from ecgzip.model.record import Samples
 
 _HALF_WIDTH = 0.075  # s of the QRS complex that are compared
 _REACH = 0.036  # s by which a beat may move
-_MOST_CHANNELS = 3
+_MOST_CHANNELS = 3  # the heart's vector has three dimensions, so more leads tell little more
+_GLANCE = 20_000  # samples that are enough to find the liveliest leads
+_SLOPE_RATE = 200  # Hz: slopes over about 5 ms are free of the baseline, and not all noise at a high rate
+_CLOSEST = 32  # quarters of a sample between two beats: the beat grid holds one in eight samples
 _CANDIDATES = 12  # beats that are tried as a new class in each round
 _LEAST_GAIN = 8.0  # in natural logarithms of misfit: a class that saves less does not pay for its template
 _TRIAL_BEATS = 600  # on how many beats classes are chosen
+_FEWEST_TO_SPLIT = 6  # beats, for a second class
+_ROUNDS = 3  # of adding classes, each followed by a step of k-means
+_LEAST_MISFIT = 1e-3  # of the mean energy: no beat fits better than its noise allows
 
 
 def aligned_beats(
@@ -25,15 +31,14 @@ def aligned_beats(
     A misfit with an energy below `tolerated` hardly counts.
     """
     if len(channels) > _MOST_CHANNELS:
-        vigour = [np.abs(np.diff(samples[:20_000].astype(np.float32))).sum() for samples in channels]
-        channels = [channels[number] for number in np.argsort(vigour, kind="stable")[-_MOST_CHANNELS:]]
+        liveliness = [np.abs(np.diff(samples[:_GLANCE].astype(np.float32))).sum() for samples in channels]
+        channels = [channels[number] for number in np.argsort(liveliness, kind="stable")[-_MOST_CHANNELS:]]
     centres = detect_beats(channels, rate)
     half, reach = round(_HALF_WIDTH * rate), max(2, round(_REACH * rate))
     centres = centres[(centres > half + reach) & (centres < len(channels[0]) - half - reach - 1)]
     if len(centres) < 2:
         return centres[:0], centres[:0]
-    # Slopes over about 5 ms: free of the baseline, and not all noise at a high rate.
-    lag = max(1, round(rate / 200))
+    lag = max(1, round(rate / _SLOPE_RATE))
     cuts = [sliding_window_view(samples, 2 * (half + reach) + 2)[centres - half - reach - 1] for samples in channels]
     wide = np.stack(cuts, axis=1).astype(np.float32)
     beats = _Beats(wide[:, :, lag:] - wide[:, :, :-lag], reach)
@@ -44,10 +49,11 @@ def aligned_beats(
     classes, shifts = _best(scores)
     beat = np.arange(len(centres))
     shifts = np.clip(shifts, 1, 2 * reach - 1)
+    # The peak of the parabola through the best score and its neighbours.
     left, middle, right = (scores[beat, classes, shifts + step] for step in (-1, 0, 1))
     fraction = np.clip(0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-6), -1, 1)
     positions = np.rint(4 * (centres + shifts - reach + fraction)).astype(np.int64)
-    keep = np.append(True, np.diff(positions) > 32)
+    keep = np.append(True, np.diff(positions) > _CLOSEST)
     return positions[keep], by_frequency(classes[keep])
 
 
@@ -89,11 +95,11 @@ class _Beats:
         """Starts from the median beat, and adds the badly fitted beats that help most."""
         centred = self._views[:, :, self._reach]
         energy = (self.wide * self.wide).sum(axis=(1, 2))
-        floor = 1e-3 * energy.mean() + 1e-3 + tolerated
+        floor = _LEAST_MISFIT * energy.mean() + 1e-3 + tolerated
         shapes = self.refined(centred[np.argsort(energy)[len(energy) // 2]][None])[0]
-        for _ in range(3):
+        for _ in range(_ROUNDS):
             shapes, fit = self.refined(shapes)
-            if len(shapes) >= most or len(energy) < 6:
+            if len(shapes) >= most or len(energy) < _FEWEST_TO_SPLIT:
                 break
             misfit = np.maximum(energy - fit, 0) + floor
             # Bits follow the logarithm of the misfit, so a few wild beats must not claim every class.

@@ -10,8 +10,15 @@ from ecgzip.model.record import Samples
 from ecgzip.payloads.predictive.predictor import MOST_VALUES
 
 _GLANCE = 8192  # samples that are enough to rule an alphabet out
-_WIDEST_TABLE = 1 << 20
+_WIDEST_TABLE = 1 << 20  # over a wider range of values, sorting is cheaper than a table of counts
 _ENTRY_BITS = 2.0  # about what an alphabet pays for each value
+_LEAST_STEP = 1.05  # between values in use: a finer lattice saves next to nothing
+_MOST_DISTINCT = 0.95  # if a glance hardly meets a value twice, its gaps are chance and no lattice
+_REALISED = 0.6  # of the log2(step) bits a sample that positions save at best, as they are harder to predict
+_LOST_BITS = 0.02  # a sample, for the same reason
+_HIDES_A_VALUE = cy.declare(cy.double, 1.45)  # steps in a gap that is filled in
+_SKIPS_A_VALUE = cy.declare(cy.double, 1.7)  # steps in a gap that is left out of the mean, while that is still rough
+_EDGE_VALUES = cy.declare(cy.int, 4)  # looked at beyond the dense part, which may be a single value
 
 
 def find_alphabet(samples: Samples) -> tuple[Samples | None, Samples]:
@@ -22,13 +29,12 @@ def find_alphabet(samples: Samples) -> tuple[Samples | None, Samples]:
     n: cy.Py_ssize_t = len(samples)
     if n > 2 * _GLANCE:
         values, counts = _distinct(samples[:: n // _GLANCE].copy())
-        if _lattice_step(values, counts) < 1.05 or len(values) > 0.95 * counts.sum():
+        if _lattice_step(values, counts) < _LEAST_STEP or len(values) > _MOST_DISTINCT * counts.sum():
             return None, samples
     values, counts = _distinct(samples)
     count: cy.Py_ssize_t = len(values)
     step: cy.double = _lattice_step(values, counts)
-    # Coding positions saves log2(step) bits a sample at best; predicting them is a little harder.
-    room: cy.double = min(MOST_VALUES, 4 * n, n * (0.6 * log2(step) - 0.02) / _ENTRY_BITS)
+    room: cy.double = min(MOST_VALUES, 4 * n, n * (_REALISED * log2(step) - _LOST_BITS) / _ENTRY_BITS)
     if count > min(room, n // 2):
         return None, samples
 
@@ -38,7 +44,7 @@ def find_alphabet(samples: Samples) -> tuple[Samples | None, Samples]:
     for i in range(1, count):
         gap: cy.double = cy.cast(cy.double, value[i]) - value[i - 1]
         # Whole gaps round a fractional step up or down, and a gap of either size hides no value.
-        pieces: cy.double = 1 if gap <= max(ceil(step), 1.45 * step) else floor(gap / step + 0.5)
+        pieces: cy.double = 1 if gap <= max(ceil(step), _HIDES_A_VALUE * step) else floor(gap / step + 0.5)
         if position[i - 1] + pieces + 1 > room:
             return None, samples
         position[i] = position[i - 1] + cy.cast(cy.int, pieces)
@@ -73,7 +79,7 @@ def _distinct(samples: Samples) -> tuple[Samples, NDArray[np.int64]]:
 
 
 def _lattice_step(values: Samples, counts: NDArray[np.int64]) -> float:
-    """The mean gap where the samples are dense, less those gaps that skip a value."""
+    """The mean gap among the middle three fifths of the samples, less those gaps that skip a value."""
     size: cy.Py_ssize_t = len(values)
     value, count = int32s(values, size), int64s(counts, size)
     samples: cy.longlong = 0
@@ -86,14 +92,14 @@ def _lattice_step(values: Samples, counts: NDArray[np.int64]) -> float:
         first = i if 5 * seen <= samples else first
         last = i if 5 * seen <= 4 * samples else last
         seen += count[i]
-    first, last = max(0, first - 4), min(size - 1, last + 4)
+    first, last = max(0, first - _EDGE_VALUES), min(size - 1, last + _EDGE_VALUES)
     step: cy.double = 1e10
     for _ in range(3):
         total: cy.double = 0
         gaps: cy.int = 0
         for i in range(first, last):
             gap: cy.double = cy.cast(cy.double, value[i + 1]) - value[i]
-            if gap <= max(1.7 * step, ceil(step)):
+            if gap <= max(_SKIPS_A_VALUE * step, ceil(step)):
                 total += gap
                 gaps += 1
         step = total / gaps if gaps else 1.0

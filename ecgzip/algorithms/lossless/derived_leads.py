@@ -7,14 +7,19 @@ from ecgzip.payloads.predictive.mixing import MIX_BITS
 from ecgzip.payloads.predictive.predictor import Mix
 
 _GLANCE = 700  # samples that are enough to fit two weights
-_LARGEST_VARIANCE = 4.0  # of what a mix may leave
+_FEWEST_SAMPLES = 64  # on fewer, a mix does not save what its weights cost
+_LARGEST_VARIANCE = 4.0  # of what a mix may leave, in squared ADC units: a few roundings
+_SECOND_SOURCE_GAIN = 0.01  # the variance that a second source must take away
+_LARGEST_WEIGHT, _LARGEST_MEAN = 100, 1e8  # well within the payload's fields
+_NEARLY_HALF = 0.004  # Einthoven's and Goldberger's weights are halves, which rounding noise hides by about this much
+_WEIGHT_BITS = 13  # of any other weight: enough for 13-bit waves
 
 
 def find_mixes(levels: list[Samples]) -> list[Mix | None]:
     """For each channel, the one or two earlier ones from which it follows, if any do."""
     count = len(levels)
     mixes: list[Mix | None] = [None] * count
-    if count < 2 or len(levels[0]) < 64:
+    if count < 2 or len(levels[0]) < _FEWEST_SAMPLES:
         return mixes
     table = np.array([level[:: max(1, len(level) // _GLANCE)] for level in levels], np.float64)
     means = table.mean(axis=1)
@@ -26,26 +31,31 @@ def find_mixes(levels: list[Samples]) -> list[Mix | None]:
     alone = np.maximum(variance[:, None] - covariance * slope, 1e-4)
     left = alone[:, :, None] - (covariance[:, None, :] - slope[:, :, None] * covariance) ** 2 / alone.T
     number = np.arange(count)
-    left[:, number, number] = alone - 0.01
+    left[:, number, number] = alone - _SECOND_SOURCE_GAIN
     left[number[:, None, None] <= np.maximum.outer(number, number)] = np.inf
     least = left.min(axis=(1, 2))
     for channel in np.flatnonzero(least < _LARGEST_VARIANCE).tolist():
-        middle = levels[channel][len(levels[channel]) // 3 :][:_GLANCE].astype(np.float64)
-        if least[channel] < np.abs(middle[2:] - 2 * middle[1:-1] + middle[:-2]).mean() ** 2:  # or its past does better
-            sources = sorted(set(divmod(int(left[channel].argmin()), count)))
-            weights = np.linalg.solve(
-                covariance[sources][:, sources] * (1 + 1e-12 * np.eye(len(sources))), covariance[channel, sources]
-            )
-            if np.abs(weights).max() < 100 and np.abs(means).max() < 1e8:
-                mixes[channel] = _rounded(
-                    [channel - source for source in sources], weights, means[channel], means[sources]
-                )
+        if least[channel] >= _own_error(levels[channel]):
+            continue
+        sources = sorted(set(divmod(int(left[channel].argmin()), count)))
+        normal = covariance[sources][:, sources] * (1 + 1e-12 * np.eye(len(sources)))
+        weights = np.linalg.solve(normal, covariance[channel, sources])
+        if np.abs(weights).max() < _LARGEST_WEIGHT and np.abs(means).max() < _LARGEST_MEAN:
+            backs = [channel - source for source in sources]
+            mixes[channel] = _rounded(backs, weights, means[channel], means[sources])
     return mixes
+
+
+def _own_error(levels: Samples) -> float:
+    """About the variance that the channel's own past would leave, from its second differences."""
+    middle = levels[len(levels) // 3 :][:_GLANCE].astype(np.float64)
+    return np.abs(middle[2:] - 2 * middle[1:-1] + middle[:-2]).mean() ** 2
 
 
 def _rounded(backs: list[int], weights: Reals, mean: float, source_means: Reals) -> Mix:
     """Weights near a half are that half. The offset centres what the sum leaves."""
     halves = np.rint(2 * weights) / 2
-    weights = halves if np.abs(weights - halves).max() < 0.004 else np.rint(weights * 2**13) / 2**13
+    are_halves = np.abs(weights - halves).max() < _NEARLY_HALF
+    weights = halves if are_halves else np.rint(weights * 2**_WEIGHT_BITS) / 2**_WEIGHT_BITS
     offset = round(float(mean - weights @ source_means) * 16)
     return Mix(backs, [round(weight * 2**MIX_BITS) for weight in weights.tolist()], offset)

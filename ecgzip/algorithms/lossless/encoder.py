@@ -1,56 +1,47 @@
-"""Lossless coding: chooses, for each channel, the predictor that payloads/predictor.py describes.
+"""Lossless coding: chooses, for each channel, what it is predicted from. fit.py then finds the coefficients.
 
-A sample is predicted from its own past, from a running template of its beat, and from earlier channels.
-Coefficients come from least squares weighted by the local scale, which is what the residuals' cost follows.
+An ordinary lead is coded as differences, predicted from its own past, from a running template of its beat, and from
+earlier channels. A derived lead is coded as what its mix of earlier channels leaves. spec/glossary.md has the terms.
 """
-
-import functools
-import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ecgzip.algorithms.beats.clustering import aligned_beats
-from ecgzip.algorithms.beats.detector import Floats, Times
 from ecgzip.algorithms.lossless.alphabet import find_alphabet
 from ecgzip.algorithms.lossless.derived_leads import find_mixes
-from ecgzip.algorithms.lossless.regression import rough_weights, scale_features, select_and_solve, weighted_rows
+from ecgzip.algorithms.lossless.efforts import Effort, effort_for
+from ecgzip.algorithms.lossless.fit import Fit
 from ecgzip.algorithms.task import Task
 from ecgzip.model.record import Samples
 from ecgzip.payloads import Part, packed
 from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.predictive.part import encode_part
-from ecgzip.payloads.predictive.predictor import MARGIN, SURPRISE, TEMPLATE, Predictor, Tracks, Window
-from ecgzip.payloads.predictive.residuals import STRETCH, ChannelPass
+from ecgzip.payloads.predictive.predictor import (
+    DEVIATION,
+    LARGEST_EXPONENT,
+    MARGIN,
+    NEAREST_OWN_WINDOW,
+    TEMPLATE,
+    WINDOW_TAPS,
+    Predictor,
+    Tracks,
+    Window,
+)
 
-
-@dataclass(frozen=True)
-class Effort:
-    classes: int  # of beats; 0 for no templates
-    history: int  # windows of a channel's own past
-    references: int  # earlier channels that it draws on
-    reference_history: int  # windows of each of those
-    sets: int  # of coefficients, for quiet and for busy stretches
-    rows: int  # samples that a fit looks at
-    rounds: int  # of fitting again, with the scales that a trial pass gave
-    trial_every: int = 1  # a trial pass predicts one stretch in so many
-
-
-# For long channels, and for short ones, which cannot pay for many coefficients and are many to a database.
-_EFFORTS = {
-    "fast": (Effort(0, 1, 1, 1, 1, 4096, 0), Effort(0, 1, 1, 1, 1, 1024, 0)),
-    "default": (Effort(3, 4, 3, 1, 3, 1 << 13, 1, 8), Effort(1, 2, 3, 1, 1, 1536, 0)),
-    "best": (Effort(12, 8, 7, 2, 8, 1 << 18, 3), Effort(3, 3, 11, 1, 3, 1 << 15, 2)),
-}
-_SHORT = 20_000
-# On a short 12-lead record, templates would save 4% for half as much time again: the other leads tell most of it.
-_MANY_SHORT, _MANY = {"default": Effort(0, 1, 2, 1, 1, 512, 0)}, 8
-_BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat
+_BEFORE, _AFTER = 0.25, 0.6  # s of a template around its beat, to hold the P and the T wave
 _MEMORY = 24  # beats: fewer make a noisy template, more a stale one
-_CLASS_GAIN = 0.02
-_COEFFICIENT_BITS = 6.0  # about what one costs
-_SAMPLES_PER_SET = 2400
-_ROWS_AT_ONCE = 2048  # float32 sums stay precise, and the rows stay in the cache
+_CLASS_GAIN = 0.02  # of the typical beat's misfit: little will do, since a running template is not stored
+_FEWEST_BEATS = 3  # the first beat only teaches the template
+
+# A window that is known in advance lies across the present sample, since a wave may come a little early or late.
+_ACROSS, _ACROSS_LATER = -5, -4
+_UP_TO_NOW = 1 - WINDOW_TAPS
+_DERIVED_REFERENCES = 2  # III, aVR, aVL and aVF share the rounding errors of only two leads
+
+_FEATURE_BITS = 13  # a track holds 14, which leaves one for a beat that is larger than any seen
+_TYPICAL_BITS = 7  # of a typical feature, where rare jumps are left to saturate
+_USEFUL_EXPONENT = 2  # with fewer fraction bits, rounding the template adds noise of its own
+_GLANCE = 4096  # samples that are enough to tell the typical size
 
 
 def encode(task: Task) -> list[Part]:
@@ -58,165 +49,71 @@ def encode(task: Task) -> list[Part]:
 
 
 def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> Part:
-    effort = _EFFORTS[effort_name][short := len(channels[0]) < _SHORT]
-    if short and len(channels) >= _MANY:
-        effort = _MANY_SHORT.get(effort_name, effort)
+    effort = effort_for(effort_name, len(channels[0]), len(channels))
     found = [find_alphabet(samples) for samples in channels]
     levels = [level for _, level in found]
     mixes = find_mixes(levels)
-    beats = NO_BEATS
-    if effort.classes:
-        free = [level for level, mix in zip(levels, mixes, strict=True) if not mix]
-        positions, classes = aligned_beats(free, rate, effort.classes, _CLASS_GAIN)
-        if len(positions) > 2:
-            beats = Beats(positions, classes, round(_BEFORE * rate), round(_AFTER * rate))
+    beats = _beats([level for level, mix in zip(levels, mixes, strict=True) if not mix], rate, effort)
 
-    fits: list[_Fit] = []
+    fits: list[Fit] = []
     for number, ((alphabet, level), mix) in enumerate(zip(found, mixes, strict=True)):
-        predictor, own = Predictor(alphabet, mix), Tracks.blank(len(level), habits=effort.rounds > 0)
-        akin = [back for back in range(1, number + 1) if bool(mixes[number - back]) == bool(mix)]
+        predictor, own = Predictor(alphabet, mix), Tracks.blank(len(level), profiles=effort.rounds > 0)
+        # A derived lead's values are rounding errors, which say nothing of an ordinary lead's, and the reverse.
+        alike = [back for back in range(1, number + 1) if bool(mixes[number - back]) == bool(mix)]
         if mix:
             base, own.template[MARGIN:-MARGIN] = mix.apply(levels[:number])
-            values, predictor.exponent = level - base, 4
-            windows = [Window(0, SURPRISE, -10), Window(0, TEMPLATE, -7), *(Window(b, SURPRISE, -5) for b in akin[:2])]
+            values, predictor.exponent = level - base, LARGEST_EXPONENT
+            windows = _derived_windows(alike)
         else:
-            values = np.empty_like(level)
-            values[0] = 0
-            np.subtract(level[1:], level[:-1], out=values[1:])
+            values = _differences(level)
             predictor.first, predictor.exponent = int(level[0]), _exponent(values)
             predictor.memory = _MEMORY if len(beats.positions) else 0
-            windows = _windows(effort, akin, bool(predictor.memory))
+            windows = _ordinary_windows(effort, alike, bool(predictor.memory))
         # The terms of the scale that are known ahead are summed in 32 bits, which wide samples would overflow.
-        predictor.guide = akin[0] if akin and effort.classes and predictor.exponent >= 0 else 0
-        fits.append(_Fit(values, predictor, windows, own, fits, beats))
+        predictor.guide = alike[0] if alike and effort.classes and predictor.exponent >= 0 else 0
+        fits.append(Fit(values, predictor, windows, own, fits, beats))
         fits[-1].complete(effort)
     part = encode_part(beats, [fit.predictor for fit in fits], [fit.own for fit in fits])
     return packed.encode(channels, part.size) or part
 
 
+def _beats(leads: list[Samples], rate: float, effort: Effort) -> Beats:
+    if not effort.classes:
+        return NO_BEATS
+    positions, classes = aligned_beats(leads, rate, effort.classes, _CLASS_GAIN)
+    if len(positions) < _FEWEST_BEATS:
+        return NO_BEATS
+    return Beats(positions, classes, round(_BEFORE * rate), round(_AFTER * rate))
+
+
+def _differences(levels: Samples) -> Samples:
+    values = np.empty_like(levels)
+    values[0] = 0
+    np.subtract(levels[1:], levels[:-1], out=values[1:])
+    return values
+
+
 def _exponent(values: Samples) -> int:
-    """The largest that keeps features within 13 bits; but rare jumps may saturate rather than blunt the rest."""
-    fitting = 13 - max(int(values.max()), -int(values.min())).bit_length()
-    if fitting < 2:
-        typical = np.abs(values[:: max(1, len(values) // 4096)].astype(np.float64)).mean()
-        fitting = max(fitting, min(2, 7 - int(typical).bit_length()))
-    return min(fitting, 4)
+    """The largest at which all features fit; but rare jumps may saturate rather than blunt the other samples."""
+    exponent = _FEATURE_BITS - max(int(values.max()), -int(values.min())).bit_length()
+    if exponent < _USEFUL_EXPONENT:
+        typical = np.abs(values[:: max(1, len(values) // _GLANCE)].astype(np.float64)).mean()
+        exponent = max(exponent, min(_USEFUL_EXPONENT, _TYPICAL_BITS - int(typical).bit_length()))
+    return min(exponent, LARGEST_EXPONENT)
 
 
-def _windows(effort: Effort, backs: list[int], templated: bool) -> list[Window]:
-    windows = [Window(0, SURPRISE, -10 - 8 * k) for k in range(effort.history)]
-    windows += [Window(0, TEMPLATE, -5)] * templated
+def _ordinary_windows(effort: Effort, backs: list[int], has_template: bool) -> list[Window]:
+    windows = [Window(0, DEVIATION, NEAREST_OWN_WINDOW - WINDOW_TAPS * k) for k in range(effort.history)]
+    if has_template:
+        windows.append(Window(0, TEMPLATE, _ACROSS))
     for back in backs[: effort.references]:
-        windows += [Window(back, SURPRISE, -5 - 8 * k) for k in range(effort.reference_history)]
-        windows += [Window(back, TEMPLATE, -4)] * (templated and effort.reference_history > 1)
+        windows += [Window(back, DEVIATION, _ACROSS - WINDOW_TAPS * k) for k in range(effort.reference_history)]
+        if has_template and effort.reference_history > 1:
+            windows.append(Window(back, TEMPLATE, _ACROSS_LATER))
     return windows
 
 
-@functools.lru_cache(maxsize=8)
-def _spread(count: int, most: int) -> Times:
-    """Up to `most` times, with a step that does not keep time with mains hum or the beat."""
-    index = np.arange(min(count, most))
-    return index if count <= most else ((index + index * 0.6180339887 % 1) * (count / most)).astype(np.int64)
-
-
-class _Fit:
-    """Fits one channel's predictor, and leaves in `own` the tracks of a pass with it."""
-
-    def __init__(
-        self,
-        values: Samples,
-        predictor: Predictor,
-        windows: list[Window],
-        own: Tracks,
-        before: list["_Fit"],
-        beats: Beats,
-    ) -> None:
-        self.predictor, self.own = predictor, own
-        self.noise = 1.0  # the typical residual
-        self._values, self._windows, self._beats = values, windows, beats
-        self._earlier = [fit.own for fit in before]
-        self._guide = before[-predictor.guide] if predictor.guide else None
-
-    def complete(self, effort: Effort) -> None:
-        count, predictor = len(self._values), self.predictor
-        self._pass(0)
-        times = _spread(count, min(effort.rows, 4096))
-        self._solve([(times, rough_weights(self.own.surprise, times, predictor.exponent))])
-        predictor.scale_weights = self._usual_scale_weights()
-        every = effort.trial_every if count > 4 * STRETCH * effort.trial_every else 1
-        for _ in range(effort.rounds):
-            self._pass(every)
-            times = _spread(count, effort.rows * every)
-            self._refit(times[times // STRETCH % every == 0], max(1, min(effort.sets, count // _SAMPLES_PER_SET)))
-        self._pass(1)
-        self._values = self._values[:0]
-
-    def _pass(self, every: int) -> None:
-        if self.predictor.memory:
-            self.own.template[:] = 0  # a window may look past the beats that a decoder has laid so far
-        ChannelPass(self._values, self.predictor, self.own, self._earlier).run(
-            self._beats, self.predictor.memory, None, every
-        )
-
-    def _usual_scale_weights(self) -> list[int]:
-        """What _refit tends to find, for when there is no time to run it."""
-        if self.predictor.mix:
-            return [12, 8, 0, 0, 64, 0]
-        fast, slow, habit, beside, slope = 26, 8, 12, 12, 8
-        if not self.predictor.memory or self.predictor.exponent < 0:
-            slow, habit, slope = slow + habit, 0, 0
-        if not self._guide:
-            fast, slow, beside = fast + beside // 2, slow + beside // 2, 0
-        ratio = min(self.noise / self._guide.noise, 16) if self._guide else 0
-        return [fast, slow, habit, round(beside * ratio), round(slope * 2 ** (4 - self.predictor.exponent)), 0]
-
-    def _refit(self, times: Times, sets: int) -> None:
-        """The scale weights under which the last pass's residuals are likeliest, then coefficients to match."""
-        features = scale_features(self.own, self._guide.own.folded if self._guide else None, times)
-        if self.predictor.exponent < 0:
-            features[:, 2:] = 0
-        stride = max(1, len(times) // 8192)
-        some, sizes = features[::stride], self.own.folded[1 + times[::stride]].view(np.uint32).astype(np.float32) * 64
-        means = some.mean(axis=0)
-        weights = np.array([0.25, 0.25, 0.3, 0.1, 0.05, 0.05], np.float32) * sizes.mean() / (means + 1e-3) * (means > 0)
-        for _ in range(8):  # the multiplicative update for an exponential distribution
-            inverse = 1 / (some @ weights + 4)
-            weights *= (((sizes + 4) * inverse * inverse) @ some / (inverse @ some + 1e-20)) ** 1.5
-        whole = np.clip(np.rint(weights * 64), 0, 1 << 16)
-        self.predictor.scale_weights = whole.astype(int).tolist()
-
-        scales = features @ (whole / 512).astype(np.float32) + 4
-        contexts = np.floor(4 * np.log2(scales) - 0.17).astype(np.int64)
-        shares = 1 - (1 - np.arange(1, sets) / sets) ** 1.5  # the busy stretches differ most, so they get more sets
-        thresholds = np.unique(np.sort(contexts)[(shares * len(times)).astype(int)] + 1)
-        self.predictor.thresholds = thresholds.tolist()
-        member = np.searchsorted(thresholds, contexts, "right")
-        self._solve([(times[member == k], 16 / scales[member == k]) for k in range(len(thresholds) + 1)])
-
-    def _solve(self, groups: list[tuple[Times, Floats]]) -> None:
-        """A set of coefficients for each group of weighted times. Windows that none of them uses are dropped."""
-        predictor, windows, count = self.predictor, self._windows, len(self._values)
-        tracks, offsets = [w.track_of(self.own, self._earlier) for w in windows], [w.offset for w in windows]
-        predictor.precision = min(10, max(5, round(0.5 * math.log2(count / len(groups)) - 0.5)))
-        samples_per_row = count / sum(len(times) for times, _ in groups)
-        table = np.zeros((len(groups), 8 * len(windows) + 2), np.int64)
-        for number, (times, weights) in enumerate(groups):
-            covariance = np.zeros((table.shape[1] + 1,) * 2)
-            for at in range(0, len(times), _ROWS_AT_ONCE):
-                lot = slice(at, at + _ROWS_AT_ONCE)
-                rows = weighted_rows(tracks, offsets, self.own.surprise, times[lot], weights[lot])
-                covariance += rows.T @ rows
-            unit, observed = 4.0**predictor.exponent * float(weights @ weights) + 1e-30, len(times) + 1
-            table[number], energy = select_and_solve(
-                covariance, observed * samples_per_row, observed, 0.02 * unit, predictor.precision, _COEFFICIENT_BITS
-            )
-            if len(groups) == 1:
-                self.noise = math.sqrt(energy / unit + 0.05)
-        for number, window in enumerate(windows):
-            if window[:2] == (0, TEMPLATE):  # the fit was of the surprise, so the template itself is still to be added
-                table[:, 2 + 8 * number - window.offset] += 1 << predictor.precision
-        predictor.windows, predictor.coefficients = windows, table
-        if (used := table[:, 2:].reshape(len(groups), -1, 8).any(axis=(0, 2))).all():
-            return
-        predictor.windows = [window for window, needed in zip(windows, np.ravel(used), strict=True) if needed]
-        predictor.coefficients = table.compress(np.append([True, True], np.repeat(used, 8)), axis=1)
+def _derived_windows(backs: list[int]) -> list[Window]:
+    """A derived lead's template track holds what the rounding of its mix dropped."""
+    own = [Window(0, DEVIATION, NEAREST_OWN_WINDOW), Window(0, TEMPLATE, _UP_TO_NOW)]
+    return own + [Window(back, DEVIATION, _ACROSS) for back in backs[:_DERIVED_REFERENCES]]

@@ -1,7 +1,8 @@
-"""Sparse least squares with quantised coefficients, from a covariance matrix."""
+"""The loops of a fit: its rows and weights, and sparse least squares with quantised coefficients."""
 
 import cython as cy
 import numpy as np
+from cython.cimports.ecgzip.payloads.predictive.scale import FAST_SHIFT, FIRST_MEAN, SLOW_SHIFT, followed
 from cython.cimports.ecgzip.system.native import doubles, floats, int16s, int32s, int64s
 from cython.cimports.libc.math import floor, sqrt
 from numpy.typing import NDArray
@@ -9,15 +10,23 @@ from numpy.typing import NDArray
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.predictive.predictor import MARGIN, Tracks
 
+_RIDGE = cy.declare(cy.double, 2e-6)  # of a tap's own energy: about the error of the float32 sums
+_SPENT = cy.declare(cy.double, 1e-6)  # a tap with no more of its energy left follows from those already taken
+_SHARE_PER_BIT = cy.declare(
+    cy.double, 1.386
+)  # 2 ln 2: taking a small share s of the energy saves s / this bits a sample
+_LARGEST_COEFFICIENT = cy.declare(cy.double, 16000.0)  # leaves room in 16 bits for adding the template itself
+_ROUGHNESS_FLOOR = cy.declare(cy.double, 0.3)  # of the mean roughness, so that a flat stretch does not rule the fit
+
 
 def weighted_rows(
     tracks: list[NDArray[np.int16]],
     offsets: list[int],
-    surprise: NDArray[np.int16],
+    deviation: NDArray[np.int16],
     times: NDArray[np.int64],
     weights: NDArray[np.float32],
 ) -> NDArray[np.float32]:
-    """A row for each time: the two last surprises, the windows, and the present surprise; all times its weight."""
+    """A row for each time: the two last deviations, the windows, and the present deviation; all times its weight."""
     count: cy.Py_ssize_t = len(times)
     windows: cy.int = len(tracks)
     width = 8 * windows + 3
@@ -25,8 +34,13 @@ def weighted_rows(
     starts = cy.declare(cy.p_short[64])
     margin: cy.Py_ssize_t = MARGIN
     for k in range(min(windows, 64)):
-        starts[k] = int16s(tracks[k], len(surprise)) + margin + cy.cast(cy.Py_ssize_t, offsets[k])
-    own, time, weight, out = int16s(surprise, 0) + margin, int64s(times, count), floats(weights, count), floats(rows, 0)
+        starts[k] = int16s(tracks[k], len(deviation)) + margin + cy.cast(cy.Py_ssize_t, offsets[k])
+    own, time, weight, out = (
+        int16s(deviation, 0) + margin,
+        int64s(times, count),
+        floats(weights, count),
+        floats(rows, 0),
+    )
     with cy.nogil:
         for i in range(count):
             t, w = time[i], weight[i]
@@ -61,13 +75,13 @@ def select_and_solve(
     count: cy.int = 0
     with cy.nogil:
         for j in range(p):
-            diagonal[j], cross[j] = c[j * size + j] * (1 + 2e-6) + 1e-9, c[p * size + j]
-        least = 1.386 * price / samples + 1.0 / observed
+            diagonal[j], cross[j] = c[j * size + j] * (1 + _RIDGE) + 1e-9, c[p * size + j]
+        least = _SHARE_PER_BIT * price / samples + 1.0 / observed
         while count < p:
             best: cy.int = -1
             gain: cy.double = 0
             for j in range(p):
-                if diagonal[j] > 1e-6 * c[j * size + j] + 1e-9 and cross[j] * cross[j] > gain * diagonal[j]:
+                if diagonal[j] > _SPENT * c[j * size + j] + 1e-9 and cross[j] * cross[j] > gain * diagonal[j]:
                     best, gain = j, cross[j] * cross[j] / diagonal[j]
             if best < 0 or min(gain, energy) < least * (energy + floor_energy):
                 break
@@ -96,46 +110,42 @@ def select_and_solve(
             rest = row[p] * unit
             for later in range(k + 1, count):
                 rest -= row[chosen[later]] * result[chosen[later]]
-            result[chosen[k]] = cy.cast(cy.longlong, max(-16000.0, min(16000.0, floor(rest / row[chosen[k]] + 0.5))))
+            rounded = floor(rest / row[chosen[k]] + 0.5)
+            result[chosen[k]] = cy.cast(cy.longlong, max(-_LARGEST_COEFFICIENT, min(_LARGEST_COEFFICIENT, rounded)))
     return order[size : size + p], energy
 
 
 def scale_features(own: Tracks, guide: Samples | None, times: NDArray[np.int64]) -> NDArray[np.float32]:
-    """For each of the rising `times`, the six quantities whose weighted sum is the scale of its residual."""
+    """For each of the rising `times`, the clues to the scale of its residual, in the order of ScaleWeights."""
     count: cy.Py_ssize_t = len(times)
-    n: cy.Py_ssize_t = len(own.habit)
+    n: cy.Py_ssize_t = len(own.profile)
     rows = np.zeros((count, 6), np.float32)
-    time, out, habit = int64s(times, count), floats(rows, 0), int32s(own.habit, n)
+    time, out, profile = int64s(times, count), floats(rows, 0), int32s(own.profile, n)
     folded = cy.cast(cy.p_uint, int32s(own.folded, n + 2)) + 1
-    beside: cy.p_uint = cy.NULL if guide is None else cy.cast(cy.p_uint, int32s(guide, n + 2)) + 1
+    guiding: cy.p_uint = cy.NULL if guide is None else cy.cast(cy.p_uint, int32s(guide, n + 2)) + 1
     template = int16s(own.template, n) + cy.cast(cy.Py_ssize_t, MARGIN)
-    fast: cy.longlong = 256
-    slow: cy.longlong = 256
+    fast: cy.longlong = FIRST_MEAN
+    slow: cy.longlong = FIRST_MEAN
     at: cy.longlong = 0
     with cy.nogil:
         for i in range(count):
             while at < time[i]:
-                fast += ((cy.cast(cy.longlong, folded[at]) << 6) - fast) >> 2
-                slow += ((cy.cast(cy.longlong, folded[at]) << 6) - slow) >> 5
+                fast = followed(fast, folded[at], FAST_SHIFT)
+                slow = followed(slow, folded[at], SLOW_SHIFT)
                 at += 1
-            out[0], out[1], out[2], out[4], out[5] = (
-                fast,
-                slow,
-                habit[at] or slow,
-                abs(cy.cast(cy.int, template[at])),
-                128,
-            )
-            if beside:
-                out[3] = 16.0 * (beside[at - 1] + 2 * beside[at] + beside[at + 1])
+            out[0], out[1], out[2] = fast, slow, profile[at] or slow
+            out[4], out[5] = abs(cy.cast(cy.int, template[at])), 128
+            if guiding:
+                out[3] = 16.0 * (guiding[at - 1] + 2 * guiding[at] + guiding[at + 1])
             out += 6
     return rows
 
 
-def rough_weights(surprise: NDArray[np.int16], times: NDArray[np.int64], exponent: cy.int) -> NDArray[np.float32]:
-    """One over a first guess at the scale: how much the surprise changes around each time."""
+def rough_weights(deviation: NDArray[np.int16], times: NDArray[np.int64], exponent: cy.int) -> NDArray[np.float32]:
+    """One over a first guess at the scale: how much the deviation changes around each time."""
     count: cy.Py_ssize_t = len(times)
     weights = np.empty(count, np.float32)
-    own: cy.p_short = int16s(surprise, 0) + cy.cast(cy.Py_ssize_t, MARGIN)
+    own: cy.p_short = int16s(deviation, 0) + cy.cast(cy.Py_ssize_t, MARGIN)
     time, out = int64s(times, count), floats(weights, count)
     total: cy.double = 0
     for i in range(count):
@@ -145,7 +155,7 @@ def rough_weights(surprise: NDArray[np.int16], times: NDArray[np.int64], exponen
             roughness += abs(near[k + 1] - near[k])
         out[i] = roughness
         total += roughness
-    least: cy.float = 0.3 * total / count + (4 << max(exponent, 1))
+    least: cy.float = _ROUGHNESS_FLOOR * total / count + (4 << max(exponent, 1))
     for i in range(count):
         out[i] = 8 / (out[i] + least)
     return weights

@@ -1,7 +1,7 @@
 """Quantised wavelet coefficients: their model, its use for writing and reading, and quantising by its prices.
 
-A coefficient's size is a few yes-or-no decisions. The log-odds of each are a sum of one learned weight for
-each thing known about the coefficient, so that every observation teaches all coefficients that share a trait.
+A coefficient's size is a few yes-or-no decisions. Each is coded by online logistic regression: its log-odds are a sum
+of one learned weight for each of six contexts, so that every observation teaches all coefficients that share one.
 """
 
 import cython as cy
@@ -18,10 +18,10 @@ from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats
 LARGEST = 1 << 29
 _LARGEST = cy.declare(cy.int, LARGEST)
 
-# A decision's weights: where each trait's lie. A weight is two ints: log-odds in 1/2^16, and how often it was used.
+# A decision's weights: where each context's lie. A weight is two ints: log-odds in 1/2^16, and how often it was used.
 _NEAR = cy.declare(cy.int, 0)  # 48: the sizes of the four coefficients before
 _PARENT = cy.declare(cy.int, 48)  # 16: those of the coarser band at this time
-_BESIDE = cy.declare(cy.int, 64)  # 8: those of the channel before
+_PREVIOUS = cy.declare(cy.int, 64)  # 8: those of the channel before
 _RECENT = cy.declare(cy.int, 72)  # 16: the band's running mean size
 _BAND = cy.declare(cy.int, 88)  # 16
 _PHASE = cy.declare(cy.int, 104)  # 16 bands of 128: where in which kind of beat
@@ -51,7 +51,16 @@ _BIT_LENGTHS = cy.declare(cy.uchar[4096])
 for _k in range(4096):
     _BIT_LENGTHS[_k] = int(_k).bit_length()
 _SPARSE = cy.declare(cy.int, 2048)  # a running mean size of 1/8
-_LONE = cy.declare(cy.double, 0.9)  # in steps
+
+# The encoder's choices, in steps. A rounding below a half prefers the smaller number, which is cheaper.
+_LONE = cy.declare(cy.double, 0.9)  # a smaller coefficient among zeros saves less error than its position costs
+_ROUNDING = cy.declare(cy.double, 0.45)  # of coefficients too large for a comparison of prices to matter
+_CHANGE_ROUNDING = cy.declare(cy.double, 0.4)  # of the approximation's changes, where staying put is cheap
+# When it only counts bits, a number of size n is taken to cost about this much, plus so much an octave of n.
+_CHANGE_BITS = cy.declare(cy.double, 1.5)
+_CHANGE_OCTAVE_BITS = cy.declare(cy.double, 1.6)
+_LARGE_BITS = cy.declare(cy.double, 1.0)
+_LARGE_OCTAVE_BITS = cy.declare(cy.double, 1.8)
 
 
 def fresh_state() -> Samples:
@@ -90,22 +99,24 @@ class BandCoder:
         self._beats, self._before, self._length = len(beats.positions), beats.before, beats.length
         self._positions, self._classes = int64s(beats.positions, self._beats), int64s(beats.classes, self._beats)
 
-    def code(self, sizes: Samples, levels: int, beside: Samples | None = None) -> None:
-        """Writes the signed integers `sizes`, or reads into them, which must then be zero."""
-        self._run(sizes, levels, beside, cy.NULL, 0.0)
+    def code(self, indices: Samples, levels: int, previous: Samples | None = None) -> None:
+        """Writes the signed integers `indices`, or reads into them, which must then be zero."""
+        self._run(indices, levels, previous, cy.NULL, 0.0)
 
-    def quantise(self, exact: Reals, step: float, price: float, levels: int, beside: Samples | None = None) -> Samples:
+    def quantise(
+        self, exact: Reals, step: float, price: float, levels: int, previous: Samples | None = None
+    ) -> Samples:
         """The integers that give the least squared error, in steps, plus `price` times their bits."""
-        sizes = np.zeros(len(exact), np.int32)
+        indices = np.zeros(len(exact), np.int32)
         self._price = price
-        self._run(sizes, levels, beside, doubles(exact, len(exact)), 1 / step)
-        return sizes
+        self._run(indices, levels, previous, doubles(exact, len(exact)), 1 / step)
+        return indices
 
     @cy.cfunc
-    def _run(self, sizes: object, levels: cy.int, beside: object, exact: cy.p_double, scale: cy.double) -> None:
-        count: cy.Py_ssize_t = len(sizes)  # type: ignore[arg-type]
-        q = int32s(sizes, count)
-        other: cy.p_int = cy.NULL if beside is None else int32s(beside, count)
+    def _run(self, indices: object, levels: cy.int, previous: object, exact: cy.p_double, scale: cy.double) -> None:
+        count: cy.Py_ssize_t = len(indices)  # type: ignore[arg-type]
+        q = int32s(indices, count)
+        other: cy.p_int = cy.NULL if previous is None else int32s(previous, count)
         edges = band_edges(count, levels)
         if not self._approximation(q, edges[1], exact, scale):
             raise DamagedError("a coefficient is out of range")
@@ -142,15 +153,14 @@ class BandCoder:
         last: cy.longlong = 0
         change: cy.longlong = 0
         for i in range(count):
-            if exact:  # staying put is cheap, so it is preferred
+            if exact:
                 wanted = exact[i] * scale - last
-                q[i] = cy.cast(
-                    cy.int, max(-_LARGEST, min(_LARGEST, last + floor(wanted + (0.4 if wanted > 0 else 0.6))))
-                )
+                rounded = last + floor(wanted + (_CHANGE_ROUNDING if wanted > 0 else 1 - _CHANGE_ROUNDING))
+                q[i] = cy.cast(cy.int, max(-_LARGEST, min(_LARGEST, rounded)))
             model: cy.p_int = self._state + _NUMBERS + MODEL_CELLS * (8 + capped_bit_length(abs(change), 7))
             if self._counting:
                 change = q[i] - last
-                self.bits += 1.5 + 1.6 * log2(1 + abs(change))
+                self.bits += _CHANGE_BITS + _CHANGE_OCTAVE_BITS * log2(1 + abs(change))
             else:
                 change = self._coder.integer(model, q[i] - last)
             last += change
@@ -173,19 +183,20 @@ class BandCoder:
         exact: cy.p_double,
         scale: cy.double,
     ) -> cy.bint:
-        traits = cy.declare(cy.Py_ssize_t[6])
+        """One band of details. `parents` are the next coarser band, `other` this band of the previous channel."""
+        contexts = cy.declare(cy.Py_ssize_t[6])
         one: cy.int = 0  # the coefficients before this one
         two: cy.int = 0
         three: cy.int = 0
         four: cy.int = 0
-        recent: cy.int = 0
+        recent: cy.int = 0  # their running mean size, in 16384ths
         beat: cy.Py_ssize_t = -1
         shift: cy.int = max(level, capped_bit_length(self._length >> 6, 16))
         origin: cy.longlong = 0  # where the present beat's phases start
         following: cy.longlong = self._phase_origin(0)
         kind: cy.int = -1
         i: cy.Py_ssize_t = 0
-        traits[4] = _BAND + level
+        contexts[4] = _BAND + level
         while i < count:
             time: cy.longlong = (2 * i + 1) << (level - 1)
             while time >= following:
@@ -195,42 +206,42 @@ class BandCoder:
 
             # Where the band is sparse, one decision says that a whole group is zero.
             if not (i & 7 | one | two | three | four) and recent < _SPARSE and i + 8 <= count:
-                stirring: cy.int = (
+                active_nearby: cy.int = (
                     parents != cy.NULL and _any(parents + (i >> 1), min(4, parent_count - (i >> 1)))
                 ) or (other != cy.NULL and _any(other + i, 8))
-                cell: cy.p_int = self._state + _GROUPS + 512 * level + 4 * phase + 2 * stirring + (recent >= 256)
+                cell: cy.p_int = self._state + _GROUPS + 512 * level + 4 * phase + 2 * active_nearby + (recent >= 256)
                 if not self._cell_bit(cell, _stands_out(exact + i, 8, scale) if exact else _any(q + i, 8)):
                     recent = recent * 5 >> 3
                     i += 8
                     continue
 
             parent: cy.int = 0
-            uncle: cy.int = 0
+            parent_neighbour: cy.int = 0
             if parents:
                 parent = parents[min(i >> 1, parent_count - 1)]
-                uncle = parents[max(0, min((i >> 1) + 2 * (i & 1) - 1, parent_count - 1))]
-            traits[0] = _NEAR + 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(2, abs(three) + abs(four))
-            traits[1] = _PARENT + 4 * min(abs(parent), 3) + min(abs(uncle), 3)
-            traits[2] = _BESIDE
+                parent_neighbour = parents[max(0, min((i >> 1) + 2 * (i & 1) - 1, parent_count - 1))]
+            contexts[0] = _NEAR + 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(2, abs(three) + abs(four))
+            contexts[1] = _PARENT + 4 * min(abs(parent), 3) + min(abs(parent_neighbour), 3)
+            contexts[2] = _PREVIOUS
             if other:
-                traits[2] += min(
+                contexts[2] += min(
                     7, 2 * abs(other[i]) + (other[max(i - 1, 0)] != 0) + (other[min(i + 1, count - 1)] != 0)
                 )
-            traits[3] = _RECENT + _BIT_LENGTHS[recent >> 6]
-            traits[5] = _PHASE + 128 * level + phase
+            contexts[3] = _RECENT + _BIT_LENGTHS[recent >> 6]
+            contexts[5] = _PHASE + 128 * level + phase
             if exact:
-                q[i] = self._cheapest(exact[i] * scale, traits)
+                q[i] = self._cheapest(exact[i] * scale, contexts)
 
             wanted: cy.int = abs(q[i])
-            size: cy.longlong = self._decide(traits, 0, wanted > 0)
+            size: cy.longlong = self._decide(contexts, 0, wanted > 0)
             if size:
-                size += self._decide(traits, 1, wanted > 1)
+                size += self._decide(contexts, 1, wanted > 1)
                 if size == 2:
-                    size += self._decide(traits, 2, wanted > 2)
+                    size += self._decide(contexts, 2, wanted > 2)
                 if size == 3:
                     expected = _BIT_LENGTHS[min(127, abs(one) + abs(two) + abs(parent) >> 2)]
                     if self._counting:
-                        self.bits += 1 + 1.8 * log2(wanted - 2)
+                        self.bits += _LARGE_BITS + _LARGE_OCTAVE_BITS * log2(wanted - 2)
                         size = wanted
                     else:
                         size += self._coder.natural(self._state + _NUMBERS + MODEL_CELLS * expected, wanted - 3)
@@ -252,18 +263,19 @@ class BandCoder:
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _cheapest(self, exact: cy.double, traits: cy.p_Py_ssize_t) -> cy.int:
+    def _cheapest(self, exact: cy.double, contexts: cy.p_Py_ssize_t) -> cy.int:
+        """Rate-distortion quantisation: of the integers up to the nearest, the one of least error plus price."""
         size = min(abs(exact), _LARGEST)
         if size < 0.5:
             return 0
-        best: cy.int = cy.cast(cy.int, size + 0.45)
+        best: cy.int = cy.cast(cy.int, size + _ROUNDING)
         if size < 3:
             least: cy.double = 1e30
             spent: cy.double = 0
             for candidate in range(cy.cast(cy.int, size + 0.5) + 1):
                 more: cy.int = 32768
                 if candidate < 3:
-                    more = self._probability(traits, candidate)
+                    more = self._probability(contexts, candidate)
                 cost = (size - candidate) ** 2 + self._price * (spent + _BITS[(65535 - more) >> 6])
                 if cost < least:
                     best, least = candidate, cost
@@ -274,19 +286,19 @@ class BandCoder:
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _probability(self, traits: cy.p_Py_ssize_t, decision: cy.int) -> cy.int:
+    def _probability(self, contexts: cy.p_Py_ssize_t, decision: cy.int) -> cy.int:
         weights = self._state + decision * _DECISION
         total: cy.int = 0
         for k in range(6):
-            total += weights[2 * traits[k]]
+            total += weights[2 * contexts[k]]
         return _SQUASH[max(0, min(1023, (total >> 10) + 512))]
 
     @cy.cfunc
     @cy.inline
     @cy.nogil
     @cy.exceptval(check=False)
-    def _decide(self, traits: cy.p_Py_ssize_t, decision: cy.int, value: cy.int) -> cy.int:
-        probability = self._probability(traits, decision)
+    def _decide(self, contexts: cy.p_Py_ssize_t, decision: cy.int, value: cy.int) -> cy.int:
+        probability = self._probability(contexts, decision)
         if self._counting:
             self.bits += _BITS[(probability if value else 65535 - probability) >> 6]
         else:
@@ -295,7 +307,7 @@ class BandCoder:
         weights = self._state + decision * _DECISION
         settled = (error * _RATES[255] + 32) >> 6
         for k in range(6):
-            weight: cy.p_int = weights + 2 * traits[k]
+            weight: cy.p_int = weights + 2 * contexts[k]
             if weight[1] == 255:
                 weight[0] += settled
             else:
@@ -327,10 +339,10 @@ class BandCoder:
 @cy.inline
 @cy.nogil
 @cy.exceptval(check=False)
-def _any(sizes: cy.p_int, count: cy.Py_ssize_t) -> cy.bint:
+def _any(indices: cy.p_int, count: cy.Py_ssize_t) -> cy.bint:
     found: cy.int = 0
     for i in range(count):
-        found |= sizes[i]
+        found |= indices[i]
     return found != 0
 
 

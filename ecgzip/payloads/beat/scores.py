@@ -1,4 +1,4 @@
-"""Writes or reads how much of each component every beat has."""
+"""Writes or reads the scores: how much of each principal component every beat has."""
 
 import cython as cy
 import numpy as np
@@ -11,26 +11,26 @@ from ecgzip.errors import DamagedError
 Numbers = NDArray[np.int64]
 
 
-def code_amounts(coder: BinaryCoder, given: Numbers, beats: cy.Py_ssize_t, carry: Numbers) -> Numbers:
-    """Each beat's amount of each atom, against `carry` eighths of the last beat's: shapes change slowly."""
-    atoms: cy.Py_ssize_t = len(carry)
-    table, models = coder.working_copy(given, beats * atoms), coder.models_of("amount", 64)
-    value, cells, eighths = int64s(table, beats * atoms), int32s(models, 0), int64s(carry, atoms)
+def code_scores(coder: BinaryCoder, given: Numbers, beats: cy.Py_ssize_t, persistence: Numbers) -> Numbers:
+    """Each beat's score of each component, against `persistence` eighths of the last beat's: shapes change slowly."""
+    components: cy.Py_ssize_t = len(persistence)
+    table, models = coder.working_copy(given, beats * components), coder.models_of("score", 64)
+    value, cells, eighths = int64s(table, beats * components), int32s(models, 0), int64s(persistence, components)
     misses = np.zeros(beats + 1, np.int64)
-    recent = int64s(misses, beats + 1)  # how far off the beat's earlier amounts were, against what is usual
-    for atom in range(atoms):
+    recent = int64s(misses, beats + 1)  # how far off the beat's earlier scores were, against what is usual
+    for component in range(components):
         last: cy.longlong = 0
-        usual: cy.longlong = 32
+        usual: cy.longlong = 32  # the running mean size of a miss, in 16ths
         for beat in range(beats):
-            expected = (last * eighths[atom] + 4) >> 3
-            context: cy.int = 4 * _half_octave(usual) + (min(3, recent[beat] >> 3) if atom else 1)
-            miss = coder.integer(cells + MODEL_CELLS * context, value[beat * atoms + atom] - expected)
-            last = value[beat * atoms + atom] = expected + miss
+            expected = (last * eighths[component] + 4) >> 3
+            context: cy.int = 4 * _half_octave(usual) + (min(3, recent[beat] >> 3) if component else 1)
+            miss = coder.integer(cells + MODEL_CELLS * context, value[beat * components + component] - expected)
+            last = value[beat * components + component] = expected + miss
             if abs(last) > 1 << 30:
-                raise DamagedError("an atom's amount is out of range")
+                raise DamagedError("a component's score is out of range")
             recent[beat] = (recent[beat] + min(64, (256 * abs(miss) + 64) // (usual + 4))) >> 1
             usual += (16 * abs(miss) - usual + 4) >> 3
-    return table.reshape(beats, atoms)
+    return table.reshape(beats, components)
 
 
 @cy.cfunc

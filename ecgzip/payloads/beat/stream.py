@@ -1,5 +1,6 @@
-"""The beat payload of spec/beat.md: earlier channels, plus beat templates, plus a wavelet-coded rest."""
+"""The beat payload of spec/beat.md: earlier channels, plus beat templates, plus a wavelet-coded residual."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,24 +11,30 @@ from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads import Part, Payload
 from ecgzip.payloads.beat.bands import BandCoder, fresh_state
 from ecgzip.payloads.beat.corrections import Corrections, code_corrections, rounded_sum
-from ecgzip.payloads.beat.scores import code_amounts
+from ecgzip.payloads.beat.scores import code_scores
 from ecgzip.payloads.beat.templates import add_beats, add_scaled
 from ecgzip.payloads.beat.wavelet import MOST_LEVELS, synthesise
 from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats, code_beats
 from ecgzip.payloads.binary_coder.coder import BinaryCoder
 
-MOST_ATOMS = 32
+MOST_COMPONENTS = 32
 WEIGHT_UNIT = 1 / 256
 LARGEST_WEIGHT = 4096
 STEPS_PER_OCTAVE = 256
 LAST_STEP = 56 * STEPS_PER_OCTAVE - 1
-COARSE = 64  # an atom's step is coded in so many of the finest
+COARSE = 64  # a component's step is coded in so many of the finest
 
 
 def step_size(code: int) -> float:
     """From 2^-16 up, in equal steps within each octave."""
-    octave, rest = divmod(code, STEPS_PER_OCTAVE)
-    return (STEPS_PER_OCTAVE + rest) * 2.0 ** (octave - 24)
+    octave, fraction = divmod(code, STEPS_PER_OCTAVE)
+    return (STEPS_PER_OCTAVE + fraction) * 2.0 ** (octave - 24)
+
+
+def step_code(step: float) -> int:
+    """The code of the largest step that is no larger."""
+    fraction, exponent = math.frexp(max(step, 2.0**-16))
+    return min(LAST_STEP, (exponent + 15) * STEPS_PER_OCTAVE + int((2 * fraction - 1) * STEPS_PER_OCTAVE))
 
 
 def template_levels(beats: Beats) -> int:
@@ -35,30 +42,30 @@ def template_levels(beats: Beats) -> int:
 
 
 @dataclass
-class Shapes:
-    """One class's template in one channel: atom 0 is its mean, and the others are the ways in which it varies."""
+class Template:
+    """One class's template in one channel: component 0 is its mean beat, the others its principal components."""
 
-    steps: list[int] = field(default_factory=list)  # a code for each atom, in COARSE
-    sizes: list[Samples] = field(default_factory=list)  # each atom's quantised coefficients
-    carry: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
-    amounts: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 0), np.int64))  # by beat and atom
+    steps: list[int] = field(default_factory=list)  # a code for each component, in COARSE
+    indices: list[Samples] = field(default_factory=list)  # each component's quantised wavelet coefficients
+    persistence: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))  # of scores, in eighths
+    scores: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 0), np.int64))  # by beat and component
 
-    def atoms(self, levels: int) -> Reals:
-        pairs = zip(self.sizes, self.steps, strict=True)
-        return np.array([synthesise(sizes, step_size(COARSE * step), levels) for sizes, step in pairs])
+    def components(self, levels: int) -> Reals:
+        pairs = zip(self.indices, self.steps, strict=True)
+        return np.array([synthesise(indices, step_size(COARSE * step), levels) for indices, step in pairs])
 
 
 @dataclass
 class Channel:
     offset: int = 0
     weights: list[int] = field(default_factory=list)  # of the channels before, in order, in WEIGHT_UNIT
-    shapes: list[Shapes] = field(default_factory=list)  # for each class, or none at all
-    step: int = 0
-    sizes: Samples = field(default_factory=lambda: np.zeros(0, np.int32))
+    templates: list[Template] = field(default_factory=list)  # for each class, or none at all
+    step: int = 0  # the code of the residual's step, and below its quantised wavelet coefficients
+    indices: Samples = field(default_factory=lambda: np.zeros(0, np.int32))
     corrections: Corrections = Corrections()
 
 
-def mixed(count: int, offset: int, weights: list[int], earlier: list[Samples]) -> Reals:
+def from_earlier_channels(count: int, offset: int, weights: list[int], earlier: list[Samples]) -> Reals:
     total = np.full(count, float(offset))
     for weight, samples in zip(weights, earlier, strict=True):
         if weight:
@@ -66,15 +73,15 @@ def mixed(count: int, offset: int, weights: list[int], earlier: list[Samples]) -
     return total
 
 
-def add_templates(signal: Reals, shapes: list[Shapes], beats: Beats) -> None:
-    for kind, own in enumerate(shapes):
-        if own.sizes:
-            add_beats(signal, beats, kind, own.atoms(template_levels(beats)), own.amounts)
+def add_templates(signal: Reals, templates: list[Template], beats: Beats) -> None:
+    for kind, own in enumerate(templates):
+        if own.indices:
+            add_beats(signal, beats, kind, own.components(template_levels(beats)), own.scores)
 
 
-def with_rest(prediction: Reals, sizes: Samples, step: int, levels: int) -> Samples:
+def with_residual(prediction: Reals, indices: Samples, step: int, levels: int) -> Samples:
     """The samples before their corrections."""
-    return rounded_sum(prediction, synthesise(sizes, step_size(step), levels))
+    return rounded_sum(prediction, synthesise(indices, step_size(step), levels))
 
 
 class BeatStream:
@@ -85,41 +92,45 @@ class BeatStream:
         self.count, self.channels = count, 0
         self.levels = self.coder.number("levels", levels, 0, MOST_LEVELS)
         self.beats = code_beats(self.coder, beats, count)
-        self.rest_state, self.atom_state = fresh_state(), fresh_state()
-        self.beside: Samples | None = None  # the last channel's coefficients
+        self.residual_state, self.component_state = fresh_state(), fresh_state()
+        self.previous: Samples | None = None  # the last channel's coefficients
         self._last_step = 0
-        self._last_atom_step = 0
+        self._last_component_step = 0
 
     def code_channel(self, given: Channel) -> Channel:
         coder, new = self.coder, Channel()
         new.offset = coder.number("offset", given.offset, -(1 << 44), 1 << 44)
         new.weights = coder.numbers("weight", given.weights, self.channels, -LARGEST_WEIGHT, LARGEST_WEIGHT).tolist()
-        if len(self.beats.positions) and coder.number("has templates", bool(given.shapes), 0, 1):
-            room = 4 * self.count + 4 * self.beats.length
+        if len(self.beats.positions) and coder.number("has templates", bool(given.templates), 0, 1):
+            room = 4 * self.count + 4 * self.beats.length  # bounds the work that a crafted file can ask for
             for kind, members in enumerate(np.bincount(self.beats.classes).tolist()):
-                new.shapes.append(self._code_shapes(Shapes() if coder.reading else given.shapes[kind], members, room))
-                room -= len(new.shapes[-1].sizes) * self.beats.length
+                new.templates.append(
+                    self._code_template(Template() if coder.reading else given.templates[kind], members, room)
+                )
+                room -= len(new.templates[-1].indices) * self.beats.length
         self._last_step += coder.number("step", given.step - self._last_step, -LAST_STEP, LAST_STEP)
         new.step = _checked(self._last_step)
-        new.sizes = np.zeros(self.count, np.int32) if coder.reading else given.sizes
-        BandCoder(self.rest_state, coder, self.beats).code(new.sizes, self.levels, self.beside)
+        new.indices = np.zeros(self.count, np.int32) if coder.reading else given.indices
+        BandCoder(self.residual_state, coder, self.beats).code(new.indices, self.levels, self.previous)
         new.corrections = code_corrections(coder, given.corrections, self.count)
-        self.beside, self.channels = new.sizes, self.channels + 1
+        self.previous, self.channels = new.indices, self.channels + 1
         return new
 
-    def _code_shapes(self, given: Shapes, members: int, room: int) -> Shapes:
-        coder, new, length = self.coder, Shapes(), self.beats.length
-        count = coder.number("atom count", len(given.sizes), 0, min(MOST_ATOMS, members, room // length))
-        for atom in range(count):
-            change = 0 if coder.reading else given.steps[atom] - self._last_atom_step
-            self._last_atom_step += coder.number("atom step", change, -LAST_STEP, LAST_STEP)
-            new.steps.append(_checked(COARSE * self._last_atom_step) // COARSE)
-            sizes = np.zeros(length, np.int32) if coder.reading else given.sizes[atom]
-            BandCoder(self.atom_state, coder).code(sizes, template_levels(self.beats), new.sizes[-1] if atom else None)
-            new.sizes.append(sizes)
+    def _code_template(self, given: Template, members: int, room: int) -> Template:
+        coder, new, length = self.coder, Template(), self.beats.length
+        count = coder.number("component count", len(given.indices), 0, min(MOST_COMPONENTS, members, room // length))
+        for component in range(count):
+            change = 0 if coder.reading else given.steps[component] - self._last_component_step
+            self._last_component_step += coder.number("component step", change, -LAST_STEP, LAST_STEP)
+            new.steps.append(_checked(COARSE * self._last_component_step) // COARSE)
+            indices = np.zeros(length, np.int32) if coder.reading else given.indices[component]
+            BandCoder(self.component_state, coder).code(
+                indices, template_levels(self.beats), new.indices[-1] if component else None
+            )
+            new.indices.append(indices)
         if count > 1:
-            new.carry = coder.numbers("carry", given.carry, count - 1, 0, 8)
-            new.amounts = code_amounts(coder, given.amounts, members, new.carry)
+            new.persistence = coder.numbers("persistence", given.persistence, count - 1, 0, 8)
+            new.scores = code_scores(coder, given.scores, members, new.persistence)
         return new
 
     def finish(self) -> Part:
@@ -139,9 +150,9 @@ def decode(part: Part, count: int, first: int) -> list[Samples]:
     channels: list[Samples] = []
     for _ in range(part.channels):
         channel = stream.code_channel(Channel())
-        prediction = mixed(count, channel.offset, channel.weights, channels)
-        add_templates(prediction, channel.shapes, stream.beats)
-        channels.append(with_rest(prediction, channel.sizes, channel.step, stream.levels))
+        prediction = from_earlier_channels(count, channel.offset, channel.weights, channels)
+        add_templates(prediction, channel.templates, stream.beats)
+        channels.append(with_residual(prediction, channel.indices, channel.step, stream.levels))
         channel.corrections.apply(channels[-1])
     stream.finish()
     return channels

@@ -16,7 +16,7 @@ Span = cy.struct(
 @cy.cfunc
 @cy.nogil
 @cy.exceptval(check=False)
-def _cut(position: cy.p_longlong, beat: cy.Py_ssize_t, before: cy.longlong, fade: cy.longlong) -> cy.longlong:
+def _takeover(position: cy.p_longlong, beat: cy.Py_ssize_t, before: cy.longlong, fade: cy.longlong) -> cy.longlong:
     """Where a beat takes over from the one before: at most three eighths of the interval ahead of it."""
     centre = position[beat] >> 2
     return centre - min(before - fade, 3 * (centre - (position[beat - 1] >> 2)) >> 3)
@@ -37,10 +37,10 @@ def _span(
     span = cy.declare(Span)
     fade: cy.longlong = before // 8
     span.first = (position[beat] >> 2) - before
-    span.rise = _cut(position, beat, before, fade) - fade if beat else span.first
+    span.rise = _takeover(position, beat, before, fade) - fade if beat else span.first
     span.fall = span.first + before + after
     if beat + 1 < count:
-        span.fall = min(span.fall, _cut(position, beat + 1, before, fade) + fade)
+        span.fall = min(span.fall, _takeover(position, beat + 1, before, fade) + fade)
     span.start, span.stop = max(span.rise, 0), min(span.fall, n)
     span.slope = 1.0 / max(1, 2 * fade)
     return span
@@ -66,19 +66,23 @@ def add_scaled(signal: Reals, samples: Samples, weight: cy.double) -> None:
 
 
 def add_beats(
-    signal: Reals, beats: Beats, kind: cy.longlong, atoms: Reals, amounts: NDArray[np.int64], sign: cy.double = 1.0
+    signal: Reals, beats: Beats, kind: cy.longlong, components: Reals, scores: NDArray[np.int64], sign: cy.double = 1.0
 ) -> None:
-    """Adds each beat of one class: atoms[0], plus each further atom times the beat's amount of it."""
+    """Adds each beat of one class: components[0], plus each further component times the beat's score of it."""
     n: cy.longlong = len(signal)
     count: cy.Py_ssize_t = len(beats.positions)
     before: cy.longlong = beats.before
     length: cy.longlong = beats.length
-    extras: cy.Py_ssize_t = len(atoms) - 1
+    extras: cy.Py_ssize_t = len(components) - 1
     members: cy.Py_ssize_t = np.count_nonzero(beats.classes == kind)
     padded = np.zeros(length + 6)
-    out, atom, shape = doubles(signal, n), doubles(atoms, length * (extras + 1)), doubles(padded, length + 6) + 3
+    out, component, shape = (
+        doubles(signal, n),
+        doubles(components, length * (extras + 1)),
+        doubles(padded, length + 6) + 3,
+    )
     position, label = int64s(beats.positions, count), int64s(beats.classes, count)
-    amount, taps = int64s(amounts, members * extras), int32s(QUARTER_TAPS, 24)
+    score, taps = int64s(scores, members * extras), int32s(QUARTER_TAPS, 24)
     tap = cy.declare(cy.double[6])
     time: cy.int
     with cy.nogil:
@@ -88,21 +92,21 @@ def add_beats(
             span = _span(position, beat, count, before, length - before, n)
             low, high = max(0, span.start - span.first - 3), min(length, span.stop - span.first + 3)
             for j in range(low, high):
-                shape[j] = atom[j]
+                shape[j] = component[j]
             for k in range(0, extras - 3, 4):  # four at a time, and still in order
-                one: cy.p_double = atom + (k + 1) * length
+                one: cy.p_double = component + (k + 1) * length
                 two, three, four = one + length, one + 2 * length, one + 3 * length
                 for j in range(4):
-                    tap[j] = amount[k + j]
+                    tap[j] = score[k + j]
                 a, b, c, d = tap[0], tap[1], tap[2], tap[3]
                 for j in range(low, high):
                     shape[j] = shape[j] + a * one[j] + b * two[j] + c * three[j] + d * four[j]
             for k in range(extras & ~3, extras):
-                times: cy.double = amount[k]
+                times: cy.double = score[k]
                 if times:
                     for j in range(low, high):
-                        shape[j] += times * atom[(k + 1) * length + j]
-            amount += extras
+                        shape[j] += times * component[(k + 1) * length + j]
+            score += extras
             # The beat lies `quarter` later than its template, so the template is read that much earlier.
             quarter = position[beat] & 3
             for k in range(6):

@@ -17,22 +17,29 @@ MOST_WINDOWS = 64
 MOST_SETS = 16
 MOST_MIXED = 8
 MOST_VALUES = 1 << 16
-SURPRISE, TEMPLATE = 0, 1
+LARGEST_SCALE_WEIGHT = 1 << 16
+LARGEST_EXPONENT = 4
+DEVIATION, TEMPLATE = 0, 1
+WINDOW_TAPS = 8
+SINGLE_TAPS = 2  # the two latest deviations have coefficients of their own, ahead of the windows'
+NEAREST_OWN_WINDOW = -SINGLE_TAPS - WINDOW_TAPS
 
 
 class Tracks(NamedTuple):
-    surprise: NDArray[np.int16]  # the feature less the template
+    """What is known of a channel, sample by sample."""
+
+    deviation: NDArray[np.int16]  # the feature less the template
     template: NDArray[np.int16]
     folded: Samples  # the residuals, with one zero on both sides
-    habit: Samples  # these two are empty where no fit will need them
+    profile: Samples  # these two are empty where no fit will need them
     contexts: NDArray[np.uint8]
 
     @classmethod
-    def blank(cls, n: int, encoding: bool = True, habits: bool = True) -> "Tracks":
-        surprise, template = np.zeros(n + 2 * MARGIN, np.int16), np.zeros(n + 2 * MARGIN, np.int16)
-        folded, habit = np.empty(n + 2, np.int32), np.zeros(n * (encoding and habits), np.int32)
+    def blank(cls, n: int, encoding: bool = True, profiles: bool = True) -> "Tracks":
+        deviation, template = np.zeros(n + 2 * MARGIN, np.int16), np.zeros(n + 2 * MARGIN, np.int16)
+        folded, profile = np.empty(n + 2, np.int32), np.zeros(n * (encoding and profiles), np.int32)
         folded[0] = folded[-1] = 0
-        return cls(surprise, template, folded, habit, np.empty(n * encoding, np.uint8))
+        return cls(deviation, template, folded, profile, np.empty(n * encoding, np.uint8))
 
 
 class Window(NamedTuple):
@@ -44,7 +51,7 @@ class Window(NamedTuple):
 
     def track_of(self, own: Tracks, earlier: list[Tracks]) -> NDArray[np.int16]:
         tracks = earlier[-self.back] if self.back else own
-        return tracks.template if self.track == TEMPLATE else tracks.surprise
+        return tracks.template if self.track == TEMPLATE else tracks.deviation
 
 
 class Mix(NamedTuple):
@@ -59,6 +66,17 @@ class Mix(NamedTuple):
         return weighted_sum([levels[-back] for back in self.backs], self.weights, self.offset)
 
 
+class ScaleWeights(NamedTuple):
+    """How much each clue counts in the expected size of a residual."""
+
+    fast: int = 0  # the two running means of the residuals before it
+    slow: int = 0
+    profile: int = 0  # the residuals at this place in earlier beats
+    guide: int = 0  # those of an earlier channel at this time
+    template: int = 0  # the template's steepness
+    constant: int = 0
+
+
 @dataclass
 class Predictor:
     alphabet: Samples | None = None  # if given, the levels are positions in it
@@ -67,7 +85,7 @@ class Predictor:
     exponent: int = 0  # a feature is the value times 2^exponent
     memory: int = 0  # over how many beats a template averages; 0 for none
     guide: int = 0  # the earlier channel whose residuals help to judge the scale; 0 for none
-    scale_weights: list[int] = field(default_factory=lambda: [24, 40, 0, 0, 0, 0])
+    scale_weights: ScaleWeights = ScaleWeights(fast=24, slow=40)
     windows: list[Window] = field(default_factory=list)
     thresholds: list[int] = field(default_factory=list)  # the contexts at which the next set takes over
     precision: int = 0  # fraction bits of the coefficients
@@ -77,9 +95,8 @@ class Predictor:
 def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: int) -> Predictor:
     """Writes `given`, or reads one."""
     number, new = coder.number, Predictor()
-    if size := number(
-        "alphabet size", 0 if given.alphabet is None else len(given.alphabet), 0, min(MOST_VALUES, 4 * samples)
-    ):
+    size = 0 if given.alphabet is None else len(given.alphabet)
+    if size := number("alphabet size", size, 0, min(MOST_VALUES, 4 * samples)):
         new.alphabet = code_alphabet(coder, given.alphabet, size)
 
     mix = given.mix or Mix([], [], 0)
@@ -91,22 +108,24 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
             coder.numbers("mix weight", [weight >> shift for weight in mix.weights], count, -limit, limit) << shift
         )
         new.mix = Mix(backs, weights.tolist(), number("mix offset", mix.offset, -(1 << 40), 1 << 40))
-        new.exponent = 4
+        new.exponent = LARGEST_EXPONENT
     else:
         new.first = number("level", given.first, INVALID, HIGHEST)
-        new.exponent = 4 - number("exponent", 4 - given.exponent, 0, 24)
+        new.exponent = LARGEST_EXPONENT - number("exponent", LARGEST_EXPONENT - given.exponent, 0, 24)
         new.memory = number("memory", given.memory, 0, 256)
     new.guide = number("guide", given.guide, 0, channel)
-    new.scale_weights = [number(("scale weight", k), own, 0, 1 << 16) for k, own in enumerate(given.scale_weights)]
+    new.scale_weights = ScaleWeights(
+        *(number(("scale weight", k), own, 0, LARGEST_SCALE_WEIGHT) for k, own in enumerate(given.scale_weights))
+    )
 
     last = Window(0, 0, 0)
     for index in range(number("window count", len(given.windows), 0, MOST_WINDOWS)):
         window = last if coder.reading else given.windows[index]
         back = last.back + number("window back", window.back - last.back, 0, channel - last.back)
-        track = number("window track", window.track, SURPRISE, TEMPLATE)
+        track = number("window track", window.track, DEVIATION, TEMPLATE)
         base = last.offset if index and (back, track) == last[:2] else 0
         offset = base + number(("window offset", bool(base), bool(back)), window.offset - base, -2 * MARGIN, 2 * MARGIN)
-        if not -MARGIN <= offset <= (-10 if (back, track) == (0, SURPRISE) else MARGIN - 8):
+        if not -MARGIN <= offset <= (NEAREST_OWN_WINDOW if (back, track) == (0, DEVIATION) else MARGIN - WINDOW_TAPS):
             raise DamagedError("a window lies out of reach")
         new.windows.append(last := Window(back, track, offset))
     sets = 1 + number("set count", len(given.thresholds), 0, MOST_SETS - 1)
@@ -116,7 +135,7 @@ def code_predictor(coder: BinaryCoder, given: Predictor, channel: int, samples: 
             below + number("threshold", 0 if coder.reading else given.thresholds[index] - below, 1, 255)
         )
     new.precision = number("precision", given.precision, 0, 14)
-    new.coefficients = code_coefficients(coder, given.coefficients, sets, 2 + 8 * len(new.windows))
+    new.coefficients = code_coefficients(coder, given.coefficients, sets, SINGLE_TAPS + WINDOW_TAPS * len(new.windows))
     return new
 
 

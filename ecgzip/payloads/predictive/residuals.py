@@ -8,9 +8,10 @@ import numpy as np
 from cython.cimports.ecgzip.payloads.predictive.running_template import (
     beat_start,
     lay_template,
-    learn_habit,
+    learn_profile,
     learn_shape,
 )
+from cython.cimports.ecgzip.payloads.predictive.scale import FAST_SHIFT, FIRST_MEAN, SLOW_SHIFT, followed
 from cython.cimports.ecgzip.payloads.predictive.token_tables import CONTEXTS, COUNT_UNIT, DIRECT_TOKENS, Table, rebuild
 from cython.cimports.ecgzip.system.native import int16s, int32s, int64s, octets
 from cython.cimports.libc.string import memcpy, memset
@@ -21,7 +22,7 @@ from ecgzip.payloads.binary_coder.beat_grid import QUARTER_TAPS, Beats
 from ecgzip.payloads.predictive.predictor import MARGIN, MOST_WINDOWS, Predictor, Tracks
 from ecgzip.payloads.predictive.token_tables import new_tables
 
-STRETCH = 1 << 14
+STRETCH = 1 << 14  # samples that an encoder's trial pass predicts or skips together
 _STRETCH = cy.declare(cy.int, STRETCH)
 
 # Four contexts an octave of a scale, which is 4 + 16 times the expected size of a residual.
@@ -69,24 +70,24 @@ class ChannelPass:
     _arrays: object
     _n: cy.Py_ssize_t
     _stream: Stream
-    _every: cy.int
+    _every: cy.int  # one stretch in so many is predicted
     _one_set: cy.bint
     _tracked: cy.bint  # an earlier pass has left the tracks as this one would
     _values: cy.p_int  # what is predicted: a channel's steps, or what its mix leaves
-    _surprise: cy.p_short
+    _deviation: cy.p_short
     _template: cy.p_short
     _folded: cy.p_uint
     _guide: cy.p_uint
     _contexts: cy.p_uchar  # these two are kept for an encoder only
-    _habit: cy.p_int
-    _up: cy.int
+    _profile: cy.p_int
+    _up: cy.int  # the shifts from a value to its feature
     _down: cy.int
-    _shift: cy.int
+    _shift: cy.int  # and from a weighted sum to a prediction
     _windows = cy.declare(cy.p_short[66])
     _window_count: cy.int  # two, and then fours
     _sets = cy.declare(cy.p_short[160])  # for each context: the two single coefficients, six unused, the windows'
-    _weights = cy.declare(cy.uint[6])
-    _outlook = cy.declare(cy.uint[512])  # the part of the scale that is known ahead, for the samples at hand
+    _weights = cy.declare(cy.uint[6])  # as in ScaleWeights
+    _known_scale = cy.declare(cy.uint[512])  # the part of the scale that is known ahead, for the samples at hand
     _fast: cy.longlong
     _slow: cy.longlong
 
@@ -99,15 +100,15 @@ class ChannelPass:
         ]:
             raise ValueError("the predictor's windows are out of range")
         self._n, self._values, self._window_count = n, int32s(values, n), (count + 1) // 4 * 4 + 2
-        self._surprise = int16s(own.surprise, n + 2 * margin) + margin
+        self._deviation = int16s(own.deviation, n + 2 * margin) + margin
         self._template = int16s(own.template, n + 2 * margin) + margin
         self._folded = cy.cast(cy.p_uint, int32s(own.folded, n + 2)) + 1
         if predictor.guide:
             self._guide = cy.cast(cy.p_uint, int32s(earlier[-predictor.guide].folded, n + 2)) + 1
         if len(own.contexts):
             self._contexts = octets(own.contexts, n)
-        if len(own.habit):
-            self._habit = int32s(own.habit, n)
+        if len(own.profile):
+            self._profile = int32s(own.profile, n)
         for k in range(self._window_count):
             self._windows[k] = self._template
         for k in range(count):
@@ -128,10 +129,10 @@ class ChannelPass:
             first += width
         self._arrays = values, own, list(earlier), table
         self._one_set = len(thresholds) == 1
-        self._weights = predictor.scale_weights
+        self._weights = list(predictor.scale_weights)
         self._up, self._down = max(predictor.exponent, 0), max(-predictor.exponent, 0)
         self._shift = 24 + predictor.exponent + predictor.precision
-        self._fast = self._slow = 256
+        self._fast = self._slow = FIRST_MEAN
 
     def run(self, beats: Beats, memory: cy.int, stream: Stream | None = None, every: cy.int = 1) -> None:
         """Reads the values from `stream`, or else finds their residuals.
@@ -150,7 +151,7 @@ class ChannelPass:
         class_count: cy.Py_ssize_t = beats.class_count if count else 0
         state, features = np.zeros((2 * stride + 1) * class_count, np.int32), np.empty(stride, np.int16)
         shapes: cy.p_int = int32s(state, 0)
-        habits, seen = shapes + stride * class_count, shapes + 2 * stride * class_count
+        profiles, seen = shapes + stride * class_count, shapes + 2 * stride * class_count
         position, label = int64s(beats.positions, count), int64s(beats.classes, count)
         taps, scratch = int32s(QUARTER_TAPS, 24), int16s(features, stride)
         done: cy.longlong = 0
@@ -163,33 +164,33 @@ class ChannelPass:
                 self._advance(done, start, cy.NULL)
                 if not seen[kind]:
                     for i in range(stride):
-                        habits[stride * kind + i] = min(self._slow, 65535 << 6)
+                        profiles[stride * kind + i] = min(self._slow, 65535 << 6)
                 # The beat lies `quarter` later than its template, so the template is read that much earlier.
                 lay_template(
                     shapes + at - (quarter > 0), taps + 6 * (-quarter & 3), self._template + start, stop - start
                 )
-                self._advance(start, stop, habits + at)
+                self._advance(start, stop, profiles + at)
                 done = stop
                 seen[kind] = min(seen[kind] + 1, memory)
                 for i in range(stop - start):
-                    scratch[i] = self._surprise[start + i] + self._template[start + i]
+                    scratch[i] = self._deviation[start + i] + self._template[start + i]
                 learn_shape(shapes + at, scratch, taps + 6 * quarter, stop - start, 256 // seen[kind])
                 if self._predicts(start, stop):
-                    learn_habit(habits + at, self._folded + start, stop - start, 256 // min(seen[kind] + 1, memory))
+                    learn_profile(profiles + at, self._folded + start, stop - start, 256 // min(seen[kind] + 1, memory))
             self._advance(done, self._n, cy.NULL)
 
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _advance(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, habit: cy.p_int) -> cy.void:
-        """`habit` is that of the sample at `start`; outside beats there is none, and the slow mean stands in."""
-        slow_weight: cy.longlong = self._weights[1] + (0 if habit else self._weights[2])
+    def _advance(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, profile: cy.p_int) -> cy.void:
+        """`profile` is that of the sample at `start`; outside beats there is none, and the slow mean stands in."""
+        slow_weight: cy.longlong = self._weights[1] + (0 if profile else self._weights[2])
         for first in range(start, stop, 512):
             end = min(stop, first + 512)
             if not self._predicts(first, end):
                 self._track_only(first, end)
                 continue
-            self._look_ahead(first, end - first, habit + (first - start) if habit else cy.NULL)
+            self._sum_known_scale(first, end - first, profile + (first - start) if profile else cy.NULL)
             if self._stream is None and self._one_set:
                 self._find_residuals_at_once(first, end, slow_weight)
             elif self._stream is None:
@@ -208,7 +209,8 @@ class ChannelPass:
     @cy.nogil
     @cy.exceptval(check=False)
     def _track_only(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t) -> cy.void:
-        values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
+        """Fills the deviations without predicting: _feature in 16 bits, so that it is vectorised."""
+        values, deviation, template, up, down = self._values, self._deviation, self._template, self._up, self._down
         reach: cy.int = 16384 >> up
         factor: cy.short = 1 << up
         for i in range(start, stop):
@@ -216,23 +218,24 @@ class ChannelPass:
             held: cy.short = reach if step > reach else -reach if step < -reach else step
             held *= factor
             held = held if held < 16383 else 16383
-            surprise[i] = (held if held > -16383 else -16383) - template[i]
+            deviation[i] = (held if held > -16383 else -16383) - template[i]
         memset(self._folded + start, 0, 4 * (stop - start))
 
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _look_ahead(self, first: cy.Py_ssize_t, count: cy.Py_ssize_t, habit: cy.p_int) -> cy.void:
-        out: cy.p_uint = self._outlook
+    def _sum_known_scale(self, first: cy.Py_ssize_t, count: cy.Py_ssize_t, profile: cy.p_int) -> cy.void:
+        """The terms of the scale that wait for no residual of this stretch."""
+        out: cy.p_uint = self._known_scale
         weight: cy.uint = 128 * self._weights[5] + (4 << 9)
         for i in range(count):
             out[i] = weight
-        if habit:
+        if profile:
             weight = self._weights[2]
             for i in range(count):
-                out[i] += weight * habit[i]
-            if self._habit:
-                memcpy(self._habit + first, habit, 4 * count)
+                out[i] += weight * profile[i]
+            if self._profile:
+                memcpy(self._profile + first, profile, 4 * count)
         if self._guide and self._weights[3]:
             guide: cy.p_uint = self._guide + first
             weight = 16 * self._weights[3]
@@ -249,17 +252,17 @@ class ChannelPass:
     @cy.exceptval(check=False)
     def _find_residuals(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
-        values, surprise, template, up, down = self._values, self._surprise, self._template, self._up, self._down
+        values, deviation, template, up, down = self._values, self._deviation, self._template, self._up, self._down
         for i in range(start, stop):
-            context = _context(fast_weight * fast + slow_weight * slow + self._outlook[i - start])
-            halves = self._in_halves(self._weighted_sum(i, context, surprise[i - 1]))
-            surprise[i] = _feature(values[i], up, down) - template[i]
+            context = _context(fast_weight * fast + slow_weight * slow + self._known_scale[i - start])
+            halves = self._in_halves(self._weighted_sum(i, context, deviation[i - 1]))
+            deviation[i] = _feature(values[i], up, down) - template[i]
             flip: cy.uint = -(halves & 1)  # all ones if the prediction was rounded up: a lower value is then likelier
             negated: cy.uint = ((cy.cast(cy.uint, (halves + 1) >> 1) - values[i]) ^ flip) - flip
             folded: cy.uint = negated << 1 ^ -(negated >> 31)
             self._folded[i], self._contexts[i] = folded, context
-            fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
-            slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
+            fast = followed(fast, folded, FAST_SHIFT)
+            slow = followed(slow, folded, SLOW_SHIFT)
         self._fast, self._slow = fast, slow
 
     @cy.cfunc
@@ -268,11 +271,11 @@ class ChannelPass:
     def _find_residuals_at_once(self, start: cy.Py_ssize_t, stop: cy.Py_ssize_t, slow_weight: cy.longlong) -> cy.void:
         """With one set of coefficients no prediction waits for a residual, so each step is a loop of its own."""
         totals = cy.declare(cy.int[512])
-        count, surprise, values, folded = stop - start, self._surprise, self._values + start, self._folded + start
+        count, deviation, values, folded = stop - start, self._deviation, self._values + start, self._folded + start
         if not self._tracked:
             self._track_only(start, stop)
         for i in range(count):
-            totals[i] = self._weighted_sum(start + i, 0, surprise[start + i - 1])
+            totals[i] = self._weighted_sum(start + i, 0, deviation[start + i - 1])
         # _in_halves in 32 bits: either a shift to the right that leaves a half, or one to the left.
         right, left, half = max(self._shift - 25, 0), max(24 - self._shift, 0), cy.cast(cy.int, self._shift > 24)
         for i in range(count):
@@ -282,9 +285,9 @@ class ChannelPass:
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
         contexts: cy.p_uchar = self._contexts + start
         for i in range(count):
-            contexts[i] = _context(fast_weight * fast + slow_weight * slow + self._outlook[i])
-            fast += ((cy.cast(cy.longlong, folded[i]) << 6) - fast) >> 2
-            slow += ((cy.cast(cy.longlong, folded[i]) << 6) - slow) >> 5
+            contexts[i] = _context(fast_weight * fast + slow_weight * slow + self._known_scale[i])
+            fast = followed(fast, folded[i], FAST_SHIFT)
+            slow = followed(slow, folded[i], SLOW_SHIFT)
         self._fast, self._slow = fast, slow
 
     @cy.cfunc
@@ -294,9 +297,9 @@ class ChannelPass:
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
         state, other, tables = self._stream.state, self._stream.other, self._stream.tables
         word: cy.p_uint = self._stream.words + min(self._stream.at, self._stream.count + 1)
-        last: cy.int = self._surprise[start - 1]
+        last: cy.int = self._deviation[start - 1]
         for i in range(start, stop):
-            context = _context(fast_weight * fast + slow_weight * slow + self._outlook[i - start])
+            context = _context(fast_weight * fast + slow_weight * slow + self._known_scale[i - start])
             table: cy.pointer[Table] = tables + context
             if not table.due:
                 rebuild(table, context, self._stream.tokens)
@@ -320,8 +323,8 @@ class ChannelPass:
                 if not state >> 32:
                     state = state << 32 | word[0]
                     word += 1
-            fast += ((cy.cast(cy.longlong, folded) << 6) - fast) >> 2
-            slow += ((cy.cast(cy.longlong, folded) << 6) - slow) >> 5
+            fast = followed(fast, folded, FAST_SHIFT)
+            slow = followed(slow, folded, SLOW_SHIFT)
             self._folded[i] = folded
             state, other = other, state
 
@@ -332,7 +335,7 @@ class ChannelPass:
             )
             self._values[i] = value
             last = _feature(value, self._up, self._down) - self._template[i]
-            self._surprise[i] = last
+            self._deviation[i] = last
         self._fast, self._slow, self._stream.at = fast, slow, word - self._stream.words
         self._stream.state, self._stream.other = state, other
 
@@ -354,7 +357,7 @@ class ChannelPass:
         for group in range(2, self._window_count, 4):
             total += _dot(self._windows + group, 4, i, coefficients + 8 + 8 * group)
         # The last two samples stay out of the vector code, which would have to wait for their stores.
-        total += self._surprise[i - 2] * coefficients[1]
+        total += self._deviation[i - 2] * coefficients[1]
         return total + last * coefficients[0]
 
 

@@ -34,7 +34,7 @@ def learn_shape(shape: cy.p_int, x: cy.p_short, taps: cy.p_int, count: cy.Py_ssi
         shape[i] += (aligned - (shape[i] >> 2)) * rate >> 6
 
 
-def learn_habit(habit: cy.p_int, folded: cy.p_uint, count: cy.Py_ssize_t, rate: cy.int) -> cy.void:
+def learn_profile(profile: cy.p_int, folded: cy.p_uint, count: cy.Py_ssize_t, rate: cy.int) -> cy.void:
     for i in range(count):
         size: cy.int = min(folded[i], 65535) << 6
-        habit[i] += (size - habit[i]) * rate >> 8
+        profile[i] += (size - profile[i]) * rate >> 8

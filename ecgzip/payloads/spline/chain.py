@@ -171,11 +171,11 @@ class Chain:
         # A change of the R peaks' height moves neighbouring coefficients alike, so half of each difference
         # is expected in the next.
         expected: cy.longlong = 0
-        surprise: cy.longlong = 0
+        miss: cy.longlong = 0
         for i in range(self._count):
-            model: cy.p_int = models + (_DIFFERENCE + 2 * self._reuse + (abs(surprise) > 1)) * MODEL_CELLS
-            surprise = self._coder.integer(model, self._differences[i] - expected)
-            self._differences[i] = expected + surprise
+            model: cy.p_int = models + (_DIFFERENCE + 2 * self._reuse + (abs(miss) > 1)) * MODEL_CELLS
+            miss = self._coder.integer(model, self._differences[i] - expected)
+            self._differences[i] = expected + miss
             expected = 0 if self._terms else self._differences[i] // 2
         return True
 

@@ -19,11 +19,11 @@ def decode(parameters: bytes, data: bytes, n: int, channels: int) -> list[list[i
     coder = Coder(data)
     levels = within(coder.natural("levels"), 0, 14)
     grid = read_grid(coder, n)
-    rest_state, atom_state = BandState(coder, grid, with_beats=True), BandState(coder, grid, with_beats=False)
+    residual_state, component_state = BandState(coder, grid, with_beats=True), BandState(coder, grid, with_beats=False)
     L = grid.before + grid.after
-    atom_levels = max(0, bits(L) - 3)
-    rest_code = atom_code = 0
-    beside = None
+    component_levels = max(0, bits(L) - 3)
+    residual_code = component_code = 0
+    previous = None
     samples: list[list[int]] = []
     for channel in range(channels):
         offset = within(coder.integer("offset"), -(2**44), 2**44)
@@ -33,27 +33,27 @@ def decode(parameters: bytes, data: bytes, n: int, channels: int) -> list[list[i
             room = 4 * n + 4 * L
             for k in range(max(grid.kind) + 1):
                 members = grid.kind.count(k)
-                atom_count = within(coder.natural("atom count"), 0, min(32, members, room // L))
-                room -= atom_count * L
-                atoms, sizes = [], None
-                for _ in range(atom_count):
-                    atom_code = within(atom_code + 64 * coder.integer("atom step"), 0, 14335)
-                    sizes = atom_state.read_bands(L, atom_levels, sizes)
-                    atoms.append(synthesise(sizes, step(atom_code)))
-                if atoms:
-                    templates.append((k, atoms, read_amounts(coder, members, atom_count - 1)))
-        rest_code = within(rest_code + coder.integer("step"), 0, 14335)
-        beside = rest_state.read_bands(n, levels, beside)
-        rest = synthesise(beside, step(rest_code))
+                component_count = within(coder.natural("component count"), 0, min(32, members, room // L))
+                room -= component_count * L
+                components, indices = [], None
+                for _ in range(component_count):
+                    component_code = within(component_code + 64 * coder.integer("component step"), 0, 14335)
+                    indices = component_state.read_bands(L, component_levels, indices)
+                    components.append(synthesise(indices, step(component_code)))
+                if components:
+                    templates.append((k, components, read_scores(coder, members, component_count - 1)))
+        residual_code = within(residual_code + coder.integer("step"), 0, 14335)
+        previous = residual_state.read_bands(n, levels, previous)
+        residual = synthesise(previous, step(residual_code))
         corrections = read_corrections(coder, n)
 
         y = [float(offset)] * n
         for earlier, weight in enumerate(weights):
             for t in range(n):
                 y[t] += samples[earlier][t] * (weight / 256)
-        for k, atoms, amounts in templates:
-            add_beats(y, grid, k, atoms, amounts)
-        sample = [nearest(y[t] + rest[t]) for t in range(n)]
+        for k, components, scores in templates:
+            add_beats(y, grid, k, components, scores)
+        sample = [nearest(y[t] + residual[t]) for t in range(n)]
         for time, change in corrections:
             sample[time] = clamp(sample[time] + change, -LARGEST, LARGEST)
         samples.append(sample)
@@ -61,20 +61,20 @@ def decode(parameters: bytes, data: bytes, n: int, channels: int) -> list[list[i
     return samples
 
 
-def read_amounts(coder: Coder, members: int, extras: int) -> list[list[int]]:
-    carry = [within(coder.natural("carry"), 0, 8) for _ in range(extras)]
+def read_scores(coder: Coder, members: int, extras: int) -> list[list[int]]:
+    persistence = [within(coder.natural("persistence"), 0, 8) for _ in range(extras)]
     recent = [0] * members
-    amount = [[0] * extras for _ in range(members)]
+    score = [[0] * extras for _ in range(members)]
     for a in range(extras):
         last, usual = 0, 32
         for m in range(members):
             size = bits(usual >> 2)
             scale = max(0, 2 * size - 1 + (usual >> size & 1)) if size < 8 else 15
-            miss = coder.integer("amount", scale, min(3, recent[m] >> 3) if a else 1)
-            last = amount[m][a] = within(((last * carry[a] + 4) >> 3) + miss, -(2**30), 2**30)
+            miss = coder.integer("score", scale, min(3, recent[m] >> 3) if a else 1)
+            last = score[m][a] = within(((last * persistence[a] + 4) >> 3) + miss, -(2**30), 2**30)
             recent[m] = (recent[m] + min(64, (256 * abs(miss) + 64) // (usual + 4))) >> 1
             usual += (16 * abs(miss) - usual + 4) >> 3
-    return amount
+    return score
 
 
 def read_corrections(coder: Coder, n: int) -> list[tuple[int, int]]:
@@ -90,7 +90,7 @@ def read_corrections(coder: Coder, n: int) -> list[tuple[int, int]]:
     return found
 
 
-def add_beats(y: list[float], grid: Grid, k: int, atoms: list[list[float]], amounts: list[list[int]]) -> None:
+def add_beats(y: list[float], grid: Grid, k: int, components: list[list[float]], scores: list[list[int]]) -> None:
     """Adds the template of each beat of class k to y."""
     centre, before = grid.centre, grid.before
     L, fade = before + grid.after, before // 8
@@ -99,10 +99,10 @@ def add_beats(y: list[float], grid: Grid, k: int, atoms: list[list[float]], amou
         return centre[b] - min(before - fade, 3 * (centre[b] - centre[b - 1]) >> 3)
 
     for m, b in enumerate(b for b in range(grid.count) if grid.kind[b] == k):
-        shape = dict(enumerate(atoms[0]))
-        for a, atom in enumerate(atoms[1:]):
+        shape = dict(enumerate(components[0]))
+        for a, component in enumerate(components[1:]):
             for j in range(L):
-                shape[j] += amounts[m][a] * atom[j]
+                shape[j] += scores[m][a] * component[j]
         first, q = centre[b] - before, grid.quarter[b]
         rise = cut(b) - fade if b else first
         fall = min(first + L, cut(b + 1) + fade) if b + 1 < grid.count else first + L
@@ -123,9 +123,9 @@ def split(N: int, levels: int) -> Bands:
     return [[0] * length, *bands]
 
 
-def synthesise(sizes: Bands, unit: float) -> list[float]:
+def synthesise(indices: Bands, unit: float) -> list[float]:
     """The signal whose coefficients are each size times `unit`."""
-    signal, *bands = [[size * unit for size in band] for band in sizes]
+    signal, *bands = [[size * unit for size in band] for band in indices]
     for band in bands:
         low = [v * 0.869864451624781 for v in signal]
         high = [v * 1.149604398860241 for v in band]
@@ -152,7 +152,7 @@ class BandState:
         self.origins = [centre - grid.before // 2 for centre in grid.centre] if with_beats else []
         self.W: dict[tuple[int, int, int], Weight] = {}
 
-    def read_bands(self, N: int, levels: int, beside: Bands | None) -> Bands:
+    def read_bands(self, N: int, levels: int, previous: Bands | None) -> Bands:
         bands = split(N, levels)
         last = change = 0
         for i in range(len(bands[0])):
@@ -160,7 +160,7 @@ class BandState:
             last = bands[0][i] = within(last + change, -(2**29), 2**29)
         for k in range(1, len(bands)):
             if self.skewed("band"):
-                self.read_band(bands[k], len(bands) - k, bands[k - 1] if k > 1 else [], beside[k] if beside else [])
+                self.read_band(bands[k], len(bands) - k, bands[k - 1] if k > 1 else [], previous[k] if previous else [])
         return bands
 
     def phase(self, level: int, i: int) -> int:
@@ -177,26 +177,26 @@ class BandState:
         i = recent = one = two = three = four = 0
         while i < M:
             if i % 8 == 0 and one == two == three == four == 0 and recent < 2048 and i + 8 <= M:
-                stirring = any(above[i // 2 : i // 2 + 4]) or any(other[i : i + 8])
-                if not self.skewed("group", level, self.phase(level, i), stirring, recent >= 256):
+                active_nearby = any(above[i // 2 : i // 2 + 4]) or any(other[i : i + 8])
+                if not self.skewed("group", level, self.phase(level, i), active_nearby, recent >= 256):
                     i, recent = i + 8, recent * 5 >> 3
                     continue
-            parent = uncle = near = 0
+            parent = parent_neighbour = near = 0
             if above:
                 parent = above[min(i // 2, len(above) - 1)]
-                uncle = above[clamp(i // 2 + (1 if i % 2 else -1), 0, len(above) - 1)]
+                parent_neighbour = above[clamp(i // 2 + (1 if i % 2 else -1), 0, len(above) - 1)]
             if other:
                 near = min(7, 2 * abs(other[i]) + (other[max(i - 1, 0)] != 0) + (other[min(i + 1, M - 1)] != 0))
-            traits = [
+            contexts = [
                 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(abs(three) + abs(four), 2),
-                4 * min(abs(parent), 3) + min(abs(uncle), 3),
+                4 * min(abs(parent), 3) + min(abs(parent_neighbour), 3),
                 near,
                 bits(recent >> 6),
                 level,
                 128 * level + self.phase(level, i),  # the pair as one number: a phase is below 128
             ]
             size = 0
-            while size < 3 and self.decide(size, traits):
+            while size < 3 and self.decide(size, contexts):
                 size += 1
             if size == 3:
                 size += self.coder.natural(self, "large", bits(min(127, (abs(one) + abs(two) + abs(parent)) >> 2)))
@@ -218,8 +218,8 @@ class BandState:
         cell.seen = min(cell.seen + 1, 255)
         return value
 
-    def decide(self, d: int, traits: list[int]) -> int:
-        weights = [self.W.setdefault((d, j, v), Weight(first_odds(d, j, v))) for j, v in enumerate(traits)]
+    def decide(self, d: int, contexts: list[int]) -> int:
+        weights = [self.W.setdefault((d, j, v), Weight(first_odds(d, j, v))) for j, v in enumerate(contexts)]
         p = squash(clamp((s32(sum(weight.odds for weight in weights)) >> 10) + 512, 0, 1023))
         value = self.coder.bit(p)
         error = ((value << 16) - p) >> 4

@@ -170,7 +170,7 @@ class Track(dict[int, int]):
 class BeatClass:
     seen: int = 0
     shape: Track = field(default_factory=Track)
-    habit: dict[int, int] = field(default_factory=dict)
+    profile: dict[int, int] = field(default_factory=dict)
 
 
 class Channel:
@@ -179,7 +179,7 @@ class Channel:
     def __init__(self, plan: Plan, residuals: Residuals, n: int, earlier: list["Channel"]) -> None:
         self.plan, self.residuals, self.n = plan, residuals, n
         self.earlier = [self, *reversed(earlier)]  # indexed by `back`
-        self.surprise, self.template, self.folded = Track(), Track(), Track()
+        self.deviation, self.template, self.folded = Track(), Track(), Track()
         self.value, self.feature, self.level = [0] * n, [0] * n, [0] * n
         self.fast = self.slow = 256
 
@@ -208,25 +208,25 @@ class Channel:
             return [plan.alphabet[within(level, 0, len(plan.alphabet) - 1)] for level in self.level]
         return self.level
 
-    def decode(self, t: int, habit: int | None = None) -> None:
+    def decode(self, t: int, profile: int | None = None) -> None:
         plan, w = self.plan, self.plan.w
         known = 2048 + 128 * w[5] + w[4] * abs(self.template[t])
-        if habit is not None:
-            known += w[2] * habit
+        if profile is not None:
+            known += w[2] * profile
         if plan.guide:
             g = self.earlier[plan.guide].folded
             known += 16 * w[3] * (g[t - 1] + 2 * g[t] + g[t + 1])
-        scale = (w[0] * self.fast + (w[1] + (w[2] if habit is None else 0)) * self.slow + u32(known)) >> 9
+        scale = (w[0] * self.fast + (w[1] + (w[2] if profile is None else 0)) * self.slow + u32(known)) >> 9
         context = min(4 * (bits(scale) - 1) + (scale >> (bits(scale) - 3) & 3), 159) if scale >= 4 else 0
         self.folded[t] = f = self.residuals.residual(context)
         self.fast += ((f << 6) - self.fast) >> 2
         self.slow += ((f << 6) - self.slow) >> 5
 
         c = plan.C[sum(threshold <= context for threshold in plan.thresholds)]
-        total = c[0] * self.surprise[t - 1] + c[1] * self.surprise[t - 2]
+        total = c[0] * self.deviation[t - 1] + c[1] * self.deviation[t - 2]
         for k, window in enumerate(plan.windows):
             source = self.earlier[window.back]
-            entries = source.template if window.track else source.surprise
+            entries = source.template if window.track else source.deviation
             total += sum(c[2 + 8 * k + j] * entries[t + window.offset + j] for j in range(8))
         exponent = plan.exponent
         halves = (s32(total) << 25) >> (24 + exponent + plan.precision)
@@ -234,7 +234,7 @@ class Channel:
         self.value[t] = value = s32((halves + 1) // 2 + r if halves & 1 else halves // 2 - r)
 
         self.feature[t] = clamp(value << exponent if exponent >= 0 else value >> -exponent, -16383, 16383)
-        self.surprise[t] = self.feature[t] - self.template[t]
+        self.deviation[t] = self.feature[t] - self.template[t]
 
     def decode_beats(self, grid: Grid) -> None:
         centre, before, memory = grid.centre, grid.before, self.plan.memory
@@ -251,12 +251,12 @@ class Channel:
             for t in range(done, start):
                 self.decode(t)
             if own.seen == 0:
-                own.habit = dict.fromkeys(range(-before, grid.after), min(self.slow, 65535 << 6))
+                own.profile = dict.fromkeys(range(-before, grid.after), min(self.slow, 65535 << 6))
             for t in range(start, stop):
                 total = sum(TAPS[-q & 3][j] * own.shape[t - m - (q > 0) - 2 + j] for j in range(6))
                 self.template[t] = clamp((total + 8192) >> 14, -16383, 16383)
             for t in range(start, stop):
-                self.decode(t, own.habit[t - m])
+                self.decode(t, own.profile[t - m])
             done = stop
 
             own.seen = min(own.seen + 1, memory)
@@ -264,7 +264,7 @@ class Channel:
                 aligned = sum(TAPS[q][j] * self.feature[t - 2 + j] for j in range(6))
                 own.shape[t - m] += (aligned - (own.shape[t - m] >> 2)) * (256 // own.seen) >> 6
             for t in range(start, stop):
-                miss = (min(self.folded[t], 65535) << 6) - own.habit[t - m]
-                own.habit[t - m] += miss * (256 // min(own.seen + 1, memory)) >> 8
+                miss = (min(self.folded[t], 65535) << 6) - own.profile[t - m]
+                own.profile[t - m] += miss * (256 // min(own.seen + 1, memory)) >> 8
         for t in range(done, self.n):
             self.decode(t)

@@ -41,10 +41,10 @@ def decode(payload: int, parameters: bytes, data: bytes, n: int) -> list[int]:
         else:
             c = polygon_prediction(old, old_K, last_length, count, K, length)
 
-        expected = surprise = 0
+        expected = miss = 0
         for i in range(1, count + 1):
-            surprise = coder.integer("difference", reuse, abs(surprise) > 1)
-            difference = expected + surprise
+            miss = coder.integer("difference", reuse, abs(miss) > 1)
+            difference = expected + miss
             c[i] += difference * step
             expected = trunc(difference, 2) if payload == 3 else 0
         samples.append(start)

@@ -1,0 +1,49 @@
+"""What wavelet coefficients cost at a step. Their error counts as the bits that it is worth, so that costs compare."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgzip.model.record import Reals, Samples
+from ecgzip.payloads.beat.bands import BandCoder
+from ecgzip.payloads.beat.wavelet import band_edges
+from ecgzip.payloads.binary_coder.beat_grid import Beats
+
+# The Lagrange multiplier: the squared error, in steps, that one bit is worth. At high rates theory says ln(2) / 6.
+PRICE = 0.12
+
+_JUDGED = 1 << 17  # samples of a long block from which its cost is judged: a few hundred beats
+
+# The rough cost of a coefficient of x steps is _ROUGH_BITS × log2(1 + (_ROUGH_GAIN × x)²). As the real one, it grows
+# with the square while x is quantised to zero, and with the logarithm beyond.
+_ROUGH_BITS, _ROUGH_GAIN = 0.8, 2.5
+_ROUGH_SAMPLES = 1 << 16  # about so many coefficients are looked at
+
+
+def odd_stride(count: int, wanted: int) -> int:
+    """A step that takes about `wanted` of `count` coefficients. An odd one does not keep to one phase of a band."""
+    return count // wanted | 1
+
+
+def rough_bits(coefficients: NDArray[np.floating], step: float) -> float:
+    stride = odd_stride(len(coefficients), _ROUGH_SAMPLES)
+    squares = np.square(coefficients[::stride] * (_ROUGH_GAIN / step))
+    return _ROUGH_BITS * stride * float(np.log2(squares + 1).sum())
+
+
+def typical_stretch(beats: Beats, count: int) -> int:
+    """Where a long block's costs are judged: the start of a stretch with a usual number of beats."""
+    totals = np.bincount(beats.positions // (4 * _JUDGED), minlength=count // _JUDGED + 1)[: max(1, count // _JUDGED)]
+    return int(np.argsort(totals, kind="stable")[len(totals) // 2]) * _JUDGED
+
+
+def cost_in_bits(coefficients: Reals, step: float, levels: int, state: Samples, beats: Beats, first: int) -> float:
+    """By the payload's own model, starting from `state`. Of a long block, the stretch at `first` stands for all."""
+    if (count := len(coefficients)) > 2 * _JUDGED:
+        bands = zip(band_edges(count, levels), np.diff(band_edges(_JUDGED, levels)), strict=False)
+        stretch = np.concatenate([coefficients[edge + size * first // _JUDGED :][:size] for edge, size in bands])
+        later = beats.positions >= 4 * first
+        beats = beats._replace(positions=beats.positions[later] - 4 * first, classes=beats.classes[later])
+        return cost_in_bits(stretch, step, levels, state, beats, 0) * count / _JUDGED
+    quantiser = BandCoder(state.copy(), None, beats)
+    errors = coefficients / step - quantiser.quantise(coefficients, step, PRICE, levels)
+    return quantiser.bits + float(errors @ errors) / PRICE
