@@ -32,12 +32,12 @@ def encode(task: Task) -> list[Part]:
 
 def _within_bounds(model: BlockModel) -> Part | None:
     """Channel by channel, since each is predicted from the decoded ones before it. None if no step is fine enough."""
-    model.choose_beats([first_step(model.features(number), lead) for number, lead in enumerate(model.leads)])
+    model.choose_beats([first_step(model.coefficients(number), lead) for number, lead in enumerate(model.leads)])
     stream = model.new_stream()
     decoded: list[Samples] = []
     steps: list[float] = []
     for number, lead in enumerate(model.leads):
-        guess = first_step(model.features(number)[: model.count], lead)
+        guess = first_step(model.coefficients(number)[: model.count], lead)
         if lead.bound.max_error is None:
             guess *= _ROOM_FROM_COMPONENTS
         coarsest = _coarsest_step(lead, model.beat_height(number))

@@ -71,7 +71,7 @@ def _is_hopeless(task: Task, limit: float) -> bool:
 
 
 def _coarsened(lead: Lead) -> Samples:
-    """The samples on the widest grid that keeps the bound; the very same array if none does."""
+    """The samples on the widest of a few grids that keeps the bound; the very same array if none does."""
     largest, budget = lead.bound
     # An error spread evenly over ±r has a mean square of r² / 3.
     widest = math.inf if budget is None else math.sqrt(3 * budget / len(lead.samples))

@@ -15,16 +15,16 @@ _ROUNDS, _ROUNDS_UNPRUNED = 6, 3  # a weight's worth is known only once the rewe
 _LEAST_GAIN = 0.99  # a smaller saving is within the error of the rough cost
 
 
-def lead_weights(features: list[Reals], steps: list[float]) -> list[int]:
-    """How to predict the last of `features` from the others, for the fewest bits rather than the least error.
+def lead_weights(coefficients: list[Reals], steps: list[float]) -> list[int]:
+    """How to predict the last of `coefficients` from the others, for the fewest bits rather than the least error.
 
     Bits follow the logarithm of the error, so this is iteratively reweighted least squares.
     """
-    count = len(features) - 1
+    count = len(coefficients) - 1
     if not count:
         return []
-    stride = odd_stride(len(features[0]), _SAMPLES)
-    table = np.array([row[::stride] for row in features]) / steps[-1]
+    stride = odd_stride(len(coefficients[0]), _SAMPLES)
+    table = np.array([row[::stride] for row in coefficients]) / steps[-1]
     in_own_steps = table[:-1] * (steps[-1] / np.array(steps[:-1]))[:, None]
     table = table[:, np.abs(table[-1]) + np.abs(in_own_steps).max(axis=0) > 0.5]  # the others are zero in every channel
     others, target = table[:-1], table[-1]

@@ -17,7 +17,7 @@ from ecgzip.payloads.beat.stream import BeatStream, Channel, add_templates, from
 from ecgzip.payloads.beat.wavelet import MOST_LEVELS, analyse
 from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats
 
-_COARSEST_RATE = 1.4  # Hz of the approximation, which so ends near 0.7 Hz, below the heart's rate
+_COARSEST_RATE = 1.4  # Hz of the approximation, which so ends between 0.5 and 1 Hz, below most hearts' rate
 _FEWEST_LEVELS = 4  # for slow signals, which are no ECG
 
 _COMPONENTS = {"fast": 0, "default": 12, "best": 24}  # principal ones of a class, at most
@@ -47,9 +47,9 @@ class _Study:
     offset: int
     plain: Reals  # its wavelet coefficients
     means: Means | None = None
-    features: Reals | None = None  # the coefficients of what its mean beats leave, and then of those beats
+    templated: Reals | None = None  # the coefficients of what its mean beats leave, and then of those beats
     plain_bits: float = 0.0  # rough costs of the two
-    feature_bits: float = 0.0
+    templated_bits: float = 0.0
 
 
 class BlockModel:
@@ -76,10 +76,10 @@ class BlockModel:
     def new_stream(self) -> BeatStream:
         return BeatStream(self.count, self._levels, self._fitter.beats if self._fitter else NO_BEATS)
 
-    def features(self, number: int) -> Reals:
+    def coefficients(self, number: int) -> Reals:
         """About the coefficients that a channel will have to code: the residual's, and then any templates'."""
         study = self._studies[number]
-        return study.features if self._fitter and study.features is not None else study.plain
+        return study.templated if self._fitter and study.templated is not None else study.plain
 
     def beat_height(self, number: int) -> float | None:
         """Of the commonest class."""
@@ -101,9 +101,9 @@ class BlockModel:
         for lead, study, step in zip(self.leads, self._studies, steps, strict=True):
             study.means = fitter.means(lead.samples - float(study.offset))
             residual = analyse(study.means.residual, self._levels)
-            study.features = np.concatenate([residual, fitter.weighted_coefficients(study.means)])
-            study.plain_bits, study.feature_bits = rough_bits(study.plain, step), rough_bits(study.features, step)
-            with_beats += min(study.feature_bits, study.plain_bits)
+            study.templated = np.concatenate([residual, fitter.weighted_coefficients(study.means)])
+            study.plain_bits, study.templated_bits = rough_bits(study.plain, step), rough_bits(study.templated, step)
+            with_beats += min(study.templated_bits, study.plain_bits)
             without += study.plain_bits
         if with_beats > _CLEAR_GAIN * without:
             with_beats, without = self._real_costs(fitter, steps)
@@ -112,7 +112,7 @@ class BlockModel:
     def fit_channel(self, number: int, steps: list[float], decoded: list[Samples], stream: BeatStream) -> Channel:
         """A channel's weights, offset and templates, for a residual that will be coded at about steps[number]."""
         study, step, samples = self._studies[number], steps[number], self.leads[number].samples
-        weights = lead_weights([self.features(other) for other in range(number + 1)], steps[: number + 1])
+        weights = lead_weights([self.coefficients(other) for other in range(number + 1)], steps[: number + 1])
         channel, plain, means = Channel(study.offset, weights), study.plain, study.means
         if any(weights):  # the study was of the channel itself, and not of what the others leave
             left = samples - from_earlier_channels(self.count, 0, weights, decoded)
@@ -123,7 +123,7 @@ class BlockModel:
         if not self._fitter or means is None:
             return channel
 
-        clearly_pays = not any(weights) and study.feature_bits <= _CLEAR_GAIN * study.plain_bits
+        clearly_pays = not any(weights) and study.templated_bits <= _CLEAR_GAIN * study.plain_bits
         least = math.inf if clearly_pays else self._cost(plain, step, stream.residual_state, stream.beats)
         needs_no_trial = clearly_pays and self._effort != "best" and len(stream.beats.positions) >= _MANY_BEATS
         for components in dict.fromkeys([_COMPONENTS[self._effort], 0]):
@@ -147,9 +147,9 @@ class BlockModel:
         state = fresh_state()
         with_beats, without = _BEAT_BITS * float(len(fitter.beats.positions)), 0.0
         for study, step in zip(self._studies, steps, strict=True):
-            assert study.means is not None and study.features is not None
+            assert study.means is not None and study.templated is not None
             plain = self._cost(study.plain, step, state, NO_BEATS)
-            residual = self._cost(study.features[: self.count], step, state, fitter.beats)
+            residual = self._cost(study.templated[: self.count], step, state, fitter.beats)
             _, means = fitter.templates(study.means, step, state, 0)
             with_beats += min(plain, residual + means)
             without += plain

@@ -1,7 +1,7 @@
 """Finds the finest steps at which a block fits its share of a --ratio.
 
 Each channel's step is its standard deviation times one common factor, so that their PRDs come out alike. That factor's
-binary logarithm, the scale, is what is searched.
+binary logarithm is what is searched.
 """
 
 import math
@@ -16,7 +16,7 @@ from ecgzip.model.record import Samples
 from ecgzip.payloads import Part
 from ecgzip.payloads.beat.stream import Channel, step_code
 
-_LEAST_DEVIATION = 0.1  # ADC units, so that a flat channel has a step too
+_LEAST_SIGMA = 0.1  # ADC units, so that a flat channel has a step too
 
 # The first guess bisects on an estimate: a coefficient of x steps takes log2(_GUESS_GAIN × x) bits, or none if it is
 # quantised to zero. The gain stands for its sign and its position among the zeros.
@@ -27,8 +27,9 @@ _GUESS_REACH, _GUESS_HALVINGS = 12.0, 12
 # The search itself codes the whole block in each attempt, so it settles for nearly all of the budget.
 _AIM, _ENOUGH = 0.997, 0.992  # shares of the budget
 _PATIENT_ATTEMPTS = 6  # after these, any size that fits will do
-_HOPELESS_ATTEMPT, _MOST_ATTEMPTS = 12, 30
-_FINEST_SCALE, _COARSEST_SCALE = -14, 12  # beyond these the size no longer changes
+_HOPELESS_ATTEMPT = 12  # if this one is still too large, the search ends with what fits, or goes on without beats
+_MOST_ATTEMPTS = 30  # enough for both searches
+_FINEST_LOG_FACTOR, _COARSEST_LOG_FACTOR = -14, 12  # beyond these the size no longer changes
 _NO_LIMIT = 40.0
 _OCTAVES_PER_MISS = 1.2  # doubling the step takes a little less than half off the size
 _BOLDER_EVERY = 4  # attempts, for blocks where it takes far less
@@ -44,25 +45,25 @@ def within_size(model: BlockModel, budget: int) -> Part:
 class _SizeSearch:
     def __init__(self, model: BlockModel, budget: int) -> None:
         self._model, self._budget = model, budget
-        self._deviations = [max(float(lead.samples.std()), _LEAST_DEVIATION) for lead in model.leads]
+        self._sigmas = [max(float(lead.samples.std()), _LEAST_SIGMA) for lead in model.leads]
         self._channels: list[Channel] = []  # weights and templates, kept from one attempt to the next
 
     def run(self) -> Part:
         model, budget = self._model, self._budget
         model.choose_beats(self._steps(self._guess()))
-        scale = self._guess()
+        log_factor = self._guess()
         fitting: Part | None = None
         too_fine, coarse_enough = -_NO_LIMIT, _NO_LIMIT
         for attempt in range(_MOST_ATTEMPTS):
-            part = self._coded(self._steps(scale))
+            part = self._coded(self._steps(log_factor))
             if part.size <= budget:
-                coarse_enough = scale
+                coarse_enough = log_factor
                 if not fitting or part.size > fitting.size:
                     fitting = part
-                if part.size >= _ENOUGH * budget or attempt >= _PATIENT_ATTEMPTS or scale < _FINEST_SCALE:
+                if part.size >= _ENOUGH * budget or attempt >= _PATIENT_ATTEMPTS or log_factor < _FINEST_LOG_FACTOR:
                     break
-            elif scale <= _COARSEST_SCALE and attempt != _HOPELESS_ATTEMPT:
-                too_fine = scale
+            elif log_factor <= _COARSEST_LOG_FACTOR and attempt != _HOPELESS_ATTEMPT:
+                too_fine = log_factor
             elif fitting or not model.has_beats:
                 break
             else:  # not even the beats' positions fit
@@ -73,24 +74,24 @@ class _SizeSearch:
             if abs(miss) > _REFIT_MISS:
                 self._channels.clear()
                 too_fine, coarse_enough = too_fine - _REFIT_SLACK, coarse_enough + _REFIT_SLACK
-            scale += miss * (_OCTAVES_PER_MISS + attempt // _BOLDER_EVERY)
-            if not too_fine < scale < coarse_enough:
-                scale = (too_fine + coarse_enough) / 2
+            log_factor += miss * (_OCTAVES_PER_MISS + attempt // _BOLDER_EVERY)
+            if not too_fine < log_factor < coarse_enough:
+                log_factor = (too_fine + coarse_enough) / 2
         return fitting or part
 
-    def _steps(self, scale: float) -> list[float]:
-        return [2**scale * deviation for deviation in self._deviations]
+    def _steps(self, log_factor: float) -> list[float]:
+        return [2**log_factor * sigma for sigma in self._sigmas]
 
     def _guess(self) -> float:
-        tables = map(self._model.features, range(len(self._deviations)))
-        pairs = zip(tables, self._deviations, strict=True)
-        some = np.concatenate([own[:: odd_stride(len(own), _GUESS_SAMPLES)] / deviation for own, deviation in pairs])
+        tables = map(self._model.coefficients, range(len(self._sigmas)))
+        pairs = zip(tables, self._sigmas, strict=True)
+        some = np.concatenate([own[:: odd_stride(len(own), _GUESS_SAMPLES)] / sigma for own, sigma in pairs])
         low, high = -_GUESS_REACH, _GUESS_REACH
         for _ in range(_GUESS_HALVINGS):
             middle = (low + high) / 2
             sizes = np.abs(some) / 2**middle
             sampled_bits = np.log2(sizes[sizes > _GUESS_DEAD_ZONE] * _GUESS_GAIN).sum()
-            bits = sampled_bits * self._model.count * len(self._deviations) / len(some)
+            bits = sampled_bits * self._model.count * len(self._sigmas) / len(some)
             low, high = (middle, high) if bits > 8 * self._budget else (low, middle)
         return high
 

@@ -26,13 +26,13 @@ _BACKFITS = 3  # overlap and drift are small beside a beat, so the means settle 
 _SHRINKAGE = 0.3  # beats' worth of zeros in each mean, for the places that hardly any beat covers
 _FEWEST_MEMBERS = 12  # of a class that gets principal components
 _MEMBERS_PER_COMPONENT = 4  # with fewer, a component would only spell out single beats
-_COMPONENT_STEP, _COMPONENT_PRICE = 1.1, 0.15  # a little coarser than the residual's, which can mend what they miss
+_COMPONENT_STEP, _COMPONENT_PRICE = 1.1, 0.15  # the step is times step / √uses; generous, as the residual can mend it
 _COMPONENT_BITS = 400  # about what one costs
 _FREE_VARIANCE = 0.15  # in squared steps: the residual's quantiser drops this much at no cost
 _WILDEST = 5.0  # how many times the median energy a beat may weigh in choosing directions
 _SPARE_DIRECTIONS, _ITERATIONS = 4, 3  # subspace iteration finds the weakest wanted ones sooner with a few to spare
 
-_SCORE_STEP = 1.2  # in steps of the residual, for the same reason as _COMPONENT_STEP
+_SCORE_STEP = 1.2  # in steps of the residual, which can mend what the scores miss
 _SCORE_ROUNDING = 0.42  # below a half, since the score that the payload expects is the cheapest
 _SCORE_RIDGE = 0.05  # in squared score steps: a beat that has room for little of a component gets a small score
 _LARGEST_SCORE = 1e8  # well within the payload's range
@@ -60,8 +60,8 @@ class TemplateFitter:
         """The baseline's wander belongs to the wavelet's coarse bands, not to the templates."""
         span = min(self._drift_span, len(signal))
         whole = len(signal) // span * span
-        levels = signal[:whole].reshape(-1, span).mean(axis=1)
-        padded = np.concatenate([levels[:1], levels, levels[-1:], levels[-1:]])
+        means = signal[:whole].reshape(-1, span).mean(axis=1)
+        padded = np.concatenate([means[:1], means, means[-1:], means[-1:]])
         # A quadratic B-spline through the spans' means.
         u = (np.arange(span) + 0.5) / span
         basis = np.array([(1 - u) ** 2 / 2, 0.5 + u - u * u, u * u / 2])
@@ -156,7 +156,9 @@ def _principal_directions(rows: Floats, step: float, most: int) -> list[Floats]:
 def _quantised_scores(exact: Reals) -> tuple[NDArray[np.int64], int, float]:
     """Whole scores, the eighths of each that the next is expected to have, and about their bits."""
     exact64 = np.clip(exact.astype(np.float64), -_LARGEST_SCORE, _LARGEST_SCORE)
-    misses = np.sqrt(np.abs(exact64[1:] - np.arange(9)[:, None] / 8 * exact64[:-1]) + _LEAST_MISS).sum(axis=1)
-    persistence = int(misses.argmin())
+    shares = np.arange(9)[:, None] / 8
+    misses = np.abs(exact64[1:] - shares * exact64[:-1])
+    costs = np.sqrt(misses + _LEAST_MISS).sum(axis=1)  # like bits, a root grows slowly, so odd beats do not decide
+    persistence = int(costs.argmin())
     scores, bits = quantise_scores(exact64, persistence, _SCORE_ROUNDING)
     return scores, persistence, bits

@@ -34,7 +34,8 @@ def find_alphabet(samples: Samples) -> tuple[Samples | None, Samples]:
     values, counts = _distinct(samples)
     count: cy.Py_ssize_t = len(values)
     step: cy.double = _lattice_step(values, counts)
-    room: cy.double = min(MOST_VALUES, 4 * n, n * (_REALISED * log2(step) - _LOST_BITS) / _ENTRY_BITS)
+    saved_bits = n * (_REALISED * log2(step) - _LOST_BITS)
+    room: cy.double = min(MOST_VALUES, 4 * n, saved_bits / _ENTRY_BITS)
     if count > min(room, n // 2):
         return None, samples
 

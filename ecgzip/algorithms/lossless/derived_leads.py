@@ -53,7 +53,7 @@ def _own_error(levels: Samples) -> float:
 
 
 def _rounded(backs: list[int], weights: Reals, mean: float, source_means: Reals) -> Mix:
-    """Weights near a half are that half. The offset centres what the sum leaves."""
+    """If every weight is near a multiple of a half, they are those. The offset centres what the sum leaves."""
     halves = np.rint(2 * weights) / 2
     are_halves = np.abs(weights - halves).max() < _NEARLY_HALF
     weights = halves if are_halves else np.rint(weights * 2**_WEIGHT_BITS) / 2**_WEIGHT_BITS

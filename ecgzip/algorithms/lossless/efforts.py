@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    classes: int = 0  # of beats; 0 for no templates
+    classes: int = 0  # of beats; 0 for no templates and no guide
     history: int = 1  # windows of a channel's own past
     references: int = 1  # earlier channels that it draws on
-    reference_history: int = 1  # windows of each of those
+    reference_history: int = 1  # windows of each of those; above 1, also of its template
     sets: int = 1  # of coefficients, for quiet and for busy stretches
     rows: int  # samples that a fit looks at
     rounds: int = 0  # of fitting again, with the scales that a trial pass gave

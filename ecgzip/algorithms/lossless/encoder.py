@@ -34,11 +34,12 @@ _CLASS_GAIN = 0.02  # of the typical beat's misfit: little will do, since a runn
 _FEWEST_BEATS = 3  # the first beat only teaches the template
 
 # A window that is known in advance lies across the present sample, since a wave may come a little early or late.
-_ACROSS, _ACROSS_LATER = -5, -4
+_ACROSS = -5  # so from five entries before it to two after
+_CENTRED = -4  # for another channel's template, whose past is no more telling than its future
 _UP_TO_NOW = 1 - WINDOW_TAPS
 _DERIVED_REFERENCES = 2  # III, aVR, aVL and aVF share the rounding errors of only two leads
 
-_FEATURE_BITS = 13  # a track holds 14, which leaves one for a beat that is larger than any seen
+_FEATURE_BITS = 13  # of magnitude: features saturate at 14, and a resampled template may overshoot them
 _TYPICAL_BITS = 7  # of a typical feature, where rare jumps are left to saturate
 _USEFUL_EXPONENT = 2  # with fewer fraction bits, rounding the template adds noise of its own
 _GLANCE = 4096  # samples that are enough to tell the typical size
@@ -109,7 +110,7 @@ def _ordinary_windows(effort: Effort, backs: list[int], has_template: bool) -> l
     for back in backs[: effort.references]:
         windows += [Window(back, DEVIATION, _ACROSS - WINDOW_TAPS * k) for k in range(effort.reference_history)]
         if has_template and effort.reference_history > 1:
-            windows.append(Window(back, TEMPLATE, _ACROSS_LATER))
+            windows.append(Window(back, TEMPLATE, _CENTRED))
     return windows
 
 

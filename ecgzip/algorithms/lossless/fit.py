@@ -1,7 +1,7 @@
 """Fits one channel's predictor: its coefficients, and the weights that say how large a residual to expect.
 
 A residual costs about the logarithm of its size, so an error in a quiet stretch matters more than the same error in a
-QRS complex. Hence least squares, with each sample weighted by one over its scale; and as the scales come from the
+QRS complex. Hence least squares, with each residual divided by its scale; and as the scales come from the
 residuals, the two are fitted in turn.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ecgzip.algorithms.beats.detector import Floats, Times
 from ecgzip.algorithms.lossless.efforts import Effort
-from ecgzip.algorithms.lossless.regression import rough_weights, scale_features, select_and_solve, weighted_rows
+from ecgzip.algorithms.lossless.regression import rough_weights, scale_clues, select_and_solve, weighted_rows
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 from ecgzip.payloads.predictive.predictor import (
@@ -51,7 +51,7 @@ _SCALE_STEPS, _SCALE_BOLDNESS = 8, 1.5  # the plain update creeps, so it is rais
 # As the payload has them: a scale is 4 + 16 times a residual's expected size, and has four contexts an octave.
 _MEAN_UNIT, _WEIGHT_UNIT, _SUM_UNIT = 64, 64, 512
 _LEAST_SCALE, _SCALE_UNIT, _CONTEXTS_PER_OCTAVE = 4, 16, 4
-_CONTEXT_LAG = 0.17  # the payload's logarithm is linear within an octave, and so on average this much lower
+_CONTEXT_LAG = 0.17  # contexts: the payload's logarithm is linear within an octave, and so 0 to 0.34 lower
 
 
 @functools.lru_cache(maxsize=8)
@@ -118,11 +118,11 @@ class Fit:
 
     def _fit_scales(self, times: Times) -> Floats:
         """Sets the weights under which the last pass's residuals are likeliest, and gives the scales at `times`."""
-        features = scale_features(self.own, self._guide.own.folded if self._guide else None, times)
+        clues = scale_clues(self.own, self._guide.own.folded if self._guide else None, times)
         if self.predictor.exponent < 0:  # wide samples would overflow all but the running means
-            features[:, 2:] = 0
+            clues[:, 2:] = 0
         stride = max(1, len(times) // _SCALE_ROWS)
-        some = features[::stride]
+        some = clues[::stride]
         sizes = self.own.folded[1 + times[::stride]].view(np.uint32).astype(np.float32) * _MEAN_UNIT
         means = some.mean(axis=0)
         weights = _FIRST_SHARES * sizes.mean() / (means + 1e-3) * (means > 0)
@@ -132,7 +132,7 @@ class Fit:
             weights *= (observed / expected) ** _SCALE_BOLDNESS
         whole = np.clip(np.rint(weights * _WEIGHT_UNIT), 0, LARGEST_SCALE_WEIGHT)
         self.predictor.scale_weights = ScaleWeights(*whole.astype(int).tolist())
-        return features @ (whole / _SUM_UNIT).astype(np.float32) + _LEAST_SCALE
+        return clues @ (whole / _SUM_UNIT).astype(np.float32) + _LEAST_SCALE
 
     def _fit_sets(self, times: Times, scales: Floats, sets: int) -> None:
         """Sorts the samples by their scale into up to `sets` groups, each with coefficients of its own."""
@@ -159,7 +159,7 @@ class Fit:
                 observed=observed,
                 floor_energy=_LEAST_ENERGY * unit,
                 precision=predictor.precision,
-                price=_COEFFICIENT_BITS,
+                coefficient_bits=_COEFFICIENT_BITS,
             )
             if len(groups) == 1:
                 self.noise = math.sqrt(energy / unit + _LEAST_NOISE)

@@ -59,12 +59,12 @@ def select_and_solve(
     observed: cy.double,
     floor_energy: cy.double,
     precision: cy.int,
-    price: cy.double,
+    coefficient_bits: cy.double,
 ) -> tuple[NDArray[np.int64], float]:
     """Coefficients with `precision` fraction bits for the last column from the others, and the energy they leave.
 
-    A pivoted Cholesky factorisation takes the most useful feature next, for as long as it saves `price` bits on
-    `samples` samples, beyond what chance gives on the `observed` ones. Nothing below `floor_energy` counts as saved.
+    A pivoted Cholesky factorisation takes the most useful tap next, for as long as it saves `coefficient_bits`
+    on `samples` samples, beyond what chance gives on the `observed` ones. Nothing below `floor_energy` counts.
     """
     size: cy.int = len(covariance)
     p = size - 1
@@ -76,7 +76,7 @@ def select_and_solve(
     with cy.nogil:
         for j in range(p):
             diagonal[j], cross[j] = c[j * size + j] * (1 + _RIDGE) + 1e-9, c[p * size + j]
-        least = _SHARE_PER_BIT * price / samples + 1.0 / observed
+        least = _SHARE_PER_BIT * coefficient_bits / samples + 1.0 / observed
         while count < p:
             best: cy.int = -1
             gain: cy.double = 0
@@ -115,7 +115,7 @@ def select_and_solve(
     return order[size : size + p], energy
 
 
-def scale_features(own: Tracks, guide: Samples | None, times: NDArray[np.int64]) -> NDArray[np.float32]:
+def scale_clues(own: Tracks, guide: Samples | None, times: NDArray[np.int64]) -> NDArray[np.float32]:
     """For each of the rising `times`, the clues to the scale of its residual, in the order of ScaleWeights."""
     count: cy.Py_ssize_t = len(times)
     n: cy.Py_ssize_t = len(own.profile)
@@ -149,13 +149,13 @@ def rough_weights(deviation: NDArray[np.int16], times: NDArray[np.int64], expone
     time, out = int64s(times, count), floats(weights, count)
     total: cy.double = 0
     for i in range(count):
-        near: cy.p_short = own + time[i] - 6
+        near: cy.p_short = own + time[i] - 6  # eight changes, ending two samples on: the scale follows the past more
         roughness: cy.int = 0
         for k in range(8):
             roughness += abs(near[k + 1] - near[k])
         out[i] = roughness
         total += roughness
-    least: cy.float = _ROUGHNESS_FLOOR * total / count + (4 << max(exponent, 1))
+    least: cy.float = _ROUGHNESS_FLOOR * total / count + (4 << max(exponent, 1))  # and half an ADC unit for each change
     for i in range(count):
         out[i] = 8 / (out[i] + least)
     return weights

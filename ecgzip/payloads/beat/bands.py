@@ -19,7 +19,7 @@ LARGEST = 1 << 29
 _LARGEST = cy.declare(cy.int, LARGEST)
 
 # A decision's weights: where each context's lie. A weight is two ints: log-odds in 1/2^16, and how often it was used.
-_NEAR = cy.declare(cy.int, 0)  # 48: the sizes of the four coefficients before
+_NEIGHBOURS = cy.declare(cy.int, 0)  # 48: the sizes of the four coefficients before
 _PARENT = cy.declare(cy.int, 48)  # 16: those of the coarser band at this time
 _PREVIOUS = cy.declare(cy.int, 64)  # 8: those of the channel before
 _RECENT = cy.declare(cy.int, 72)  # 16: the band's running mean size
@@ -43,10 +43,10 @@ for _k in range(1024):
         _growth *= _growth
     _SQUASH[_k] = cy.cast(cy.int, 65536 * _growth / (1 + _growth))
     _BITS[_k] = -log2((_k + 0.5) / 1024)
-_STEPS = cy.declare(cy.int[256])
+_CELL_RATES = cy.declare(cy.int[256])
 for _k in range(256):  # by how often a weight or a cell was used: it learns fast at first
     _RATES[_k] = 6000 // (_k + 12) + 3
-    _STEPS[_k] = 32768 // (_k + 2)
+    _CELL_RATES[_k] = 32768 // (_k + 2)
 _BIT_LENGTHS = cy.declare(cy.uchar[4096])
 for _k in range(4096):
     _BIT_LENGTHS[_k] = int(_k).bit_length()
@@ -106,26 +106,26 @@ class BandCoder:
     def quantise(
         self, exact: Reals, step: float, price: float, levels: int, previous: Samples | None = None
     ) -> Samples:
-        """The integers that give the least squared error, in steps, plus `price` times their bits."""
+        """Greedily, each index for the least squared error, in steps, plus `price` times its bits."""
         indices = np.zeros(len(exact), np.int32)
         self._price = price
         self._run(indices, levels, previous, doubles(exact, len(exact)), 1 / step)
         return indices
 
     @cy.cfunc
-    def _run(self, indices: object, levels: cy.int, previous: object, exact: cy.p_double, scale: cy.double) -> None:
+    def _run(self, indices: object, levels: cy.int, previous: object, exact: cy.p_double, per_step: cy.double) -> None:
         count: cy.Py_ssize_t = len(indices)  # type: ignore[arg-type]
         q = int32s(indices, count)
         other: cy.p_int = cy.NULL if previous is None else int32s(previous, count)
         edges = band_edges(count, levels)
-        if not self._approximation(q, edges[1], exact, scale):
+        if not self._approximation(q, edges[1], exact, per_step):
             raise DamagedError("a coefficient is out of range")
         for band in range(1, len(edges) - 1):
             start: cy.Py_ssize_t = edges[band]
             stop: cy.Py_ssize_t = edges[band + 1]
             above: cy.Py_ssize_t = edges[band - 1]
             level: cy.int = len(edges) - 1 - band
-            if self._is_empty(q + start, stop - start, exact + start if exact else cy.NULL, scale):
+            if self._is_empty(q + start, stop - start, exact + start if exact else cy.NULL, per_step):
                 continue
             with cy.nogil:
                 sound = self._details(
@@ -136,25 +136,27 @@ class BandCoder:
                     other + start if other else cy.NULL,
                     level,
                     exact + start if exact else cy.NULL,
-                    scale,
+                    per_step,
                 )
             if not sound:
                 raise DamagedError("a coefficient is out of range")
 
     @cy.cfunc
-    def _is_empty(self, q: cy.p_int, count: cy.Py_ssize_t, exact: cy.p_double, scale: cy.double) -> cy.bint:
+    def _is_empty(self, q: cy.p_int, count: cy.Py_ssize_t, exact: cy.p_double, per_step: cy.double) -> cy.bint:
         """One flag spares a band of zeros its decisions."""
-        return not self._cell_bit(self._state + _GROUPS, _stands_out(exact, count, scale) if exact else _any(q, count))
+        return not self._cell_bit(
+            self._state + _GROUPS, _stands_out(exact, count, per_step) if exact else _any(q, count)
+        )
 
     @cy.cfunc
     @cy.nogil
     @cy.exceptval(check=False)
-    def _approximation(self, q: cy.p_int, count: cy.Py_ssize_t, exact: cy.p_double, scale: cy.double) -> cy.bint:
+    def _approximation(self, q: cy.p_int, count: cy.Py_ssize_t, exact: cy.p_double, per_step: cy.double) -> cy.bint:
         last: cy.longlong = 0
         change: cy.longlong = 0
         for i in range(count):
             if exact:
-                wanted = exact[i] * scale - last
+                wanted = exact[i] * per_step - last
                 rounded = last + floor(wanted + (_CHANGE_ROUNDING if wanted > 0 else 1 - _CHANGE_ROUNDING))
                 q[i] = cy.cast(cy.int, max(-_LARGEST, min(_LARGEST, rounded)))
             model: cy.p_int = self._state + _NUMBERS + MODEL_CELLS * (8 + capped_bit_length(abs(change), 7))
@@ -181,7 +183,7 @@ class BandCoder:
         other: cy.p_int,
         level: cy.int,
         exact: cy.p_double,
-        scale: cy.double,
+        per_step: cy.double,
     ) -> cy.bint:
         """One band of details. `parents` are the next coarser band, `other` this band of the previous channel."""
         contexts = cy.declare(cy.Py_ssize_t[6])
@@ -210,7 +212,7 @@ class BandCoder:
                     parents != cy.NULL and _any(parents + (i >> 1), min(4, parent_count - (i >> 1)))
                 ) or (other != cy.NULL and _any(other + i, 8))
                 cell: cy.p_int = self._state + _GROUPS + 512 * level + 4 * phase + 2 * active_nearby + (recent >= 256)
-                if not self._cell_bit(cell, _stands_out(exact + i, 8, scale) if exact else _any(q + i, 8)):
+                if not self._cell_bit(cell, _stands_out(exact + i, 8, per_step) if exact else _any(q + i, 8)):
                     recent = recent * 5 >> 3
                     i += 8
                     continue
@@ -220,7 +222,7 @@ class BandCoder:
             if parents:
                 parent = parents[min(i >> 1, parent_count - 1)]
                 parent_neighbour = parents[max(0, min((i >> 1) + 2 * (i & 1) - 1, parent_count - 1))]
-            contexts[0] = _NEAR + 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(2, abs(three) + abs(four))
+            contexts[0] = _NEIGHBOURS + 12 * min(abs(one), 3) + 3 * min(abs(two), 3) + min(2, abs(three) + abs(four))
             contexts[1] = _PARENT + 4 * min(abs(parent), 3) + min(abs(parent_neighbour), 3)
             contexts[2] = _PREVIOUS
             if other:
@@ -230,7 +232,7 @@ class BandCoder:
             contexts[3] = _RECENT + _BIT_LENGTHS[recent >> 6]
             contexts[5] = _PHASE + 128 * level + phase
             if exact:
-                q[i] = self._cheapest(exact[i] * scale, contexts)
+                q[i] = self._cheapest(exact[i] * per_step, contexts)
 
             wanted: cy.int = abs(q[i])
             size: cy.longlong = self._decide(contexts, 0, wanted > 0)
@@ -328,9 +330,9 @@ class BandCoder:
             value = coded_bit(self._coder, probability, value)
         seen: cy.int = cell[0] & 255
         if value:
-            probability += (65535 - probability) * _STEPS[seen] >> 15
+            probability += (65535 - probability) * _CELL_RATES[seen] >> 15
         else:
-            probability -= ((probability - 1) * _STEPS[seen] + 32767) >> 15
+            probability -= ((probability - 1) * _CELL_RATES[seen] + 32767) >> 15
         cell[0] = (probability - 32768) * 256 + seen + (seen < 255)
         return value
 
@@ -350,12 +352,12 @@ def _any(indices: cy.p_int, count: cy.Py_ssize_t) -> cy.bint:
 @cy.inline
 @cy.nogil
 @cy.exceptval(check=False)
-def _stands_out(exact: cy.p_double, count: cy.Py_ssize_t, scale: cy.double) -> cy.bint:
+def _stands_out(exact: cy.p_double, count: cy.Py_ssize_t, per_step: cy.double) -> cy.bint:
     """Whether any of these is large enough to be worth coding among zeros."""
     largest: cy.double = 0
     for i in range(count):
         largest = max(largest, abs(exact[i]))
-    return largest * scale > _LONE
+    return largest * per_step > _LONE
 
 
 @cy.cfunc

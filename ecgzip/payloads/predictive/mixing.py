@@ -29,10 +29,10 @@ def weighted_sum(levels: list[Samples], weights: list[int], offset: int) -> tupl
     return whole, dropped
 
 
-def accumulate(steps: Samples, level: cy.int) -> None:
-    """Turns steps into levels, in place."""
-    n: cy.Py_ssize_t = len(steps)
-    x = int32s(steps, n)
+def accumulate(differences: Samples, level: cy.int) -> None:
+    """Turns differences into levels, in place."""
+    n: cy.Py_ssize_t = len(differences)
+    x = int32s(differences, n)
     with cy.nogil:
         for i in range(n):
             level += x[i]

@@ -31,8 +31,8 @@ class Tracks(NamedTuple):
     deviation: NDArray[np.int16]  # the feature less the template
     template: NDArray[np.int16]
     folded: Samples  # the residuals, with one zero on both sides
-    profile: Samples  # these two are empty where no fit will need them
-    contexts: NDArray[np.uint8]
+    profile: Samples  # empty unless a fit needs it
+    contexts: NDArray[np.uint8]  # empty when decoding
 
     @classmethod
     def blank(cls, n: int, encoding: bool = True, profiles: bool = True) -> "Tracks":

@@ -73,7 +73,7 @@ class ChannelPass:
     _every: cy.int  # one stretch in so many is predicted
     _one_set: cy.bint
     _tracked: cy.bint  # an earlier pass has left the tracks as this one would
-    _values: cy.p_int  # what is predicted: a channel's steps, or what its mix leaves
+    _values: cy.p_int  # what is predicted: a channel's differences, or what its mix leaves
     _deviation: cy.p_short
     _template: cy.p_short
     _folded: cy.p_uint
@@ -225,7 +225,7 @@ class ChannelPass:
     @cy.nogil
     @cy.exceptval(check=False)
     def _sum_known_scale(self, first: cy.Py_ssize_t, count: cy.Py_ssize_t, profile: cy.p_int) -> cy.void:
-        """The terms of the scale that wait for no residual of this stretch."""
+        """The terms of the scale that wait for none of these samples' residuals."""
         out: cy.p_uint = self._known_scale
         weight: cy.uint = 128 * self._weights[5] + (4 << 9)
         for i in range(count):
@@ -280,7 +280,8 @@ class ChannelPass:
         right, left, half = max(self._shift - 25, 0), max(24 - self._shift, 0), cy.cast(cy.int, self._shift > 24)
         for i in range(count):
             odd: cy.uint = totals[i] >> right & half
-            negated: cy.uint = (((cy.cast(cy.uint, totals[i] >> right >> half) << left) + odd - values[i]) ^ -odd) + odd
+            prediction: cy.uint = (cy.cast(cy.uint, totals[i] >> right >> half) << left) + odd
+            negated: cy.uint = ((prediction - values[i]) ^ -odd) + odd  # turned round if it was rounded up
             folded[i] = negated << 1 ^ -(negated >> 31)
         fast, slow, fast_weight = self._fast, self._slow, cy.cast(cy.longlong, self._weights[0])
         contexts: cy.p_uchar = self._contexts + start
