@@ -18,7 +18,7 @@ from ecgzip.errors import (
     UsageError,
 )
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Archive",

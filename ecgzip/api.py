@@ -8,21 +8,24 @@ from pathlib import Path
 from typing import Unpack
 
 from ecgzip.archive import Archive
-from ecgzip.codec.decoder import Compressed, Decoder, salvaging
+from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.encoder import Encoded, write_container
 from ecgzip.codec.options import Channels, Options, Time, make_plan
-from ecgzip.codec.preparation import prepared, promise_for, selected
+from ecgzip.codec.preparation import prepare
+from ecgzip.codec.receiving import Receiver, at_rest
+from ecgzip.codec.restoring import Request, decoding
 from ecgzip.codec.resuming import NO_ORIGIN, finished, origin_of
 from ecgzip.errors import EcgzipWarning, UsageError
 from ecgzip.formats.discovery import SUFFIX, Listing
-from ecgzip.formats.table import FALLBACK, FORMATS, Format, format_named
-from ecgzip.formats.writing import output_format, write_record
+from ecgzip.formats.table import format_named
+from ecgzip.formats.writing import Overwriting, write_record
 from ecgzip.inputs import Input, open_input
-from ecgzip.model.promise import Promise
-from ecgzip.model.record import Signal, Source
+from ecgzip.model.record import Signal
 from ecgzip.recording import Recording
-from ecgzip.system.outputs import Output, is_folder, write_file
-from ecgzip.system.streams import reported
+from ecgzip.system.outputs import Output, Taken, is_folder
+from ecgzip.system.stamps import Stamps
+from ecgzip.system.streams import is_interrupted, reported
+from ecgzip.system.threads import one_blas_thread
 
 __all__ = ["Archive", "Decoded", "Encoded", "Options", "Recording", "Signal"]
 __all__ += ["compress", "decode", "decompress", "encode", "open"]
@@ -60,11 +63,13 @@ def encode_listed(
     resume: bool,
     jobs: int,
     options: Options,
+    taken: Taken | None = None,
 ) -> Encoded:
-    """encode, for a caller that has listed the record's folder already."""
+    """encode, for a batch: it has listed the record's folder already, and knows what its other inputs have written."""
     plan = make_plan(options)
     source = open_input(record, options, siblings)
-    promise = promise_for(source, plan, options.get("channels"))
+    with reported(source.label):
+        stamps = Stamps(source.paths)
     named = isinstance(record, str | os.PathLike) and not source.live
     if output is None:
         if not named:
@@ -72,15 +77,18 @@ def encode_listed(
         output = source.paths[0].parent
     if isinstance(output, str | os.PathLike) and is_folder(output):
         output = Path(output) / (source.record.name + source.record.suffix + SUFFIX)
+    receiver = Receiver(source, output, lambda: is_interrupted(record))
+    ready, promise = prepare(receiver.source, plan, options)
     with reported(source.label):
         origin = origin_of(source, plan, promise, options) if named else NO_ORIGIN
-    if resume and named and isinstance(output, str | os.PathLike) and (done := finished(Path(output), origin)):
+    if resume and named and receiver.path and (done := finished(receiver.path, origin)):
         return done
-    ready = prepared(source, promise)
-    result, path, _ = write_file(
-        output, lambda stream: write_container(ready, plan, promise, stream, jobs, origin), source.paths, force
-    )
-    return replace(result, output=path)
+    ready = at_rest(ready, stamps, lambda: not named or origin == origin_of(source, plan, promise, options))
+    with one_blas_thread():
+        result = receiver.write(
+            lambda stream: write_container(ready, plan, promise, stream, jobs, origin), force, taken
+        )
+    return replace(result, output=receiver.path)
 
 
 def decode(
@@ -99,27 +107,21 @@ def decode(
 
     With `salvage`, damage is not raised but named in the result, and what it cost is marked invalid.
     """
-    asked = format_named(format)
+    format_named(format)
     if output is None:
         if not isinstance(file, str | os.PathLike):
             raise UsageError("a stream has no place on disk, so say where the output goes")
         output = Path(file).parent
+    request = Request(format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=jobs)
+    return decode_requested(file, output, request)
 
-    def write(source: Source, promise: Promise, row: Format) -> Decoded:
-        paths, changed = write_record(selected(source, channels, start, stop), output, row, promise.remark(), force)
-        return Decoded(paths, source.notes, skipped=not changed)
 
-    with salvaging(file) if salvage else Decoder(file) as found:
-        if isinstance(found, Decoder):
-            own = FORMATS[found.record.kind]
-            row = output_format(own, output, asked)
-            as_stored = row is own and channels is None and start is None and stop is None
-            return write(found.source(jobs, decode_flac=not as_stored), found.promise, row)
-        own = FORMATS[found.source.record.kind]
-        if found.lost and not own.holds.invalid_samples:
-            own = FALLBACK
-        result = write(found.source, found.promise, output_format(own, output, asked))
-        return replace(result, damage=found.damage, lost=found.lost)
+def decode_requested(file: Compressed, output: Output, request: Request, taken: Taken | None = None) -> Decoded:
+    """decode, for a batch, which knows what its other inputs have written."""
+    with decoding(file, output, request) as found:
+        overwriting = Overwriting(request.force, taken, found.lesser)
+        paths, changed = write_record(found.source, output, found.format, overwriting)
+    return Decoded(paths, found.source.notes, skipped=not changed, damage=found.damage, lost=found.lost)
 
 
 def open(file: Compressed) -> Archive:

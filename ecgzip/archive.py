@@ -1,17 +1,21 @@
 """An open .ecgz file."""
 
+import datetime
+import functools
+import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from ecgzip.codec.decoder import Compressed, Decoder
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
 from ecgzip.container import chunks
-from ecgzip.errors import UsageError
+from ecgzip.errors import EcgzipWarning, UsageError
+from ecgzip.formats.interpreting import interpreted
 from ecgzip.inputs import Input, original_of
+from ecgzip.model.marks import lossy_steps
 from ecgzip.model.measures import Errors
-from ecgzip.model.record import Samples, Signal
+from ecgzip.model.record import Record, Samples, Signal, Source
 from ecgzip.payloads import Payload
 from ecgzip.recording import Recording, block_recordings, gather
 
@@ -33,35 +37,57 @@ class Archive:
 
     @property
     def frames(self) -> int | None:
-        """None only while a stream of unknown length is being read."""
-        return self._decoder.record.frames
+        """With its gaps. None only while a stream of unknown length is being read."""
+        return self._timed.frames if self._decoder.reader.seekable else self._decoder.record.frames
 
     @property
     def signals(self) -> tuple[Signal, ...]:
-        return self._decoder.record.channels
+        return self._decoder.meaning.channels
 
     @property
     def lossy(self) -> bool:
-        return bool(self._decoder.promise.remark())
+        """Whether this file's samples, or those that it was made from, are not the original ones."""
+        return bool(lossy_steps(self._decoder.meaning.heading))
+
+    @property
+    def comments(self) -> tuple[str, ...]:
+        return self._decoder.meaning.heading.comments
+
+    @property
+    def start_time(self) -> datetime.time | None:
+        """Of a pipe, only `read` and `blocks` tell an EDF+ record's fraction of a second."""
+        return self._timed.heading.start_time
+
+    @property
+    def start_date(self) -> datetime.date | None:
+        return self._timed.heading.start_date
+
+    @functools.cached_property
+    def _timed(self) -> Record:
+        return self._decoder.timed()
 
     def read(self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None) -> Recording:
-        """Some or all of the samples. Only the blocks that hold them are read."""
-        source = selected(self._decoder.source(), channels, start, stop)
-        heading = source.record.heading.with_comment(self._decoder.promise.remark())
-        return gather(replace(source, record=replace(source.record, heading=heading)))
+        """Some or all of the samples. Only the blocks that hold them are read. Notes become EcgzipWarning."""
+        source = selected(self._samples(), channels, start, stop, finest=channels is not None)
+        recording = gather(source)
+        for note in source.notes:
+            warnings.warn(note, EcgzipWarning, stacklevel=2)
+        return recording
 
     def blocks(
         self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None
     ) -> Iterator[tuple[int, Recording]]:
         """The same a block at a time, with its first frame: for long records, and for segments that differ."""
-        return block_recordings(selected(self._decoder.source(), channels, start, stop))
+        return block_recordings(selected(self._samples(), channels, start, stop))
+
+    def _samples(self) -> Source:
+        return interpreted(self._decoder.content(), events=False)
 
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints. Every checksum is checked, but no sample decoded."""
         from ecgzip.codec.report import describe
 
-        with self._decoder.reading():
-            return describe(self._decoder.reader)
+        return describe(self._decoder)
 
     def verify(self) -> None:
         """Decode everything, and raise DamagedError unless it is what was encoded."""

@@ -1,19 +1,24 @@
 """Many records at once: folders mirrored, one job a record, and no stop at a bad one."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar, Unpack
 
 from ecgzip import api
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
-from ecgzip.errors import EcgzipError, InputError, OutputError, UsageError
+from ecgzip.codec.restoring import Request, planned_names
+from ecgzip.errors import EcgzipError, InputError, UsageError
 from ecgzip.formats.discovery import SUFFIX, Listing, folders, locate, names_a_record, record_path, survey
 from ecgzip.formats.table import Format, format_named
+from ecgzip.system.names import stays_inside
+from ecgzip.system.outputs import Taken, folded, shared_output
 from ecgzip.system.streams import reported
 from ecgzip.system.workers import Progress, run_jobs
+from ecgzip.system.workers.jobs import attempt
 
 R = TypeVar("R")
 Paths = Sequence[str | os.PathLike[str]]
@@ -25,7 +30,7 @@ class Batch(Generic[R]):
 
     done: dict[Path, R] = field(default_factory=dict)
     failed: dict[Path, EcgzipError] = field(default_factory=dict)
-    strays: list[Path] = field(default_factory=list)  # files that belong to no record
+    strays: list[Path] = field(default_factory=list)  # all that belongs to no record, and so is not stored
 
     @property
     def exit_code(self) -> int:
@@ -46,6 +51,12 @@ class Found:
         return record_path(self.relative, self.format).as_posix()
 
 
+@dataclass(frozen=True)
+class _Planned(Generic[R]):
+    job: partial[R]
+    places: set[str]  # where it may write, folded
+
+
 def _relative_to_common(inputs: Paths) -> Callable[[Path], Path]:
     """Mirroring from the inputs' common folder keeps records of one name apart."""
     places = [os.path.abspath(path if Path(path).is_dir() else Path(path).parent) for path in inputs]  # noqa: PTH100
@@ -56,7 +67,7 @@ def _relative_to_common(inputs: Paths) -> Callable[[Path], Path]:
     return lambda path: Path(os.path.relpath(path, base))
 
 
-def find_records(inputs: Paths, kind: str | None, batch: Batch[R]) -> list[Found]:
+def find_records(inputs: Paths, kind: str | None, batch: Batch[R], annotations: bool = True) -> list[Found]:
     """The records that the inputs name or hold. Inputs that name none go to `batch.failed`."""
     relative, asked = _relative_to_common(inputs), format_named(kind)
     found: dict[Path, Found] = {}
@@ -64,7 +75,7 @@ def find_records(inputs: Paths, kind: str | None, batch: Batch[R]) -> list[Found
         try:
             with reported(str(given)):
                 if given.is_dir():
-                    under = survey(given, asked)
+                    under = survey(given, asked, annotations)
                     records = under.records
                     batch.strays += under.strays
                 else:
@@ -86,7 +97,7 @@ def find_archives(inputs: Paths, batch: Batch[R]) -> list[Path]:
             continue
         try:
             with reported(str(given)):
-                files = [folder / name for folder, names in folders(given) for name in names]
+                files = [folder / name for folder, names in folders(given, batch.strays) for name in names]
             if not any(path.suffix == SUFFIX for path in files):
                 raise InputError(f"{given}: no {SUFFIX} files are under it; check the path")
             found += [path for path in files if path.suffix == SUFFIX]
@@ -118,19 +129,22 @@ def encode_all(
     """Encode records and folders of them into a mirror under `output`, or each beside its source."""
     make_plan(options)
     batch = Batch[api.Encoded]()
-    records = find_records(inputs, options.get("format"), batch)
+    records = find_records(inputs, options.get("format"), batch, options.get("annotations") is not False)
     threads = 1 if scheduler else max(1, jobs // max(1, len(records)))
     work, owners = {}, dict[Path, Path]()
     for record in records:
         folder = record.path.parent if output is None else Path(output) / record.relative.parent
         target = folder / (record_path(record.path, record.format).name + SUFFIX)
         if owners.setdefault(target, record.path) != record.path:
-            batch.failed[record.path] = OutputError(f"{target}: {owners[target]} goes there too; encode one elsewhere")
+            batch.failed[record.path] = shared_output(target, owners[target])
             continue
         places = (record.path.absolute(), target.absolute()) if scheduler else (record.path, target)
         own: Options = {**options, "format": record.format.name}
-        work[record.path] = partial(api.encode_listed, *places, record.siblings, force, resume, threads, own)
-    return _gathered(batch, work, jobs, scheduler, progress)
+        job = partial(api.encode_listed, *places, record.siblings, force, resume, threads, own)
+        work[record.path] = _Planned(job, {folded(target)})
+    outputs = {key for planned in work.values() for key in planned.places}
+    batch.strays = [path for path in batch.strays if path.suffix != SUFFIX or folded(path) not in outputs]
+    return _run(batch, work, lambda done: [done.output] if done.output else [], jobs, scheduler, progress)
 
 
 def decode_all(
@@ -153,21 +167,82 @@ def decode_all(
     files = find_archives(inputs, batch)
     relative = _relative_to_common(inputs)
     threads = 1 if scheduler else max(1, jobs // max(1, len(files)))
-    decode = partial(api.decode, format=format, channels=channels, start=seconds(start), stop=seconds(stop))
+    start, stop = seconds(start), seconds(stop)
+    request = Request(
+        format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=threads
+    )
+    places = {path: path.parent if output is None else Path(output) / relative(path).parent for path in files}
     work = {}
-    for path in files:
-        folder = path.parent if output is None else Path(output) / relative(path).parent
-        source, folder = (path.absolute(), folder.absolute()) if scheduler else (path, folder)
-        work[path] = partial(decode, source, f"{folder}{os.sep}", salvage=salvage, force=force, jobs=threads)
-    return _gathered(batch, work, jobs, scheduler, progress)
+    for path, (own, names) in _requests(places, request, jobs if salvage else 1, batch).items():
+        source, folder = (path.absolute(), places[path].absolute()) if scheduler else (path, places[path])
+        work[path] = _Planned(partial(api.decode_requested, source, f"{folder}{os.sep}", own), _places(folder, names))
+    return _run(batch, work, lambda done: done.outputs, jobs, scheduler, progress)
 
 
-def _gathered(
-    batch: Batch[R], work: dict[Path, partial[R]], jobs: int, scheduler: str | None, progress: Progress | None
-) -> Batch[R]:
-    outcomes = run_jobs([(str(path), job) for path, job in work.items()], jobs, scheduler, progress)
-    for path, outcome in zip(work, outcomes, strict=True):
+def _requests(
+    folders: dict[Path, Path], request: Request, jobs: int, batch: Batch[R]
+) -> dict[Path, tuple[Request, list[str]]]:
+    """Each file's request, and the names that it writes. Nameless records that would meet get their files' names."""
+    outcomes = run_jobs([(str(path), partial(planned_names, path, request)) for path in folders], jobs)
+    plans = {}
+    for path, outcome in zip(folders, outcomes, strict=True):
         if isinstance(outcome, EcgzipError):
+            batch.failed[path] = outcome
+        else:
+            plans[path] = outcome
+    wanted = Counter((folders[path], names[0]) for path, (names, _) in plans.items())
+    requests = {}
+    for path, (names, is_unnamed) in plans.items():
+        name = path.name.removesuffix(SUFFIX).removesuffix(Path(names[0]).suffix)
+        if is_unnamed and wanted[folders[path], names[0]] > 1 and stays_inside(name):
+            own = replace(request, name=name)
+            requests[path] = own, planned_names(path, own)[0]
+        else:
+            requests[path] = request, names
+    return requests
+
+
+def _places(folder: Path, names: list[str]) -> set[str]:
+    """Annotation files are named after a record's other files, so records that share a stem may share those."""
+    stems = (name.rpartition(".")[0] for name in names)
+    return {folded(folder / name) for name in (*names, *stems)}
+
+
+def _run(
+    batch: Batch[R],
+    work: dict[Path, _Planned[R]],
+    outputs: Callable[[R], list[Path]],
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Batch[R]:
+    """Inputs whose outputs might meet an earlier one's go last, one by one, and may not replace what is written.
+
+    They fail only if they really do meet, with other bytes: records may share a signal file, and case may matter.
+    """
+    first, later, seen = list[Path](), list[Path](), set[str]()
+    for path, planned in work.items():
+        (later if seen & planned.places else first).append(path)
+        seen |= planned.places
+    counting = progress and (lambda done, _: progress(done, len(work)))
+    outcomes = dict(
+        zip(first, run_jobs([(str(p), work[p].job) for p in first], jobs, scheduler, counting), strict=True)
+    )
+    taken = Taken()
+
+    def add(path: Path) -> None:
+        if not isinstance(outcome := outcomes[path], EcgzipError):
+            taken.add(outputs(outcome), path)
+
+    for path in first if later else ():
+        add(path)
+    for path in later:
+        outcomes[path] = attempt((str(path), partial(work[path].job, taken=taken)))
+        add(path)
+        if progress:
+            progress(len(outcomes), len(work))
+    for path in work:
+        if isinstance(outcome := outcomes[path], EcgzipError):
             batch.failed[path] = outcome
         else:
             batch.done[path] = outcome

@@ -14,7 +14,7 @@ from ecgzip.formats.discovery import Listing
 from ecgzip.formats.reading import open_file
 from ecgzip.formats.table import FORMATS, format_by_suffix, format_named
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Source
+from ecgzip.model.record import Record, Source
 from ecgzip.system.streams import stream_label
 
 # A path, a binary stream, a Recording, an array, or a wfdb.Record (which has no type information).
@@ -22,14 +22,19 @@ Input = str | os.PathLike[str] | IO[bytes] | Any
 
 
 def open_input(
-    given: Input, options: Options, siblings: Listing | None = None, default_fs: float | None = None
+    given: Input,
+    options: Options,
+    siblings: Listing | None = None,
+    like: Record | None = None,
+    frames: int | None = None,
 ) -> Source:
-    row, hints = format_named(options.get("format")), replace(hints_of(options), siblings=siblings)
+    """`like` and `frames` are the record and the length that an archive says this input had."""
+    row, hints = format_named(options.get("format")), replace(hints_of(options), siblings=siblings, frames=frames)
     if isinstance(given, str | os.PathLike):
         return open_file(Path(given), str(given), row, hints)
     if hasattr(given, "read"):
         return open_file(given, stream_label(given), row, hints)
-    return _in_memory(given, options, default_fs)
+    return _in_memory(given, options, like.rate if like else None)
 
 
 def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
@@ -42,20 +47,21 @@ def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
         options = {"format": own.name, "fs": record.rate, "gain": first.gain if first.counts and first.gain else None}
         if not own.states_channels:
             options["n_channels"] = promise.input_channels or len(record.channels)
-    source = open_input(given, options, default_fs=record.rate)
-    lacks_channels = max(promise.channels, default=-1) >= len(source.record.channels)
-    lacks_times = 0 < (source.record.frames or 0) <= promise.start
-    if lacks_channels or lacks_times:
-        raise CheckError(f"{decoded.label}: it holds channels or times that {source.label} does not have")
-    return prepared(source, promise)
+    to_the_end = record.frames is not None and promise.stop is None and not record.segmented
+    frames = (promise.start + (record.frames or 0)) // promise.split if to_the_end else None
+    source = open_input(given, options, like=record, frames=frames)
+    try:
+        return prepared(source, promise)
+    except LookupError as error:
+        raise CheckError(f"{decoded.label}: it holds channels or times that {source.label} does not have") from error
 
 
 def _in_memory(given: Any, options: Options, default_fs: float | None) -> Source:
-    from ecgzip.recording import Recording, recording_source
+    from ecgzip.recording import Recording, library_source, recording_source
 
-    if hasattr(given, "d_signal"):
-        given = Recording.from_wfdb(given)
-    elif isinstance(given, np.ndarray | list | tuple):
+    if hasattr(given, "d_signal") or hasattr(given, "seg_len"):
+        return library_source(given)
+    if isinstance(given, np.ndarray | list | tuple):
         if not (fs := options.get("fs") or default_fs):
             raise UsageError("an array needs its sampling rate; pass fs=")
         given = Recording.from_array(given, fs, options.get("gain"))

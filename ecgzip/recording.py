@@ -1,6 +1,5 @@
 """Records in memory: NumPy arrays and wfdb.Record, to and from a Source."""
 
-import contextlib
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgzip.errors import InputError, UsageError
-from ecgzip.formats.excerpts import require_continuous
+from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.formats.table import FALLBACK
 from ecgzip.model import views
+from ecgzip.model.heading import Heading
+from ecgzip.model.marks import for_excerpt
 from ecgzip.model.record import (
     HIGHEST,
     INVALID,
     Block,
-    Heading,
     Items,
     Reals,
     Record,
@@ -37,7 +37,7 @@ class Recording:
     signals: Sequence[Signal]
     name: str = "record"
     comments: Sequence[str] = ()
-    start_time: datetime.time | None = None
+    start_time: datetime.time | None = None  # with its zone, if that is known
     start_date: datetime.date | None = None
 
     INVALID = INVALID
@@ -80,36 +80,35 @@ class Recording:
 
     @classmethod
     def from_wfdb(cls, record: Any) -> "Recording":
-        """From a wfdb.Record with digital or physical signals."""
-        from ecgzip.formats.wfdb.library import signals_of
+        """From a wfdb.Record or wfdb.MultiRecord with digital or physical signals."""
+        from ecgzip.formats.wfdb.library import at_one_scale
 
-        signals, channels = signals_of(record)
-        name, comments = record.record_name or "record", tuple(record.comments or ())
-        return cls(channels, float(record.fs or 0), signals, name, comments, record.base_time, record.base_date)
+        return gather(at_one_scale(library_source(record)))
 
     def to_wfdb(self) -> Any:
         """A wfdb.Record with `d_signal`, or with `e_d_signal` if a signal has several samples a frame."""
         from ecgzip.formats.wfdb.library import as_wfdb_record
 
-        record = as_wfdb_record(self.name, self.fs, self.signals, self.channels)
-        record.base_time, record.base_date, record.comments = self.start_time, self.start_date, list(self.comments)
-        return record
+        return as_wfdb_record(self.name, self.fs, self.signals, self.channels, _heading(self))
+
+
+def _heading(recording: Recording) -> Heading:
+    return replace(Heading.starting(recording.start_time, recording.start_date), comments=tuple(recording.comments))
 
 
 def recording_source(recording: Recording) -> Source:
-    frames, clock = recording.frames, recording.start_time
+    frames = recording.frames
     channels = [np.asarray(channel) for channel in recording.channels]
     wanted = [(np.dtype(np.int32), (frames * signal.per_frame,)) for signal in recording.signals]
     if [(channel.dtype, channel.shape) for channel in channels] != wanted:
         raise UsageError(f"{recording.name}: each signal needs one int32 array, of frames × per_frame samples")
-    heading = Heading(
-        comments=tuple(recording.comments),
-        time=clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6 if clock else None,
-        date=recording.start_date.isoformat() if recording.start_date else "",
-    )
     segment = Segment(frames=frames, signals=tuple(replace(signal, offset=0) for signal in recording.signals))
     record = Record(
-        kind=FALLBACK.name, name=recording.name, rate=float(recording.fs), segments=(segment,), heading=heading
+        kind=FALLBACK.name,
+        name=recording.name,
+        rate=float(recording.fs),
+        segments=(segment,),
+        heading=_heading(recording),
     )
     if fault := record.fault():
         raise InputError(f"{recording.name}: {fault}")
@@ -121,28 +120,41 @@ def recording_source(recording: Recording) -> Source:
     return Source(record, items, recording.name)
 
 
+def library_source(record: Any) -> Source:
+    """Of a wfdb.Record or a wfdb.MultiRecord."""
+    from ecgzip.formats.wfdb.library import signals_of, source_of
+
+    facts = record.record_name or "record", tuple(record.comments or ()), record.base_time, record.base_date
+    if hasattr(record, "seg_len"):
+        source = source_of(record, _heading(Recording([], 0, [], *facts)))
+    else:
+        signals, channels = signals_of(record)
+        source = recording_source(Recording(channels, float(record.fs or 0), signals, *facts))
+    return replace(source, record=described(source.record))
+
+
 def gather(source: Source) -> Recording:
-    """All of a source, as one segment without skew."""
-    require_continuous(source)
-    source = views.joined(source)
-    record, heading = source.record, source.record.heading
-    blocks = list(source.blocks())
+    """All of a source, on its time axis, as one segment without skew."""
+    source = views.joined(interpreted(source, events=False))
+    record, blocks = source.record, list(source.blocks())
     channels = [
         np.concatenate([block.channels[number] for block in blocks] or [np.empty(0, np.int32)])
         for number in range(len(record.channels))
     ]
-    time = date = None
-    if heading.time is not None:
-        time = (datetime.datetime.min + datetime.timedelta(seconds=heading.time % 86400)).time()
-    with contextlib.suppress(ValueError):
-        date = datetime.date.fromisoformat(heading.date)
-    return Recording(channels, record.rate, record.channels, record.name, heading.comments, time, date)
+    return _recording(channels, record, record.channels, record.heading)
 
 
 def block_recordings(source: Source) -> Iterator[tuple[int, Recording]]:
-    """Each block with its first frame, and with its own segment's signals."""
-    require_continuous(source)
-    record = (source := views.deskewed(source)).record
+    """Each block with its first frame, its own start, and its own segment's signals."""
+    source = views.deskewed(interpreted(source, events=False))
+    record, heading = source.record, for_excerpt(source.record.heading)
     for block in source.blocks():
-        signals = record.segments[record.segment_at(block.start)].signals
-        yield block.start, Recording(block.channels, record.rate, signals, record.name)
+        segment = record.segments[record.segment_at(block.start)]
+        later = heading.later(block.start / record.rate + segment.shift)
+        yield block.start, _recording(block.channels, record, segment.signals, later)
+
+
+def _recording(channels: Sequence[Samples], record: Record, signals: Sequence[Signal], heading: Heading) -> Recording:
+    return Recording(
+        channels, record.rate, signals, record.name, heading.comments, heading.start_time, heading.start_date
+    )

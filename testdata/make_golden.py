@@ -1,10 +1,12 @@
 """Adds missing files to golden/ and refuse/, with their hashes. A file that is there is never written again."""
 
+import datetime
 import hashlib
 import io
 import json
 import tempfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -92,9 +94,37 @@ def golden_files(work):
         "raw-stream": squeeze(feed, format="raw", fs=100, n_channels=2, block=1),
         "raw-empty": squeeze(io.BytesIO(), format="raw", **tiny),
     }
+    files |= _with_needs(work)
     first, *rest = split(files["example"])
     files["skippable-chunk"] = joined([first, (b"x", b"from a later release"), *rest])
     return files
+
+
+def _with_needs(work):
+    """What the first release calls newer."""
+    squeeze, beat = ecgzip.compress, ecg(10, 200)[:, 0]
+    loop = np.concatenate([np.tile(beat[:170], 30), beat[500:540], np.tile(beat[:170], 3), beat[900:903]])
+    mixed = [{"samples": beat}, {"label": "Status", "units": "Boolean", "samples": np.arange(10) % 3}]
+    bent = specimens.edf_by_hand(
+        work / "bent.edf", [{"label": "unused", "samples": []}, *mixed], 10, version="20160817"
+    )
+    late = specimens.edf_by_hand(
+        work / "late.edf", mixed, 10, [*range(5), *np.arange(5) + 7.25], [(6, "+8.5\x152\x14cough@@ECG")]
+    )
+    beside = specimens.edf_by_hand(work / "beside.edf", mixed, 10)
+    (work / "beside.edf.atr").write_bytes((HERE / "synthetic/holter.atr").read_bytes())
+    zoned = replace(
+        ecgzip.Recording.from_array(beat[:99], 200), start_time=datetime.time.fromisoformat("10:00:00.75+01:00")
+    )
+    return {
+        "repeats": squeeze(loop, fs=200),
+        "edf-lenient": squeeze(bent),
+        "edf-gaps": squeeze(late, start=1, stop=10),
+        "edf-attached": squeeze(beside),
+        "edf-split": squeeze(beside, channels="ECG", start=2.9, stop=3.1, annotations=False),
+        "edf-unfiltered": squeeze(beside, bandpass="1-30", annotations=False),
+        "zone": squeeze(zoned),
+    }
 
 
 def refused_files(golden):
@@ -113,6 +143,10 @@ def refused_files(golden):
         "newer-kind": redescribed(example, b'"raw"', b'"dicom"'),
         "newer-format": redescribed(annotated, b'"format":212', b'"format":999'),
         "newer-role": joined([(k, b"\x09" + b[1:] if k == b"F" else b) for k, b in split(annotated)]),
+        "newer-need": redescribed(golden["zone"], b'["zone"]', b'["zone","tides"]'),
+        "attachment-leaves-folder": joined(
+            [(k, b.replace(b"beside.edf.atr", b"../ide.edf.atr")) for k, b in split(golden["edf-attached"])]
+        ),
         "not-ecgz": b"RIFF" + example[4:],
         "cut-short": example[:-47],
         "flipped-bit": example[:-90] + bytes([example[-90] ^ 4]) + example[-89:],

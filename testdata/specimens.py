@@ -89,3 +89,63 @@ def edf(folder, wide=False):
     ]
     file(signals, annotations=[edfio.EdfAnnotation(1.5, None, "lights off")]).write(folder / name)
     return folder / name
+
+
+SIGNAL = {
+    "label": "ECG",
+    "transducer": "",
+    "units": "mV",
+    "least": -10.24,
+    "most": 10.235,
+    "low": -2048,
+    "high": 2047,
+    "filter": "",
+}
+
+
+def edf_by_hand(path, signals, records, onsets=None, events=(), **general):
+    """Spelt out field by field, so that any of them can be wrong.
+
+    A signal is its `samples`, and what differs from SIGNAL. With `onsets`, one for each data record, it is EDF+.
+    `events` are the number of a data record, and a list's text without its closing bytes.
+    """
+    wide = path.suffix == ".bdf"
+    size, name = (3, "BDF") if wide else (2, "EDF")
+    rows = [SIGNAL | {"count": len(signal["samples"]) // records} | signal for signal in signals]
+    columns = [
+        np.ascontiguousarray(row["samples"], "<i4").view("u1").reshape(-1, 4)[:, :size].reshape(records, -1)
+        for row in rows
+    ]
+    if onsets is not None:
+        texts = [f"{onset:+.7f}".rstrip("0").rstrip(".") + "\x14\x14\0" for onset in onsets]
+        for number, text in events:
+            texts[number] += text + "\x14\0"
+        count, top = max(len(text.encode()) for text in texts) // size + 1, 1 << 8 * size - 1
+        columns.append(np.array([list(text.encode().ljust(count * size, b"\0")) for text in texts], "u1"))
+        scale = {"units": "", "least": -1, "most": 1, "low": -top, "high": top - 1}
+        rows.append(SIGNAL | scale | {"label": f"{name} Annotations", "count": count})
+        breaks = np.abs(np.diff(onsets) - general.get("duration", 1)).max(initial=0) > 1e-6
+        general = {"reserved": name + ("+D" if breaks else "+C")} | general
+    fields = {
+        "version": ("\xffBIOSEMI" if wide else "0", 8),
+        "patient": ("X X X X", 80),
+        "recording": ("Startdate 02-MAR-2021 X X X", 80),
+        "date": ("02.03.21", 8),
+        "time": ("10.00.00", 8),
+        "size": (256 * (len(rows) + 1), 8),
+        "reserved": ("24BIT" if wide else "", 44),
+        "declared": (records, 8),
+        "duration": (1, 8),
+        "rows": (len(rows), 4),
+    }
+    header = "".join(str(general.get(key, usual)).ljust(width) for key, (usual, width) in fields.items())
+    for key, width in zip([*SIGNAL, "count", "reserved"], [16, 80, 8, 8, 8, 8, 8, 80, 8, 32], strict=True):
+        header += "".join(str(row.get(key, "")).ljust(width) for row in rows)
+    path.write_bytes(header.encode("latin-1") + np.hstack(columns).tobytes())
+    return path
+
+
+def interrupted(folder):
+    """EDF+D: 0 to 5 s and 60 to 65 s, with an event in each."""
+    onsets, events = [*range(5), *range(60, 65)], [(1, "+1.5\x14pain"), (6, "+61.25\x152\x14cough")]
+    return edf_by_hand(folder / "gaps.edf", [{"samples": ecg(10, 200)[:, 0]}], 10, onsets, events)

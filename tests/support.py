@@ -1,5 +1,6 @@
 """What many tests need: the command, signals to try, and measures that share no code with the product."""
 
+import io
 import json
 import os
 import subprocess
@@ -18,6 +19,13 @@ ROOT = Path(__file__).parent.parent
 TESTDATA = ROOT / "testdata"
 COMMAND = [sys.executable, "-P", "-m", "ecgzip"]
 INVALID = ecgzip.Recording.INVALID
+
+
+class Pipe(io.BytesIO):
+    """Bytes that can be read only once."""
+
+    def seekable(self):
+        return False
 
 
 def run(*arguments, code=0, stdin=b"", **more):

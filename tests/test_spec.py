@@ -10,12 +10,12 @@ import pytest
 import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from make_golden import sample_hash
+from make_golden import sample_hash, split
 from support import ROOT, TESTDATA, names, run, tables
 
 import ecgzip
 from ecgzip.container import chunks
-from ecgzip.container.description import DICTIONARY
+from ecgzip.container.description import DICTIONARY, pack_description, unpack_description
 from ecgzip.container.reader import Reader
 from ecgzip.payloads import Payload
 from ecgzip.payloads.beat.stream import BeatStream, Channel
@@ -109,3 +109,20 @@ def test_the_worked_example_is_the_golden_file():
 def test_the_spec_has_the_dictionary():
     text = (ROOT / "spec/description.md").read_text(encoding="utf-8")
     assert text.split("```text")[1].split("```")[0].replace("\n", "").encode() == DICTIONARY
+
+
+@pytest.mark.parametrize(
+    "name, needs",
+    [
+        ("zone", "zone"),
+        ("edf-lenient", "lenient-header"),
+        ("edf-gaps", "gaps"),
+        ("edf-split", "split"),
+        ("edf-unfiltered", "unfiltered"),
+        ("edf", None),
+    ],
+)
+def test_a_description_that_the_first_release_would_misread_has_a_kind_that_it_does_not_know(name, needs):
+    record, promise = unpack_description(split(golden(f"{name}.ecgz"))[0][1])
+    tree = json.loads(chunks.inflate(pack_description(record, promise), 1 << 20, DICTIONARY))
+    assert tree.get("needs") == (needs and [needs]) and tree["record"]["kind"].startswith("+") == bool(needs)

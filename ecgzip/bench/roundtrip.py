@@ -9,7 +9,7 @@ from typing import Any
 
 from ecgzip import api
 from ecgzip.codec.options import Options, make_plan
-from ecgzip.codec.preparation import prepared, promise_for
+from ecgzip.codec.preparation import prepare
 from ecgzip.codec.report import rounded_errors
 from ecgzip.inputs import open_input
 from ecgzip.model.measures import NO_ERRORS, Errors
@@ -21,9 +21,8 @@ Result = dict[str, Any]
 
 def open_prepared(path: Path, options: Options) -> tuple[Source, int]:
     """The samples that an encode with these options would code, and the first frame's number in the input."""
-    source = open_input(path, options)
-    promise = promise_for(source, make_plan(options), options.get("channels"))
-    return prepared(source, promise), promise.start
+    source, promise = prepare(open_input(path, options), make_plan(options), options)
+    return source, promise.start
 
 
 def measure(path: Path, options: Options, methods: dict[str, Options], peers: bool, fidelity: bool) -> list[Result]:

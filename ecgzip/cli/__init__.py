@@ -11,6 +11,7 @@ import click
 
 from ecgzip import __version__
 from ecgzip.errors import EcgzipError
+from ecgzip.system.feeds import stop_signals
 from ecgzip.system.names import printable
 
 _COMMANDS = ["encode", "decode", "inspect", "bench", "plot"]
@@ -63,9 +64,8 @@ def _stop(number: int, _: object) -> None:
 
 
 def run() -> NoReturn:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _stop)
+    for number in stop_signals():
+        signal.signal(number, _stop)
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

@@ -75,6 +75,7 @@ input_flags = together(
     click.option("--block", metavar="T", help="The length of a block: the unit of streaming, seeking and damage."),
     click.option("--no-annotations", "annotations", flag_value=False, default=True, help="Leave annotation files out."),
     click.option("--bandpass", metavar="LO-HI", help="Filter first, in Hz. Targets then refer to the result."),
+    click.option("--keep-lossless", metavar="CHANNELS", help="Never lossy or filtered, as trigger channels are not."),
     reading_flags,
 )
 

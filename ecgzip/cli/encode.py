@@ -1,14 +1,22 @@
 """ecgzip encode"""
 
+import contextlib
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ecgzip.cli import common
+from ecgzip.errors import EcgzipError
+from ecgzip.formats.table import format_by_suffix
+from ecgzip.system.feeds import Feed, ended_by_signals
+from ecgzip.system.streams import is_interrupted, is_special, reported
 
 if TYPE_CHECKING:
     from ecgzip.api import Encoded
+    from ecgzip.batch import Batch
+    from ecgzip.system.outputs import Output
 
 
 @click.command("encode", epilog=common.algorithm_help())
@@ -29,20 +37,53 @@ def command(
 
     An INPUT is a WFDB record (100, 100.hea or 100.dat), an EDF, BDF, CSV or raw file, a folder, or -.
     """
-    from ecgzip import api
     from ecgzip.batch import Batch, encode_all
 
-    many = common.is_batch(inputs, output, scheduler)
+    many, stopped = common.is_batch(inputs, output, scheduler), 0
     if many:
         with common.progress_bar(quiet) as progress:
             batch = encode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
     else:
         target = common.standard_output(True, as_json) if common.is_piped(inputs, output) else output
-        source = common.standard_input() if inputs[0] == "-" else inputs[0]
-        batch = Batch({Path(inputs[0]): api.encode(source, target, **options)})
+        done, stopped = _encode_one(inputs[0], target, options)
+        batch = Batch({Path(inputs[0]): done})
 
+    try:
+        _report(batch, many, quiet, as_json, stopped)
+    except OSError:
+        if not stopped:  # after a hangup there may be no terminal to tell
+            raise
+    return stopped or batch.exit_code
+
+
+def _encode_one(name: str, target: "Output | None", options: dict[str, Any]) -> tuple["Encoded", int]:
+    """Also the exit code for the signal that ended a feed, if one did."""
+    from ecgzip import api
+
+    if name != "-" and not is_special(Path(name)):
+        return api.encode(name, target, **options), 0
+    if row := format_by_suffix(name):
+        options["format"] = options["format"] or row.name
+    with reported(name):
+        opened = contextlib.nullcontext(common.standard_input()) if name == "-" else Path(name).open("rb")  # noqa: SIM115
+    with opened as stream, ended_by_signals(stream) as feed:
+        try:
+            done = api.encode(feed, target, **options)
+        except (EcgzipError, BrokenPipeError) as error:
+            if not is_interrupted(feed):
+                raise
+            common.warn([error], "")
+            sys.exit(_exit_code(feed))
+    return done, _exit_code(feed)
+
+
+def _exit_code(feed: object) -> int:
+    return 128 + feed.signal if isinstance(feed, Feed) and feed.signal else 0
+
+
+def _report(batch: "Batch[Encoded]", many: bool, quiet: bool, as_json: bool, stopped: int) -> None:
     results = batch.done.values()
-    if not quiet:
+    if not quiet or stopped:
         common.warn(note for result in results for note in result.notes)
     common.warn(batch.failed.values(), "")
     size, samples = sum(result.size for result in results), sum(result.samples for result in results)
@@ -53,7 +94,6 @@ def command(
         common.print_batch(batch, "encoded", f"; {samples:,} samples in {size:,} bytes")
     elif not quiet and (result := next(iter(results))).output:
         common.say(f"{result.output}: {_in_words(result)}")
-    return batch.exit_code
 
 
 def _as_json(path: Path, result: "Encoded") -> dict[str, Any]:

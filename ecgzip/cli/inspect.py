@@ -98,7 +98,11 @@ def _print(info: dict[str, Any]) -> None:
         ("size", f"{info['size']:,} bytes, ratio {info['ratio']:.2f}, {info['bits_per_sample']:.3f} bits a sample")
     )
     facts += [("stored", ", ".join(info["stored_files"]))] * bool(info["stored_files"])
-    facts += [("comment", comment) for comment in info["comments"]]
+    if kept := info["promise"]["lossless_channels"]:
+        facts.append(("lossless", ", ".join(info["channels"][number]["name"] or str(number) for number in kept)))
+    if len(info["lossy_steps"]) > (info["algorithm"] != "lossless" or bool(band)):
+        facts += [("history", step) for step in info["lossy_steps"]]
+    facts += [("comment", comment) for comment in info["comments"] if comment not in info["lossy_steps"]]
     if info["verified"]:
         facts.append(
             ("checked", f"keeps its promise against {info['against']}" if info["against"] else "decodes intact")

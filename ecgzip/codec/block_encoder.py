@@ -17,6 +17,7 @@ from ecgzip.model.limits import MAX_PART_CHANNELS
 from ecgzip.model.measures import moments
 from ecgzip.model.promise import Bound
 from ecgzip.model.record import INVALID, Block, Record, Samples
+from ecgzip.payloads import Part
 
 # Room kept for what a block holds beside its payloads' bytes, under a ratio target.
 _PART_BYTES = 7
@@ -35,12 +36,15 @@ class VerifiedBlock(NamedTuple):
 
 def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = None) -> VerifiedBlock:
     """`budget` is how many bytes the block's body may take."""
-    signals = record.segments[record.segment_at(block.start)].signals
+    signals = record.segments[index := record.segment_at(block.start)].signals
+    channels = [
+        n for n, s in zip(record.channel_numbers(index), signals, strict=True) if not is_kept_as_file(record, s)
+    ]
     pairs = [pair for pair in zip(signals, block.channels, strict=True) if not is_kept_as_file(record, pair[0])]
     coded = CodedBlock(block.start, block.frames)
     leads = []
     for number, (signal, samples) in enumerate(pairs):
-        bound = plan.promise.bound(signal, samples)
+        bound = plan.promise.bound(signal, samples, channels[number])
         if bound.squared_error:
             bound = bound._replace(squared_error=bound.squared_error * _MARGIN)
         filled, valid = samples, None
@@ -51,12 +55,8 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
 
     if budget is not None:
         budget -= len(blocks.pack_block(coded)) + len(leads) * (_PART_BYTES + _LIMIT_BYTES)
-    width = sum(lead.signal.per_frame for lead in leads)
-    for (spared, _), run in itertools.groupby(leads, lambda lead: (plan.promise.spares(lead.signal), lead.rate)):
-        algorithm = ALGORITHMS["lossless"] if spared else plan.algorithm
-        while group := list(itertools.islice(run, MAX_PART_CHANNELS)):  # noqa: B031
-            share = None if budget is None else max(0, budget) * len(group) * group[0].signal.per_frame // width
-            coded.parts += algorithm.run(Task(group, plan.settings, plan.effort, share))
+    spared = [plan.promise.is_exact_for(lead.signal, channel) for lead, channel in zip(leads, channels, strict=True)]
+    coded.parts = _parts(leads, spared, plan, budget)
 
     original = [samples for _, samples in pairs]
     failure = f"{record.name}: {plan.algorithm.name} failed its own check in the block at frame {block.start}"
@@ -76,6 +76,24 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
     digest = blocks.block_digest(coded, decoded)
     coded.check = digest[: blocks.CHECK_BYTES]
     return VerifiedBlock(coded, digest, original, decoded)
+
+
+def _parts(leads: list[Lead], spared: list[bool], plan: Plan, budget: int | None) -> list[Part]:
+    """The spared channels are coded first, since the others share what those leave of a budget."""
+    groups = []
+    for (is_spared, _), run in itertools.groupby(zip(spared, leads, strict=True), lambda pair: (pair[0], pair[1].rate)):
+        while group := [lead for _, lead in itertools.islice(run, MAX_PART_CHANNELS)]:  # noqa: B031
+            groups.append((is_spared, group))
+    lossless = ALGORITHMS["lossless"]
+    parts = [lossless.run(Task(group, plan.settings, plan.effort)) if is_spared else [] for is_spared, group in groups]
+    if budget is not None:
+        budget = max(0, budget - sum(part.size for own in parts for part in own))
+    width = sum(lead.signal.per_frame for lead, is_spared in zip(leads, spared, strict=True) if not is_spared)
+    for own, (is_spared, group) in zip(parts, groups, strict=True):
+        if not is_spared:
+            share = None if budget is None else budget * len(group) * group[0].signal.per_frame // width
+            own += plan.algorithm.run(Task(group, plan.settings, plan.effort, share))
+    return [part for own in parts for part in own]
 
 
 def keeps_bound(original: Samples, decoded: Samples, bound: Bound) -> bool:

@@ -9,7 +9,7 @@ from ecgzip.errors import CheckError
 from ecgzip.model.frames import FrameQueue
 from ecgzip.model.measures import Errors, Tally
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Block, Record, Role, Source
+from ecgzip.model.record import Block, Piece, Record, Role, Source
 from ecgzip.model.units import clock_text
 
 
@@ -42,18 +42,19 @@ def check_against(decoded: Source, promise: Promise, original: Source) -> list[E
             record.channel_numbers(index), signals, queue.pop(block.frames).channels, block.channels, strict=True
         )
         for number, signal, x, y in pairs:
-            if not keeps_bound(x, y, promise.bound(signal, x)):
+            if not keeps_bound(x, y, promise.bound(signal, x, number)):
                 span = " to ".join(
                     clock_text(frame / record.rate) for frame in (block.start, block.start + block.frames)
                 )
-                bound = ", ".join(promise.terms()) or ("the same invalid samples" if promise.is_lossy else "lossless")
+                bound = ", ".join(promise.terms()) or "the same invalid samples"
+                bound = "lossless" if promise.is_exact_for(signal, number) else bound
                 raise failure(f"channel {number} ({signal.name}) from {span} is not within: {bound}")
             tallies[number].add(x, y)
     if queue.frames or next(theirs, None):
         raise failure("the record is longer")
     if same_kind:
         # Annotations that were left out on purpose are no fault; any other bytes must be the same.
-        for key in stored[0].keys() | {key for key in stored[1] if key[0] != Role.ANNOTATION_FILE}:
+        for key in stored[0].keys() | {key for key in stored[1] if not key[0].is_annotation_file}:
             if len({side[key].digest() if key in side else b"" for side in stored}) > 1:
                 raise failure(f"the bytes of {key[1] or 'the file'} differ")
     return [tally.errors() for tally in tallies]
@@ -63,7 +64,7 @@ def _blocks(source: Source, stored: dict[tuple[Role, str], "hashlib._Hash"]) -> 
     for item in source.items(0, None):
         if isinstance(item, Block):
             yield item
-        else:
+        elif isinstance(item, Piece):
             stored.setdefault((item.role, item.name), hashlib.sha256()).update(item.data)
 
 

@@ -1,4 +1,4 @@
-"""An open .ecgz file: its record as a Source, its parts, and what is left of it after damage."""
+"""An open .ecgz file: its record as a Source, and its parts."""
 
 import contextlib
 import io
@@ -12,11 +12,13 @@ from ecgzip.container import chunks
 from ecgzip.container.blocks import CodedBlock, coded_signals
 from ecgzip.container.reader import Reader
 from ecgzip.container.stored_flac import with_flac_signals
-from ecgzip.errors import DamagedError, UnsupportedError
+from ecgzip.errors import OutputError
+from ecgzip.formats.interpreting import described, interpreted
+from ecgzip.model.marks import marked
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Items, Record, Signal, Source
 from ecgzip.payloads import Part, known_payload
-from ecgzip.system.streams import reported, rereadable, stream_label, stream_paths
+from ecgzip.system.streams import reported, stream_label, stream_paths
 
 Compressed = str | os.PathLike[str] | bytes | IO[bytes]
 
@@ -32,21 +34,12 @@ class PlacedPart(NamedTuple):
     first: int  # the number of the first of them in the record
 
 
-class Rescued(NamedTuple):
-    """What is left of a damaged file."""
-
-    source: Source
-    promise: Promise
-    damage: str  # the first fault
-    lost: list[tuple[float, float | None]]  # from, to in seconds; None: the end
-
-
 class Decoder:
     """Use it in a `with` block. Its errors name the file and the remedy."""
 
     def __init__(self, file: Compressed) -> None:
         with contextlib.ExitStack() as stack:
-            opened, self.label, self.paths = _open_stream(file)
+            opened, self.label, self.paths = open_stream(file)
             stream = stack.enter_context(opened)
             with self.reading():
                 self.reader = Reader(stream)
@@ -60,8 +53,24 @@ class Decoder:
     def promise(self) -> Promise:
         return self.reader.promise
 
+    @property
+    def meaning(self) -> Record:
+        """The record with all that its header says, and with this file's mark."""
+        return marked(described(self.record), self.promise)
+
+    def content(self, threads: int = 1, decode_flac: bool = True) -> Source:
+        """What a decode starts from."""
+        return replace(self.source(threads, decode_flac), record=self.meaning)
+
+    def timed(self) -> Record:
+        """The record on its time axis, with its exact start; or as it is stored, if it has none or would be used up."""
+        if self.reader.seekable:
+            with contextlib.suppress(OutputError):
+                return interpreted(self.content(), events=False).record
+        return self.meaning
+
     def source(self, threads: int = 1, decode_flac: bool = True) -> Source:
-        """Restoring the original files needs the bytes of a stored FLAC file, but not its samples."""
+        """As it is stored. Restoring the original files needs the bytes of a stored FLAC file, but not its samples."""
         reader = self.reader
 
         def items(start: int, stop: int | None) -> Items:
@@ -101,40 +110,7 @@ class Decoder:
         self.close()
 
 
-@contextlib.contextmanager
-def salvaging(file: Compressed) -> Iterator[Decoder | Rescued]:
-    """The file as usual if it is intact, else what is left of it."""
-    from ecgzip.container.salvage import rescue
-
-    opened, label, paths = _open_stream(file)
-    with opened as given, rereadable(given) as stream:
-        assert not isinstance(stream, Path)
-        if not (damage := _first_fault(stream, label)):
-            stream.seek(0)
-            with Decoder(file if isinstance(file, str | os.PathLike) and stream is given else stream) as decoder:
-                yield decoder
-            return
-        try:
-            with reported(label):
-                found = rescue(stream)
-        except (DamagedError, UnsupportedError) as error:
-            raise type(error)(f"{label}: {error}; restore it from a copy") from error
-        yield Rescued(replace(found.source(label), paths=paths), found.promise, damage, found.lost_seconds())
-
-
-def _first_fault(stream: IO[bytes], label: str) -> str:
-    try:
-        with reported(label):
-            for _ in Reader(stream).items():
-                pass
-    except DamagedError as error:
-        return str(error)
-    except UnsupportedError:
-        pass  # reading it in the usual way says so
-    return ""
-
-
-def _open_stream(file: Compressed) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str, tuple[Path, ...]]:
+def open_stream(file: Compressed) -> tuple[contextlib.AbstractContextManager[IO[bytes]], str, tuple[Path, ...]]:
     """The stream, which closes on exit only if it was opened here; its label; its path if it has one."""
     if isinstance(file, str | os.PathLike):
         with reported(str(file)):

@@ -1,7 +1,7 @@
 """A whole record from a Source to a container."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
@@ -15,7 +15,7 @@ from ecgzip.model.frames import regroup
 from ecgzip.model.limits import MAX_BLOCK_SAMPLES
 from ecgzip.model.measures import NO_ERRORS, Errors, Tally
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Block, Piece, Record, Segment, Source
+from ecgzip.model.record import Block, Item, Piece, Record, Segment, Source
 from ecgzip.system.threads import ordered_map
 
 # By default a segment is one block up to 2^20 samples a channel, so that templates and tables are paid for once,
@@ -111,12 +111,17 @@ def write_container(
     spared = dict.fromkeys(s.name or "unnamed" for g in record.segments for s in g.signals if promise.spares(s))
     if spared:
         source.note(f"kept lossless, not being calibrated in volts: {', '.join(spared)}")
+    if promise.kept:
+        names = (record.channels[number].name or str(number) for number in promise.kept)
+        source.note(f"kept lossless and unfiltered, as asked or as trigger or status channels: {', '.join(names)}")
+    plan = replace(plan, promise=promise)
     writer = Writer(stream, record, promise)
     allowance = None if promise.ratio is None else _Allowance(record, plan, promise.ratio, writer)
     tallies = [Tally(record.rate * signal.per_frame, signal.zero) for signal in record.channels if promise.is_lossy]
 
-    def encode(item: Block | Piece) -> VerifiedBlock | Piece:
-        if isinstance(item, Piece):
+    def encode(item: Item) -> VerifiedBlock | Piece:
+        if not isinstance(item, Block):
+            assert isinstance(item, Piece)
             return item
         return encode_block(item, record, plan, allowance.for_block(item) if allowance else None)
 

@@ -35,6 +35,7 @@ class Options(TypedDict, total=False):
     fs: float | None
     n_channels: int | None
     gain: float | None
+    keep_lossless: Channels | None
 
 
 @dataclass(frozen=True)

@@ -1,41 +1,111 @@
-"""From an input to the samples that a promise is about: chosen channels, a span, a band-pass."""
+"""Chosen channels and times: of an input, for the samples that a promise is about, and of a file, for its decode."""
 
+import re
 from dataclasses import replace
 
-from ecgzip.codec.options import Channels, Plan, Time, seconds
-from ecgzip.formats import excerpts
+from ecgzip.codec.options import Channels, Options, Plan, Time, seconds
+from ecgzip.formats import interpreting
+from ecgzip.formats.stored_annotations import with_annotations, with_pieces
 from ecgzip.formats.table import FORMATS
-from ecgzip.model import views
+from ecgzip.model import selection
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Source
+from ecgzip.model.record import Signal, Source
+from ecgzip.model.timeline import finest_split, split_frames
+
+# Such a signal holds codes or text, in which being off by one is a different event.
+_CODES = re.compile(
+    r"(?<![a-z])(status|trig(ger)?s?|stim(ulus)?|sti(?= ?\d)|mark(er)?s?|events?|annotations?)(?![a-z])", re.IGNORECASE
+)
 
 
-def selected(source: Source, channels: Channels | None, start: Time | None, stop: Time | None) -> Source:
-    """The channels and times as users name them."""
+def selected(
+    source: Source, channels: Channels | None, start: Time | None, stop: Time | None, finest: bool = False
+) -> Source:
+    """The channels and times as users name them. With `finest`, frames become as short as those channels allow."""
     if channels is not None:
-        source = excerpts.only_channels(source, views.channel_numbers(source, channels))
-    return excerpts.only_frames(source, *views.frame_span(source, seconds(start), seconds(stop)))
+        source = interpreting.only_channels(source, selection.channel_numbers(source, channels))
+    if finest and (split := finest_split(source.record)) > 1:
+        source = split_frames(with_annotations(interpreting.inexact(source)), split)
+    if not seconds(start) and stop is None:
+        return source
+    timed = interpreting.interpreted(source)
+    first, end = selection.frame_span(timed, seconds(start), seconds(stop))
+    if first or end is not None:
+        return selection.only_frames(timed, first, end)
+    return timed if source.live else source  # the span is all of it
 
 
-def promise_for(source: Source, plan: Plan, channels: Channels | None) -> Promise:
-    """The plan's promise, with the choice of channels and times in this input's own numbers."""
-    numbers = [] if channels is None else views.channel_numbers(source, channels)
-    if numbers == list(range(len(source.record.channels))):
-        numbers = []
-    start, stop = views.frame_span(source, plan.start, plan.stop)
-    among = len(source.record.channels) if numbers and not FORMATS[source.record.kind].states_channels else 0
-    return replace(plan.promise, channels=tuple(numbers), input_channels=among, start=start, stop=stop)
+def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promise]:
+    """What the encoder codes; and the plan's promise, with the choices in this input's own numbers."""
+    record, channels = source.record, options.get("channels")
+    numbers = list(range(len(record.channels))) if channels is None else selection.channel_numbers(source, channels)
+    asked = options.get("keep_lossless")
+    named = [] if asked is None else selection.channel_numbers(source, asked)
+    promise = plan.promise
+    if promise.remark():
+        kept = (place for place, n in enumerate(numbers) if n in named or _holds_codes(record.channels[n]))
+        promise = replace(promise, kept=tuple(kept))
+    if numbers != list(range(len(record.channels))):
+        among = 0 if FORMATS[record.kind].states_channels else len(record.channels)
+        promise = replace(promise, channels=tuple(numbers), input_channels=among)
+    chosen = _of_channels(source, promise)
+    if not plan.start and plan.stop is None:
+        return _finished(source, chosen, promise), promise
+
+    timed = _timed(source, chosen)
+    first, end = selection.frame_span(timed, plan.start, plan.stop)
+    if promise.channels and (split := finest_split(timed.record)) > 1:
+        finer = split_frames(timed, split)
+        if (span := selection.frame_span(finer, plan.start, plan.stop)) != (first * split, end and end * split):
+            timed, (first, end), promise = finer, span, replace(promise, split=split)
+    if not first and end is None:  # the span is all of it
+        if not source.live:
+            return _finished(source, chosen, promise), promise
+        end = timed.record.frames
+    promise = replace(promise, start=first, stop=end)
+    return _finished(source, selection.only_frames(timed, first, end), promise), promise
 
 
 def prepared(source: Source, promise: Promise) -> Source:
-    """What the encoder codes, and so what a later check must compare with."""
-    if promise.channels:
-        source = excerpts.only_channels(source, promise.channels)
-    source = excerpts.only_frames(source, promise.start, promise.stop)
-    if promise.is_lossy or promise.bandpass:
-        source = excerpts.inexact(source, keep_preambles=True)
-    if promise.bandpass:
-        from ecgzip.model.bandpass import filtered
+    """The same again, for a later check. Raises LookupError if the source lacks those channels or times."""
+    if max(promise.channels, default=-1) >= len(source.record.channels):
+        raise LookupError
+    chosen = _of_channels(source, promise)
+    if promise.start or promise.stop is not None:
+        timed = _timed(source, chosen)
+        if finest_split(timed.record) % promise.split:
+            raise LookupError
+        timed = split_frames(timed, promise.split)
+        if timed.record.frames is not None and timed.record.frames <= promise.start:
+            raise LookupError
+        chosen = selection.only_frames(timed, promise.start, promise.stop)
+    return _finished(source, chosen, promise)
 
-        source = filtered(source, *promise.bandpass)
-    return source
+
+def _holds_codes(signal: Signal) -> bool:
+    return bool(_CODES.search(signal.name)) or signal.units.lower() == "boolean"
+
+
+def _described(source: Source) -> Source:
+    return replace(source, record=interpreting.described(source.record))
+
+
+def _of_channels(source: Source, promise: Promise) -> Source:
+    return interpreting.only_channels(_described(source), promise.channels) if promise.channels else source
+
+
+def _timed(source: Source, chosen: Source) -> Source:
+    return interpreting.interpreted(_described(source) if chosen is source else chosen)
+
+
+def _finished(source: Source, chosen: Source, promise: Promise) -> Source:
+    if chosen is not source:
+        chosen = with_pieces(chosen)
+    if promise.remark():
+        chosen = interpreting.inexact(chosen, keep_preambles=True)
+    if promise.bandpass:
+        from ecgzip.codec.bandpass import filtered
+
+        low, high = promise.bandpass
+        chosen = filtered(chosen, low, high, promise.kept)
+    return chosen

@@ -3,10 +3,11 @@
 from collections import Counter
 from typing import Any
 
+from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.encoder import sample_bits
 from ecgzip.container import chunks
 from ecgzip.container.blocks import CodedBlock, pack_block
-from ecgzip.container.reader import Reader
+from ecgzip.model.marks import lossy_steps
 from ecgzip.model.measures import NO_ERRORS, Errors
 from ecgzip.model.record import Piece
 from ecgzip.payloads import known_payload
@@ -22,29 +23,33 @@ def rounded_errors(errors: Errors, digits: int = 6) -> dict[str, float | None]:
     }
 
 
-def describe(reader: Reader) -> dict[str, Any]:
+def describe(decoder: Decoder) -> dict[str, Any]:
+    reader = decoder.reader
     uses = Counter(dict.fromkeys(_USES, 0) | {"description": len(reader.description.body)})
     payloads: Counter[str] = Counter()
     files: dict[str, None] = {}
     blocks = size = 0
-    for chunk, content in reader.contents():
-        size = chunk.offset + chunk.size
-        if isinstance(content, CodedBlock):
-            blocks += 1
-            for part in content.parts:
-                payloads[known_payload(part).name.lower()] += len(part.data)
-            bare, data = len(pack_block(CodedBlock(0, 0))), sum(len(part.data) for part in content.parts)
-            uses["samples"] += data
-            uses["parameters"] += len(pack_block(CodedBlock(0, 0, content.parts, limits=content.limits))) - bare - data
-            uses["invalid_runs"] += len(pack_block(CodedBlock(0, 0, gaps=content.gaps))) - bare
-        elif isinstance(content, Piece):
-            is_annotation = content.role.holds_annotations
-            uses["annotations" if is_annotation else "other_files"] += chunk.size
-            files[content.name or ("EDF annotations" if is_annotation else "trailing bytes")] = None
-        elif chunk.kind in _CHUNK_USES:
-            uses[_CHUNK_USES[chunk.kind]] += len(chunk.body)
+    with decoder.reading():
+        for chunk, content in reader.contents():
+            size = chunk.offset + chunk.size
+            if isinstance(content, CodedBlock):
+                blocks += 1
+                for part in content.parts:
+                    payloads[known_payload(part).name.lower()] += len(part.data)
+                bare, data = len(pack_block(CodedBlock(0, 0))), sum(len(part.data) for part in content.parts)
+                uses["samples"] += data
+                uses["parameters"] += (
+                    len(pack_block(CodedBlock(0, 0, content.parts, limits=content.limits))) - bare - data
+                )
+                uses["invalid_runs"] += len(pack_block(CodedBlock(0, 0, gaps=content.gaps))) - bare
+            elif isinstance(content, Piece):
+                is_annotation = content.role.holds_annotations
+                uses["annotations" if is_annotation else "other_files"] += chunk.size
+                files[content.name or ("EDF annotations" if is_annotation else "trailing bytes")] = None
+            elif chunk.kind in _CHUNK_USES:
+                uses[_CHUNK_USES[chunk.kind]] += len(chunk.body)
 
-    record, promise = reader.record, reader.promise
+    record, promise, timed = reader.record, reader.promise, decoder.timed()
     samples = sum((segment.frames or 0) * segment.width for segment in record.segments)
     counted = 8 * (size - uses["annotations"])
     unsummarised: list[Errors | None] = [None if promise.is_lossy else NO_ERRORS] * len(record.channels)
@@ -53,15 +58,17 @@ def describe(reader: Reader) -> dict[str, Any]:
         "record": record.name,
         "kind": record.kind,
         "fs": record.rate,
-        "frames": record.frames,
-        "seconds": (record.frames or 0) / record.rate,
+        "frames": timed.frames,
+        "seconds": (timed.frames or 0) / record.rate,
+        "start": timed.heading.start_text or None,
         "samples": samples,
-        "segments": len(record.segments),
+        "segments": len(timed.segments),
         "blocks": blocks,
         "comments": list(record.heading.comments),
         "stored_files": list(files),
         "algorithm": promise.method,
-        "lossy": bool(promise.remark()),
+        "lossy": bool(lossy_steps(timed.heading)),
+        "lossy_steps": lossy_steps(timed.heading),
         "byte_exact": record.exact,
         "promise": {
             "max_error": promise.max_error or None,
@@ -69,6 +76,7 @@ def describe(reader: Reader) -> dict[str, Any]:
             "prd": promise.prd,
             "ratio": promise.ratio,
             "text": ", ".join(promise.terms()),
+            "lossless_channels": list(promise.kept),
         },
         "input": {
             "channels": list(promise.channels) or None,

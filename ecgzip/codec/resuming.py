@@ -21,6 +21,8 @@ def origin_of(source: Source, plan: Plan, promise: Promise, options: Options) ->
     numbers = [float(value or 0) for value in (plan.block, options.get("fs"), options.get("gain"))]
     shape = (promise, plan.effort, numbers, options.get("annotations") is not False, len(source.record.channels))
     digest = hashlib.sha256(ascii((shape, source.record.kind)).encode())
+    if promise.kept or promise.split != 1:
+        digest.update(ascii((promise.kept, promise.split)).encode())
     for path in source.paths:
         with path.open("rb") as stream:
             digest.update(os.fsencode(path.name) + b"\0%d\0" % os.fstat(stream.fileno()).st_size)
@@ -34,11 +36,11 @@ def finished(path: Path, origin: bytes) -> Encoded | None:
     from ecgzip.codec.report import describe
 
     try:
-        with Decoder(path) as decoder, decoder.reading():
+        with Decoder(path) as decoder:
             reader = decoder.reader
             if not reader.end or reader.end.origin != origin:
                 return None
-            info = describe(reader)
+            info = describe(decoder)
     except EcgzipError:
         return None
     errors = reader.summary or [NO_ERRORS] * len(reader.record.channels)

@@ -31,6 +31,14 @@ FRAMING_BYTES = HEAD_BYTES + 4
 REMEDY = "restore it from a copy, or try decode --salvage"
 
 
+class Joined(DamagedError):
+    """A second file follows the first, as `cat` leaves them. Neither is harmed."""
+
+    def __init__(self, offset: int) -> None:
+        super().__init__(f"it is two or more .ecgz files joined together, and the second begins at byte {offset}")
+        self.remedy = f"split them with head -c {offset} and tail -c +{offset + 1}"
+
+
 class Chunk(NamedTuple):
     kind: bytes
     offset: int
@@ -115,7 +123,7 @@ def reading(label: str) -> Iterator[None]:
     try:
         yield
     except DamagedError as error:
-        raise DamagedError(f"{label}: {error}; {REMEDY}") from error
+        raise DamagedError(f"{label}: {error}; {error.remedy if isinstance(error, Joined) else REMEDY}") from error
     except UnsupportedError as error:
         raise UnsupportedError(f"{label}: {error}, so it was made by a newer ecgzip; upgrade to read it") from error
 

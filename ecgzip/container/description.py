@@ -9,6 +9,7 @@ import typing
 from typing import Any, TypeVar
 
 from ecgzip.container.chunks import deflate, inflate
+from ecgzip.container.needs import KNOWN, needs_of
 from ecgzip.errors import DamagedError, InputError, UnsupportedError, UsageError
 from ecgzip.formats.packing import BITS
 from ecgzip.formats.table import FORMATS
@@ -20,6 +21,7 @@ from ecgzip.model.units import Amount, parse_band
 T = TypeVar("T")
 
 _DEFAULT_KIND = "wfdb"
+_NEEDY = "+"  # before the kind of a record with needs: the first release knows no such kind, and so calls it newer
 
 # DEFLATE's preset dictionary: what descriptions commonly hold, the most common last. It is part of
 # the format, and spec/description.md has the same bytes.
@@ -41,7 +43,9 @@ DICTIONARY = (
 
 def pack_description(record: Record, promise: Promise) -> bytes:
     tree = {"record": _plain(record), "promise": _plain(promise)}
-    if record.kind == _DEFAULT_KIND:
+    if needs := needs_of(record, promise):
+        tree["needs"], tree["record"]["kind"] = needs, _NEEDY + record.kind
+    elif record.kind == _DEFAULT_KIND:
         del tree["record"]["kind"]
     text = json.dumps(tree, separators=(",", ":")).encode()
     if len(text) > limits.MAX_DESCRIPTION_BYTES:
@@ -56,8 +60,14 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
         raise DamagedError("it is not JSON") from error
     if not isinstance(tree, dict):
         raise DamagedError("it is not a JSON object")
+    needs = tree.get("needs", [])
+    if not isinstance(needs, list) or not all(isinstance(need, str) for need in needs):
+        raise DamagedError("its needs are not a list of names")
+    if unknown_needs := set(needs) - set(KNOWN):
+        raise UnsupportedError(f"it needs '{min(unknown_needs)[:40]}' of its reader")
     if isinstance(tree.get("record"), dict):
-        tree["record"].setdefault("kind", _DEFAULT_KIND)
+        kind = tree["record"].get("kind", _DEFAULT_KIND)
+        tree["record"]["kind"] = kind.removeprefix(_NEEDY) if needs and isinstance(kind, str) else kind
     builder = _Builder()
     record, promise = builder.build(Record, tree.get("record")), builder.build(Promise, tree.get("promise"))
     if record.kind not in FORMATS:
@@ -73,8 +83,10 @@ def _fault(record: Record, promise: Promise) -> str | None:
     """What no encoder writes, beyond what is wrong for any record."""
     if "/" in record.name + record.suffix or any("/" in segment.name for segment in record.segments):
         return "a record's name has a folder in it"
-    if record.segmented and (record.kind != "wfdb" or not all(segment.name for segment in record.segments)):
-        return "its segments are not those of a WFDB record"
+    if record.segmented and not all(segment.name for segment in record.segments):
+        return "a segment has no name"
+    if record.segmented and record.kind != "wfdb" and (record.exact or record.heading.original):
+        return "only a WFDB record can be restored from segments"
     for segment in record.segments:
         if segment.name == GAP and segment.signals:
             return "a gap has signals"
@@ -83,8 +95,13 @@ def _fault(record: Record, promise: Promise) -> str | None:
     for heading in [record.heading, *(segment.heading for segment in record.segments)]:
         if not re.fullmatch(r"(\d{4}-\d\d-\d\d)?", heading.date) or len(heading.original) > limits.MAX_HEADER_BYTES:
             return "a header is too large or has no valid date"
-    if min(promise.start, promise.stop or 0, promise.prd or 0, promise.ratio or 0, *promise.channels) < 0:
+    if (
+        min(promise.start, promise.stop or 0, promise.prd or 0, promise.ratio or 0, *promise.channels, *promise.kept)
+        < 0
+    ):
         return "the promise has a negative number"
+    if not 1 <= promise.split <= limits.MAX_FRAME_SAMPLES or max(promise.kept, default=-1) >= len(record.channels):
+        return "the promise's split, or a channel that it keeps, is out of range"
     try:
         for amount in filter(None, (promise.max_error, promise.rms)):
             Amount.parse(amount)

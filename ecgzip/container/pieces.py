@@ -59,6 +59,11 @@ def piece_digest(piece: Piece) -> bytes:
 
 def _belongs(role: Role, name: str, record: Record) -> bool:
     """A piece may only write to the record's own files."""
+    if role == Role.EVENTS:
+        return not name and not record.exact
+    if role == Role.ATTACHED_FILE:
+        is_its_own = name.rpartition(".")[0] == record.name + record.suffix
+        return record.kind == "edf" and is_its_own and stays_inside(name) and "/" not in name
     if record.kind != "wfdb":
         return record.kind == "edf" and not name and role in (Role.SIGNAL_BYTES, Role.ANNOTATION_SIGNALS)
     signal = record.signal_files.get(name)

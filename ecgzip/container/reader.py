@@ -3,7 +3,6 @@
 import hashlib
 import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import IO
 
 from ecgzip.container import chunks
@@ -30,13 +29,6 @@ def check_capacity(record: Record, size: int) -> None:
         raise DamagedError(f"it declares {samples} samples, more than its {size} bytes can hold")
 
 
-def with_length(record: Record, frames: int) -> Record:
-    """A record that was encoded from a stream, now that its length is known."""
-    if record.frames is not None:
-        return record
-    return replace(record, segments=(replace(record.segments[0], frames=frames),))
-
-
 class Reader:
     """Errors say the cause and the place; chunks.reading adds the file's name."""
 
@@ -57,7 +49,7 @@ class Reader:
         if self.seekable:
             self._size = stream.seek(0, 2)
             self.end = self._read_end()
-            self.record = with_length(self.record, self.end.frames)
+            self.record = self.record.with_length(self.end.frames)
             check_capacity(self.record, self._size)
 
     def contents(self) -> Iterator[Content]:
@@ -84,7 +76,7 @@ class Reader:
                 frames = position if self.record.frames is None else self.record.frames
                 if self._next_frame(position) < frames or (end.frames, end.index_offset) != (frames, index_offset):
                     raise DamagedError(f"chunks are missing before byte {chunk.offset}")
-                self.record = with_length(self.record, frames)
+                self.record = self.record.with_length(frames)
             elif chunk.kind == chunks.DESCRIPTION:
                 raise DamagedError(f"there is a second description at byte {chunk.offset}")
             yield chunk, content
@@ -130,7 +122,9 @@ class Reader:
         while kind != chunks.END:
             chunk = self._chunk_at(offset)
             offset, kind = offset + chunk.size, chunk.kind
-            if kind == chunks.END and self._stream.read(1):
+            if kind == chunks.END and (more := chunks.read_up_to(self._stream, len(chunks.MAGIC))):
+                if more == chunks.MAGIC:
+                    raise chunks.Joined(offset)
                 raise DamagedError(f"other bytes follow its end, from byte {offset}")
             yield chunk
 
@@ -146,6 +140,8 @@ class Reader:
                 raise DamagedError(f"there is no end chunk at byte {chunk.offset}")
             with chunks.inside(chunk):
                 end = unpack_end(chunk.body)
+            if not self._leads_to(end.index_offset or self._first, chunk.offset):
+                raise DamagedError(f"the end chunk at byte {chunk.offset} is not where its chunks lead")
         except DamagedError:
             for _ in self._chunks():  # going from the start finds the true place, and tells a cut from damage
                 pass
@@ -153,6 +149,16 @@ class Reader:
         if self.record.frames not in (None, end.frames):
             raise DamagedError(f"the end chunk at byte {chunk.offset} gives another length than the description")
         return end
+
+    def _leads_to(self, offset: int, last: int) -> bool:
+        """Whether the chunks from `offset` on reach the last one. That may be another file's, joined to this one."""
+        while offset < last:
+            self._stream.seek(offset)
+            head = chunks.read_up_to(self._stream, chunks.HEAD_BYTES)
+            if head[:1] == chunks.END or (length := chunks.body_length(head, self._key)) is None:
+                return False
+            offset += length + chunks.FRAMING_BYTES
+        return offset == last
 
     def _through_index(self, start: int, stop: int) -> Iterator[Content]:
         assert self.end is not None

@@ -12,18 +12,15 @@ from ecgzip.container.blocks import decode_block, unpack_block
 from ecgzip.container.chunks import Chunk
 from ecgzip.container.description import unpack_description
 from ecgzip.container.pieces import unpack_piece
-from ecgzip.container.reader import check_capacity, with_length
+from ecgzip.container.reader import check_capacity
 from ecgzip.container.stored_flac import is_kept_as_file, with_flac_signals
-from ecgzip.container.trailer import unpack_end
+from ecgzip.container.trailer import Entry, unpack_end
 from ecgzip.errors import DamagedError, UnsupportedError
-from ecgzip.model import views
 from ecgzip.model.frames import invalid_blocks
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Block, Items, Piece, Record, Role, Source
-from ecgzip.model.units import span_text
 
 _SCAN_BYTES = 1 << 20
-_MOST_LISTED = 20  # spans in the header's comment
 
 
 @dataclass
@@ -34,28 +31,25 @@ class Rescue:
     key: int
     record: Record
     promise: Promise
-    offsets: list[int] = field(default_factory=list)  # of the intact blocks and pieces
+    entries: list[Entry] = field(default_factory=list)  # of the intact blocks and pieces
     lost: list[tuple[int, int | None]] = field(default_factory=list)  # frames; None: to an unknown end
-
-    def lost_seconds(self) -> list[tuple[float, float | None]]:
-        return [(start / self.record.rate, stop and stop / self.record.rate) for start, stop in self.lost]
+    may_lack_pieces: bool = False
 
     def source(self, label: str) -> Source:
-        """The record with its lost frames invalid, and a comment that says so."""
-        record = self.record
-        source = Source(record, lambda start, stop: with_flac_signals(record, self._items(), strict=False), label)
-        source = views.inexact(source)
-        spans = ", ".join(map(span_text, self.lost_seconds()[:_MOST_LISTED])) + " and more" * (
-            len(self.lost) > _MOST_LISTED
-        )
-        comment = "ecgzip: salvaged from a damaged file" + (f"; lost {spans}" if spans else "")
-        heading = replace(record.heading, comments=(*record.heading.comments, comment), original=b"")
-        return replace(source, record=replace(source.record, heading=heading))
+        """The record as it is stored, with its lost frames invalid. It cannot be restored, though it may say so."""
 
-    def _items(self) -> Items:
-        record, position = self.record, 0
+        def items(start: int, stop: int | None) -> Items:
+            return with_flac_signals(self.record, self._items(start, stop), strict=False)
+
+        return Source(self.record, items, label)
+
+    def _items(self, start: int, stop: int | None) -> Items:
+        record, position = self.record, start
+        end = (record.frames or 0) if stop is None else min(stop, record.frames or 0)
         gathered: list[Piece] = []
-        for offset in self.offsets:
+        for offset, first, frames in self.entries:
+            if frames and not (start < first + frames and first < end):
+                continue
             chunk = _intact_chunk(self.stream, offset, self.key)
             if chunk is None:
                 raise DamagedError(f"the chunk at byte {offset} changed while it was read")
@@ -64,16 +58,16 @@ class Rescue:
                 yield from self._invalid(position, block.start)
                 yield Block(block.start, block.frames, decode_block(block, record)[0])
                 position = block.start + block.frames
-            elif (piece := unpack_piece(chunk.body, record)).role == Role.SIGNAL_FILE:
+            elif (piece := unpack_piece(chunk.body, record)).role in (Role.SIGNAL_FILE, Role.ANNOTATION_SIGNALS):
                 yield piece
-            elif piece.role == Role.ANNOTATION_FILE:  # half an annotation file would pass for a whole one
+            elif piece.role.holds_annotations:  # half an annotation file would pass for a whole one
                 before = gathered[-1] if gathered else None
                 follows = before and (before.name, before.offset + len(before.data)) == (piece.name, piece.offset)
                 gathered = [*gathered, piece] if follows else [piece] * (piece.offset == 0)
                 if piece.last:
                     yield from gathered
                     gathered = []
-        yield from self._invalid(position, record.frames or 0)
+        yield from self._invalid(position, end)
 
     def _invalid(self, start: int, stop: int) -> Iterator[Block]:
         for index, low, high in self.record.spans(start, stop):
@@ -96,7 +90,16 @@ def rescue(stream: IO[bytes]) -> Rescue:
     found = Rescue(stream, zlib.crc32(description.body), record, promise)
     position, frames = 0, record.frames
     flac_bytes: dict[str, int] = {}  # how far each stored FLAC file is intact; -1 once it is whole
-    for chunk in _scan(stream, size, chunks.BLOCK + chunks.PIECE + chunks.END, found.key):
+    expected, is_complete = len(chunks.SIGNATURE) + description.size, False  # where the next chunk would be
+    for chunk in _scan(stream, size, b"".join(chunks.NAMES), found.key):
+        if chunk.kind == chunks.DESCRIPTION:
+            if chunk.offset > description.offset:  # another file follows, perhaps with the same key
+                break
+            continue
+        found.may_lack_pieces |= chunk.offset != expected and not is_complete
+        expected = chunk.offset + chunk.size
+        if chunk.kind not in (chunks.BLOCK, chunks.PIECE):
+            is_complete = True
         with contextlib.suppress(DamagedError):
             if chunk.kind == chunks.END:
                 frames = max(position, unpack_end(chunk.body).frames) if frames is None else frames
@@ -105,17 +108,18 @@ def rescue(stream: IO[bytes]) -> Rescue:
                 piece = unpack_piece(chunk.body, record)
                 if piece.role == Role.SIGNAL_FILE and piece.offset in (0, flac_bytes.get(piece.name)):
                     flac_bytes[piece.name] = -1 if piece.last else piece.offset + len(piece.data)
-            elif (block := unpack_block(chunk.body, record)).start < position:
-                continue
-            else:
+                found.entries.append(Entry(chunk.offset))
+            elif chunk.kind == chunks.BLOCK and (block := unpack_block(chunk.body, record)).start >= position:
                 decode_block(block, record)
                 signals = record.segments[record.segment_at(block.start)].signals
                 whole = all(flac_bytes.get(signal.file) == -1 for signal in signals if is_kept_as_file(record, signal))
                 _lose(found, position, block.start if whole else block.start + block.frames)
                 position = block.start + block.frames
-            found.offsets.append(chunk.offset)
+                found.entries.append(Entry(chunk.offset, block.start, block.frames))
+    stream.seek(expected)
+    found.may_lack_pieces |= not is_complete and stream.read(1) != chunks.END
     _lose(found, position, frames)
-    found.record = with_length(record, position if frames is None else frames)
+    found.record = record.with_length(position if frames is None else frames)
     check_capacity(found.record, size)
     return found
 

@@ -32,7 +32,7 @@ def with_flac_signals(record: Record, items: Items, decode: bool = True, strict:
             if isinstance(item, Block):
                 yield _completed(record, item, files, strict and decode)
                 continue
-            if item.role == Role.SIGNAL_FILE and decode:
+            if isinstance(item, Piece) and item.role == Role.SIGNAL_FILE and decode:
                 _gather(item, files, stack)
             yield item
 

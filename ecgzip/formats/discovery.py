@@ -1,13 +1,15 @@
 """Which record a path names, and which records a folder holds."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from ecgzip.errors import InputError, UsageError
+from ecgzip.formats.annotation_files import annotation_files
 from ecgzip.formats.table import FORMATS, Format, format_by_suffix
+from ecgzip.system.streams import is_special
 
 SUFFIX = ".ecgz"
 
@@ -35,7 +37,7 @@ class Survey:
     """What is under a folder."""
 
     records: list[Located] = field(default_factory=list)
-    strays: list[Path] = field(default_factory=list)  # files that belong to no record
+    strays: list[Path] = field(default_factory=list)  # all that belongs to no record
 
 
 def locate(path: Path, asked: Format | None) -> Located:
@@ -66,52 +68,81 @@ def names_a_record(path: Path) -> bool:
     return path.exists() or any(row.file_set and row.file_set.find_header(path) for row in FORMATS.values())
 
 
-def list_folder(folder: Path) -> Listing:
+def listing_of(names: Iterable[str]) -> Listing:
     listing: dict[str, list[str]] = {}
-    for name in sorted(path.name for path in folder.iterdir()):
+    for name in sorted(names):
         listing.setdefault(name.rpartition(".")[0], []).append(name)
     return listing
 
 
-def folders(root: Path) -> Iterator[tuple[Path, list[str]]]:
-    """Each folder under `root` with its files, in a fixed order. Hidden folders are passed over."""
+def folders(root: Path, passed_over: list[Path]) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder under `root` with its files, in a fixed order.
+
+    `passed_over` gets all else: what is in hidden folders, empty folders, and links to what is reached another way.
+    """
 
     def fail(error: OSError) -> None:
         raise error
 
-    seen = set()
+    top, seen = root.resolve(), set[Path]()
     for folder, children, files in os.walk(root, onerror=fail, followlinks=True):
-        if (real := os.path.realpath(folder)) in seen:
-            children.clear()
-            continue
-        seen.add(real)
-        children[:] = sorted(child for child in children if not child.startswith("."))
+        if not children and not files and Path(folder) != root:
+            passed_over.append(Path(folder))
+        seen.add(Path(folder).resolve())
+        entered = []
+        for child in (Path(folder, name) for name in sorted(children)):
+            if child.name.startswith("."):
+                passed_over += _everything_in(child)
+            elif (real := child.resolve()) in seen or (child.is_symlink() and _is_reached(real, top)):
+                passed_over.append(child)
+            else:
+                seen.add(real)
+                entered.append(child.name)
+        children[:] = entered
         yield Path(folder), sorted(files)
 
 
-def survey(root: Path, asked: Format | None) -> Survey:
+def _is_reached(real: Path, top: Path) -> bool:
+    """Whether a walk from `top` comes to a folder without following a link, or would come round from it to `top`."""
+    if real.is_relative_to(top):
+        return not any(part.startswith(".") for part in real.relative_to(top).parts)
+    return top.is_relative_to(real)
+
+
+def _everything_in(folder: Path) -> list[Path]:
+    """Its files; or the folder itself, if it is a link, has none, or cannot be read."""
+    walked = () if folder.is_symlink() else sorted(os.walk(folder))
+    return [Path(own, name) for own, _, names in walked for name in sorted(names)] or [folder]
+
+
+def survey(root: Path, asked: Format | None, annotations: bool = True) -> Survey:
     """File sets claim their files first, since a header may lead to a file that looks like a record of its own."""
     found = Survey()
     claimed: set[Path] = set()
-    for folder, files in folders(root):
+    for folder, files in folders(root, found.strays):
         for row in [asked] if asked else FORMATS.values():
-            for claim in row.file_set.survey(folder, files) if row.file_set else ():
+            for claim in row.file_set.survey(folder, files, annotations) if row.file_set else ():
                 claimed |= claim.files
                 if claim.siblings is not None:
                     found.records.append(Located(claim.header, row, claim.siblings))
+        listing = listing_of(files)
         for path in (folder / name for name in files):
-            if path in claimed or path.suffix == SUFFIX:
+            if path in claimed:
                 continue
-            if own := _single_file_format(path, asked):
-                found.records.append(Located(path, own))
-            else:
+            if not (own := _single_file_format(path, asked)):
                 found.strays.append(path)
+                continue
+            siblings = {path.name: listing.get(path.name, ())}
+            found.records.append(Located(path, own, siblings))
+            if own.has_attachments and annotations:
+                claimed.update(folder / name for name in annotation_files(folder, [path.name], set(), siblings))
+    found.strays = [path for path in found.strays if path not in claimed]
     return found
 
 
 def _single_file_format(path: Path, asked: Format | None) -> Format | None:
     row = format_by_suffix(path)
-    if not row or row.file_set or path.name.startswith("."):
+    if not row or row.file_set or path.name.startswith(".") or is_special(path):
         return None
     wanted = row is asked if asked else path.suffix.lower() not in row.vague_suffixes
     return row if wanted else None

@@ -11,7 +11,7 @@ from ecgzip.formats import packing
 from ecgzip.formats.reading import Hints
 from ecgzip.model.frames import join_frames, split_frames
 from ecgzip.model.record import INVALID, Block, Items, Record, Segment, Signal, Source
-from ecgzip.system.streams import OneFile
+from ecgzip.system.streams import CutShort, OneFile
 
 
 def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
@@ -21,11 +21,11 @@ def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     given = OneFile(file, ".raw")
     frame_bytes = 2 * channels
 
-    def ragged(extra: int) -> InputError:
-        return InputError(f"{label}: it ends {extra} byte(s) into a frame of {channels} samples; check --n-channels")
+    def ragged(extra: int) -> str:
+        return f"{label}: it ends {extra} byte(s) into a frame of {channels} samples; check --n-channels"
 
     if given.size and given.size % frame_bytes:
-        raise ragged(given.size % frame_bytes)
+        raise InputError(ragged(given.size % frame_bytes))
     signals = tuple(Signal(name=f"ch{number}", gain=gain or 0.0, counts=True) for number in range(channels))
     segment = Segment(frames=None if given.size is None else given.size // frame_bytes, signals=signals)
 
@@ -40,21 +40,20 @@ def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 if stop is not None and position >= stop:
                     return
         if pending:
-            raise ragged(len(pending))
+            raise CutShort(ragged(len(pending)))
 
     record = Record(kind="raw", name=given.name, suffix=given.suffix, rate=fs, segments=(segment,), exact=True)
-    return Source(record, items, label, given.paths, live=given.size is None)
+    return Source(record, items, label, given.paths, live=given.size is None, is_feed=given.size is None)
 
 
-def write_raw(source: Source, stream: IO[bytes], remark: str = "") -> None:
-    """Raw samples have no header, so `remark` has no place."""
+def write_raw(source: Source, stream: IO[bytes]) -> None:
     for block in source.blocks():
         flat = join_frames(block.channels, block.frames * source.record.channels[0].per_frame)
         try:
-            data = packing.pack(16, flat)
-        except OverflowError:  # -32768 may be a valid sample in EDF
-            if flat.max() > 32767 or np.any((flat < -32768) & (flat != INVALID)):
-                raise OutputError(f"{source.label}: a sample does not fit raw's 16 bits; use another format") from None
-            data = np.maximum(flat, -32768).astype("<i2").tobytes()
-        stream.write(data)
+            stream.write(packing.pack(16, flat))
+        except OverflowError:
+            cause = "does not fit raw's 16 bits"
+            if flat.max() <= 32767 and np.all((flat >= -32768) | (flat == INVALID)):
+                cause = "is a valid -32768, which in raw would mean invalid"
+            raise OutputError(f"{source.label}: a sample {cause}; use another format") from None
         stream.flush()

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import IO
 
 from ecgzip.errors import InputError, UsageError
-from ecgzip.formats.discovery import Listing, locate
-from ecgzip.formats.table import Format, stream_formats
-from ecgzip.model.record import Items, Source
-from ecgzip.system.streams import reported
+from ecgzip.formats.annotation_files import annotation_files, annotation_pieces, may_be_annotation_file
+from ecgzip.formats.discovery import Listing, listing_of, locate
+from ecgzip.formats.table import Format, format_by_suffix, stream_formats
+from ecgzip.model.record import Items, Role, Source
+from ecgzip.system.stamps import Stamps
+from ecgzip.system.streams import is_special, reported
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,7 @@ class Hints:
     annotations: bool = True  # whether annotation files belong to the record
     live: bool = False  # a stream is judged by its first few rows, so that the first block need not wait
     siblings: Listing | None = None  # saves listing a large folder for each record
+    frames: int | None = None  # the length that an archive says it had, for a file that can be read in two ways
 
 
 def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hints) -> Source:
@@ -30,7 +33,8 @@ def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hin
             file, row, _ = locate(file, row)
         if row is None or (row.file_set and not isinstance(file, Path)):
             raise UsageError(f"{label}: say what the stream holds with --format {stream_formats()}")
-        source: Source = row.read(file, label, hints)
+        is_regular = isinstance(file, Path) and not is_special(file)
+        source = _open_regular(Path(str(file)), label, row, hints) if is_regular else row.read(file, label, hints)
     if row.states_scale and (hints.fs or hints.gain or hints.n_channels):
         source.note("--fs, --gain and --n-channels do not apply, since its header says these")
     if fault := source.record.fault():
@@ -41,3 +45,36 @@ def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hin
             yield from source.items(start, stop)
 
     return replace(source, items=items)
+
+
+def _open_regular(path: Path, label: str, row: Format, hints: Hints) -> Source:
+    has_siblings = hints.annotations and bool(row.file_set or row.has_attachments)
+    is_alone = has_siblings and hints.siblings is None  # else a survey lists what is left out
+    siblings = listing_of(own.name for own in path.parent.iterdir()) if is_alone else hints.siblings or {}
+    stamps = Stamps([path])
+    source: Source = row.read(path, label, replace(hints, siblings=siblings))
+    stamps.check()
+    if has_siblings and row.has_attachments:
+        source = _with_attachments(source, path.parent, annotation_files(path.parent, [path.name], set(), siblings))
+    if is_alone and (others := _left_out(source, siblings)):
+        source.note(f"not stored, as no annotation file of this record by name or content: {', '.join(others)}")
+    return source
+
+
+def _with_attachments(source: Source, folder: Path, names: list[str]) -> Source:
+    def items(start: int, stop: int | None) -> Items:
+        yield from source.items(start, stop)
+        yield from annotation_pieces(Role.ATTACHED_FILE, folder, names)
+
+    return replace(source, items=items, paths=(*source.paths, *(folder / name for name in names)))
+
+
+def _left_out(source: Source, siblings: Listing) -> list[str]:
+    """The files beside a record that are named after it and might be annotations, but are not stored with it."""
+    own, stem = {path.name for path in source.paths}, source.record.name
+    others = []
+    for owner, names in siblings.items():
+        if owner == stem or owner.startswith(stem + "."):
+            heads_another = any(name not in own and (row := format_by_suffix(name)) and row.file_set for name in names)
+            others += [] if heads_another else [name for name in names if name not in own]
+    return [name for name in others if may_be_annotation_file(name)]

@@ -31,7 +31,14 @@ class Holds:
 
     invalid_samples: bool = False
     mixed_rates: bool = False
-    segments: bool = False  # signals and scales that change along the record
+    gaps: bool = False  # else they are filled with invalid samples
+    shifts: bool = False  # samples after a gap at any time, and not only on the grid of those before
+    changing_scales: bool = False  # from one segment to the next
+    annotations: bool = False
+    start: bool = False
+    comments: bool = False
+    marks: bool = False  # that it is lossy or salvaged
+    signal_texts: bool = False  # transducer and prefiltering
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +46,17 @@ class FileSet:
     """Which files belong to a record that is several: a header, and the files that it leads to."""
 
     find_header: Lazy  # (path) -> the header of the record that the path names, or None
-    survey: Lazy  # (folder, the names of its files) -> a discovery.Claim for each header in it
+    survey: Lazy  # (folder, its files' names, whether annotations count) -> a discovery.Claim for each header in it
+    output_names: Lazy  # (record) -> the names of the header and of the other files that it would be written as
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """For a format whose header also says what lies among the samples, such as times and events."""
+
+    with_channels: Lazy  # (header, channel numbers, label) -> the header for some channels
+    runs: Lazy  # (source) -> when its stored frames were recorded; None if one after another
+    unfold: Lazy  # (source, whether events are wanted) -> the source on its time axis, with no need of the header
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +68,7 @@ class Format:
     suffixes: tuple[str, ...]
     vague_suffixes: tuple[str, ...] = ()
     file_set: FileSet | None = None  # None if a record is one file, which may then be a stream
+    has_attachments: bool = False  # annotation files named after that file, such as night.edf.qrs, belong to it
 
     # How it is read.
     read: Lazy  # (file, label, reading.Hints) -> Source
@@ -59,15 +77,15 @@ class Format:
 
     # How it is restored and written. `out` is a Staging for a file set, else a stream.
     restore: Lazy | None  # (exact source of this kind, out): the original bytes; None if no record is ever exact
-    write: Lazy  # (any source, out, the remark that marks it as lossy)
+    write: Lazy  # (a source that was fitted to `holds`, out)
     suffix_for: Lazy | None = None  # (record, the name asked for or None) -> suffix, if that depends on the record
     is_text: bool = False
     holds: Holds
 
-    # How an excerpt is taken.
-    header_for_channels: Lazy | None = None  # (header, channel numbers, label), if an excerpt keeps the header
-    is_discontinuous: Lazy | None = None  # (record)
-    crop_annotations: Lazy | None = None  # (an annotation file's bytes, rate, first frame, end frame)
+    # What its stored bytes mean.
+    describe: Lazy | None = None  # (record) -> the same with the facts that its header or its comments spell out
+    caveats: Lazy | None = None  # (record) -> notes on where readers differ on its meaning
+    layout: Layout | None = None
 
 
 _ROWS = [
@@ -75,24 +93,52 @@ _ROWS = [
         name="wfdb",
         title="WFDB",
         suffixes=(".hea",),
-        file_set=FileSet(find_header=Lazy("wfdb.discovery:find_header"), survey=Lazy("wfdb.discovery:survey")),
+        file_set=FileSet(
+            find_header=Lazy("wfdb.discovery:find_header"),
+            survey=Lazy("wfdb.discovery:survey"),
+            output_names=Lazy("wfdb.naming:output_names"),
+        ),
         read=Lazy("wfdb.reader:open_wfdb"),
         restore=Lazy("wfdb.writer:restore_wfdb"),
         write=Lazy("wfdb.writer:write_wfdb"),
-        holds=Holds(invalid_samples=True, mixed_rates=True, segments=True),
-        crop_annotations=Lazy("wfdb.annotations:crop_annotations"),
+        holds=Holds(
+            invalid_samples=True,
+            mixed_rates=True,
+            gaps=True,
+            changing_scales=True,
+            annotations=True,
+            start=True,
+            comments=True,
+            marks=True,
+        ),
+        describe=Lazy("wfdb.header:described"),
+        caveats=Lazy("wfdb.header:skew_notes"),
     ),
     Format(
         name="edf",
         title="EDF",
         suffixes=(".edf", ".bdf"),
+        has_attachments=True,
         read=Lazy("edf.reader:open_edf"),
-        restore=Lazy("edf.writer:write_edf"),
+        restore=Lazy("edf.writer:restore_edf"),
         write=Lazy("edf.writer:write_edf"),
         suffix_for=Lazy("edf.writer:suffix_for"),
-        holds=Holds(mixed_rates=True),
-        header_for_channels=Lazy("edf.header:with_channels"),
-        is_discontinuous=Lazy("edf.header:is_discontinuous"),
+        holds=Holds(
+            mixed_rates=True,
+            gaps=True,
+            shifts=True,
+            annotations=True,
+            start=True,
+            comments=True,
+            marks=True,
+            signal_texts=True,
+        ),
+        describe=Lazy("edf.meaning:described"),
+        layout=Layout(
+            with_channels=Lazy("edf.header:with_channels"),
+            runs=Lazy("edf.meaning:stored_runs"),
+            unfold=Lazy("edf.meaning:unfolded"),
+        ),
     ),
     Format(
         name="csv",
@@ -104,7 +150,7 @@ _ROWS = [
         restore=None,
         write=Lazy("csv.writer:write_csv"),
         is_text=True,
-        holds=Holds(invalid_samples=True, segments=True),
+        holds=Holds(invalid_samples=True, gaps=True, shifts=True, changing_scales=True, marks=True),
     ),
     Format(
         name="raw",

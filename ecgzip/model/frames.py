@@ -46,6 +46,12 @@ def held(samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
     return samples[np.maximum.accumulate(np.where(valid, np.arange(len(samples)), valid.argmax()))], valid
 
 
+def part_of(block: Block, first: int, end: int) -> Block:
+    """Some of a block's frames, by their numbers in the record."""
+    cut = slice(first - block.start, end - block.start)
+    return Block(first, end - first, [channel.reshape(block.frames, -1)[cut].ravel() for channel in block.channels])
+
+
 def invalid_blocks(segment: Segment, start: int, stop: int) -> Iterator[Block]:
     for first in range(start, stop, segment.read_frames):
         frames = min(segment.read_frames, stop - first)
@@ -62,8 +68,13 @@ def file_pieces(role: Role, name: str, path: Path, start: int = 0, stop: int | N
             yield Piece(role, name, offset, stream.read(size), offset + size == end)
 
 
+def whole_file_pieces(role: Role, name: str, data: bytes) -> list[Piece]:
+    """An empty file has a piece too."""
+    return list(file_bytes_pieces(role, name, data)) or [Piece(role, name, 0, b"")]
+
+
 def file_bytes_pieces(role: Role, name: str, data: bytes, start: int = 0) -> Iterator[Piece]:
-    """The same for bytes in memory that belong at `start`."""
+    """Of bytes in memory that belong at `start`."""
     for at in range(0, len(data), MAX_PIECE_BYTES):
         yield Piece(role, name, start + at, data[at : at + MAX_PIECE_BYTES], at + MAX_PIECE_BYTES >= len(data))
 
@@ -120,7 +131,7 @@ def regroup(record: Record, items: Items, length: Callable[[Segment], int]) -> I
     """The same items, with blocks of `length(segment)` frames but for each segment's last."""
     queue, current, wanted = FrameQueue(()), -1, 1
     for item in items:
-        if isinstance(item, Piece):
+        if not isinstance(item, Block):
             yield item
             continue
         if (index := record.segment_at(item.start)) != current:

@@ -1,7 +1,7 @@
 """What a file says of how it was made and what it guarantees, and the test of that guarantee."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecgzip.model.measures import Moments, moments
@@ -41,6 +41,9 @@ class Promise:
     start: int = 0
     stop: int | None = None
     bandpass: tuple[float, ...] = ()
+    # A file's origin hashes the promise as printed, so these, which most files lack, stay out of that.
+    split: int = field(default=1, repr=False)  # how many frames each of the input's became, before `start` counts them
+    kept: tuple[int, ...] = field(default=(), repr=False)  # the record's channels that are neither lossy nor filtered
 
     @property
     def is_lossy(self) -> bool:
@@ -55,9 +58,16 @@ class Promise:
         amounts = [Amount.parse(text) for text in (self.max_error, self.rms) if text]
         return any(amount.in_adc_units(signal.gain, signal.units) is None for amount in amounts)
 
-    def bound(self, signal: Signal, samples: Samples) -> Bound:
+    def is_exact_for(self, signal: Signal, channel: int | None) -> bool:
+        return not self.is_lossy or channel in self.kept or self.spares(signal)
+
+    def changes(self, signal: Signal, channel: int) -> bool:
+        """Whether a channel may differ from the input's."""
+        return channel not in self.kept and (bool(self.bandpass) or not self.is_exact_for(signal, channel))
+
+    def bound(self, signal: Signal, samples: Samples, channel: int | None = None) -> Bound:
         """What the promise allows for these samples. Kept in every block, it is kept in the whole."""
-        if not self.is_lossy or self.spares(signal):
+        if self.is_exact_for(signal, channel):
             return Bound(0)
         largest, rms = (
             Amount.parse(text).in_adc_units(signal.gain, signal.units) if text else None
@@ -78,7 +88,7 @@ class Promise:
         return terms + ([] if self.ratio is None else [f"ratio {number_text(self.ratio)}"])
 
     def remark(self) -> str:
-        """The comment that a lossy decode carries in its header; empty if no sample was changed."""
+        """This step's mark; empty if it changes no sample."""
         if not self.is_lossy and not self.bandpass:
             return ""
         terms = self.terms()

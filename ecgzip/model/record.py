@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.model import limits
+from ecgzip.model.annotations import Annotations
+from ecgzip.model.heading import DAY, Heading
 from ecgzip.system.names import stays_inside
 
 Samples = NDArray[np.int32]
@@ -45,6 +47,9 @@ class Signal:
     offset: int = 0
     initial: int = 0  # what the differences of format 8 start from
     counts: bool = False  # a table gave ADC values rather than physical ones
+    transducer: str = ""
+    prefiltering: str = ""  # the recorder's filters, in its own words
+    spared: bool = False  # in a record that is marked lossy: no step has changed this signal
 
     @property
     def bits(self) -> int:
@@ -59,21 +64,6 @@ class Signal:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heading:
-    """What a header says beside its signals."""
-
-    comments: tuple[str, ...] = ()
-    time: float | None = None  # seconds after midnight
-    date: str = ""  # YYYY-MM-DD
-    counter_rate: float = 0.0
-    counter_base: float = 0.0
-    original: bytes = b""  # the header itself
-
-    def with_comment(self, comment: str) -> "Heading":
-        return replace(self, comments=(*self.comments, comment)) if comment else self
-
-
-@dataclass(frozen=True, kw_only=True)
 class Segment:
     """A stretch of a record over which its signals do not change."""
 
@@ -81,6 +71,7 @@ class Segment:
     frames: int | None = None  # None for a stream, whose length is known only at its end
     signals: tuple[Signal, ...] = ()
     heading: Heading = Heading()  # of a segment that has a header of its own
+    shift: float = 0.0  # seconds by which its frames lie later than their numbers say, as they may after a gap
 
     @cached_property
     def width(self) -> int:
@@ -99,7 +90,7 @@ class Record:
     suffix: str = ""  # of a record that is one file
     rate: float = 0.0  # frames a second
     segments: tuple[Segment, ...] = ()
-    segmented: bool = False  # its segments have names, and headers of their own
+    segmented: bool = False  # it has named segments, of which some may be gaps
     heading: Heading = Heading()
     exact: bool = False  # the samples and pieces give back the original files, byte for byte
 
@@ -117,6 +108,51 @@ class Record:
     def has_layout(self) -> bool:
         """Whether the first segment only lists the signals that the others draw on."""
         return self.segmented and self.segments[0].frames == 0
+
+    @property
+    def filled_segments(self) -> list[Segment]:
+        """Those that have samples."""
+        return [segment for segment in self.segments if segment.signals and segment.frames != 0]
+
+    @property
+    def fastest(self) -> float:
+        """The rate of the signal with the most samples."""
+        return self.rate * max((signal.per_frame for signal in self.channels), default=1)
+
+    def versions(self, channel: int) -> list[Signal]:
+        """A channel's signal in each segment that has samples of it; if none has, as it is listed."""
+        return self._versions[channel] or [self.channels[channel]]
+
+    @cached_property
+    def _versions(self) -> list[list[Signal]]:
+        found: list[list[Signal]] = [[] for _ in self.channels]
+        for index, segment in enumerate(self.segments):
+            for signal, number in zip(segment.signals, self.channel_numbers(index), strict=True):
+                if segment.frames != 0:
+                    found[number].append(signal)
+        return found
+
+    def with_signals(self, change: Callable[[Signal, int], Signal]) -> "Record":
+        """`change` is given each signal of each segment, and its channel's number."""
+        segments = (
+            replace(segment, signals=tuple(map(change, segment.signals, self.channel_numbers(index))))
+            for index, segment in enumerate(self.segments)
+        )
+        return replace(self, segments=tuple(segments))
+
+    def with_headings(self, change: Callable[[Heading], Heading]) -> "Record":
+        """The record's own, and those of the segments that have a header."""
+        segments = [
+            replace(segment, heading=change(segment.heading)) if self.segmented and segment.signals else segment
+            for segment in self.segments
+        ]
+        return replace(self, heading=change(self.heading), segments=tuple(segments))
+
+    def with_length(self, frames: int) -> "Record":
+        """A record that came as a stream, now that its length is known."""
+        if self.frames is not None:
+            return self
+        return replace(self, segments=(replace(self.segments[0], frames=frames),))
 
     def segment_at(self, frame: int) -> int:
         return bisect.bisect_right(self.starts, frame) - 1
@@ -148,6 +184,11 @@ class Record:
         """The signals of the whole record. Under a layout they match by name, otherwise by position."""
         return self._channels[0]
 
+    @property
+    def listed_channels(self) -> tuple[Signal, ...]:
+        """The same as a layout lists them, with no file."""
+        return tuple(replace(signal, file=GAP, format=0, offset=0) for signal in self.channels)
+
     def channel_numbers(self, segment: int) -> list[int]:
         """Which of `channels` each signal of a segment is."""
         return self._channels[1][segment]
@@ -171,6 +212,10 @@ class Record:
             return "the length is out of range"
         if self.segmented and any(segment.frames is None for segment in self.segments):
             return "a segment has no length"
+        if any(abs(own.zone or 0) >= DAY for own in (self.heading, *(s.heading for s in self.segments))):
+            return "a time zone is a day or more from UTC"
+        if any(not abs(segment.shift * self.rate) <= 2 for segment in self.segments):
+            return "a segment is shifted by more than two frames"
         names = [self.name, self.name + self.suffix]
         for segment in self.segments:
             if segment.width > limits.MAX_FRAME_SAMPLES:
@@ -212,10 +257,16 @@ class Role(IntEnum):
     SIGNAL_BYTES = 1  # of a signal file: a preamble, trailing bytes, or bytes with unused bits set
     SIGNAL_FILE = 2  # one that is compressed already, in a way that no encoder could repeat
     ANNOTATION_SIGNALS = 3  # text that a file keeps in the place of samples
+    EVENTS = 4  # annotations that were in no file of their own, as JSON
+    ATTACHED_FILE = 5  # an annotation file beside a record that is one file
 
     @property
     def holds_annotations(self) -> bool:
-        return self in (Role.ANNOTATION_FILE, Role.ANNOTATION_SIGNALS)
+        return self not in (Role.SIGNAL_BYTES, Role.SIGNAL_FILE)
+
+    @property
+    def is_annotation_file(self) -> bool:
+        return self in (Role.ANNOTATION_FILE, Role.ATTACHED_FILE)
 
 
 class Piece(NamedTuple):
@@ -228,12 +279,16 @@ class Piece(NamedTuple):
     last: bool = True  # False if the next piece of this file continues it
 
 
-Items = Iterator[Block | Piece]
+Item = Block | Piece | Annotations
+Items = Iterator[Item]
 
 
 @dataclass(frozen=True)
 class Source:
-    """A record that can be read. `items(start, stop)` yields blocks that cover at least those frames."""
+    """A record that can be read.
+
+    `items(start, stop)` yields blocks that cover at least those frames, and all pieces and annotations.
+    """
 
     record: Record
     items: Callable[[int, int | None], Items]
@@ -241,9 +296,14 @@ class Source:
     paths: tuple[Path, ...] = ()
     live: bool = False  # it can be read only once, and reading may wait for a writer
     notes: list[str] = field(default_factory=list)
+    is_feed: bool = False  # it is live and may never end, so it is read no further than needed
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[Block]:
         return (item for item in self.items(start, stop) if isinstance(item, Block))
+
+    def extras(self) -> Iterator[Piece | Annotations]:
+        """All but the samples, which are not decoded for it. Not for a live source, which it would use up."""
+        return (item for item in self.items(0, 0) if not isinstance(item, Block))
 
     def note(self, text: str) -> None:
         if (line := f"{self.label}: {text}") not in self.notes:

@@ -24,6 +24,12 @@ def microvolts_per(units: str) -> float | None:
     return _MICROVOLTS.get(_VOLT_WORDS.get(word.removesuffix("s"), word))
 
 
+def volt_symbol(units: str) -> str:
+    """`uV` for `microvolts` or `µv`, and so on. Units that are no voltage stay as they are."""
+    size = microvolts_per(units)
+    return next((name.replace("v", "V") for name, own in _MICROVOLTS.items() if own == size), units)
+
+
 def number_text(value: float) -> str:
     """The shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")

@@ -18,6 +18,7 @@ class Payload(IntEnum):
     PREDICTIVE = 5
     BEAT = 6
     PACKED = 7
+    REPEATS = 8
 
 
 class Part(NamedTuple):
@@ -41,6 +42,7 @@ _MODULES = {
     Payload.PREDICTIVE: "predictive.part",
     Payload.BEAT: "beat.stream",
     Payload.PACKED: "packed",
+    Payload.REPEATS: "repeats",
 }
 
 

@@ -1,6 +1,7 @@
 """Pictures of records, of files and of benchmarks."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from ecgzip.codec.decoder import Decoder
@@ -8,8 +9,10 @@ from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
 from ecgzip.codec.preparation import selected
 from ecgzip.errors import UsageError
 from ecgzip.formats.discovery import SUFFIX
+from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.inputs import open_input, original_of
-from ecgzip.model import views
+from ecgzip.model import selection
+from ecgzip.model.marks import lossy_steps
 from ecgzip.model.record import Source
 from ecgzip.pictures.canvas import picture_format
 
@@ -46,21 +49,32 @@ def plot(
         stop = (seconds(start) or 0) + _STRIP_SECONDS
 
     def draw(source: Source, original: Source | None, decoder: Decoder | None) -> list[Path]:
-        numbers = views.channel_numbers(source, channels) if channels else list(range(len(source.record.channels)))
-        first, end = views.frame_span(source, seconds(start), seconds(stop))
+        numbers = selection.channel_numbers(source, channels) if channels else list(range(len(source.record.channels)))
         if not numbers or source.record.frames == 0:
             raise UsageError(f"{source.label}: it has no samples to draw")
-        title = f"record {source.record.name}" + ("" if not decoder else f"   {decoder.promise.remark() or 'lossless'}")
-        if full_disclosure:
-            return draw_disclosure(selected(source, numbers[:1], start, stop), first, title, Path(output), force)
-        if len(numbers) > _MOST_CHANNELS:
+        if len(numbers) > _MOST_CHANNELS and not full_disclosure:
             raise UsageError(f"{source.label}: a picture holds {_MOST_CHANNELS} channels; choose with --channels")
-        shown = [selected(one, numbers, start, stop) for one in (source, original) if one]
-        marks = marks_of(decoder, numbers, first, end) if decoder else []
+        steps = lossy_steps(source.record.heading)
+        title = f"record {source.record.name}   {'; '.join(steps) or ('lossless' if decoder else '')}".rstrip()
+        numbers = numbers[:1] if full_disclosure else numbers
+        timed = [
+            selected(interpreted(one, events=False), numbers, None, None, finest=True)
+            for one in (source, original)
+            if one
+        ]
+        first, _ = selection.frame_span(timed[0], seconds(start), seconds(stop))
+        shown = [selected(one, None, start, stop) for one in timed]
+        if full_disclosure:
+            return draw_disclosure(shown[0], first, title, Path(output), force)
+        marks = marks_of(decoder, numbers, seconds(start) or 0, seconds(stop) or 0) if decoder else []
         return draw_strip(shown, marks, first, title, Path(output), force)
 
+    def opened(path: str | os.PathLike[str]) -> Source:
+        source = open_input(path, reading)
+        return replace(source, record=described(source.record))
+
     if Path(subject).suffix.lower() != SUFFIX:
-        return draw(open_input(subject, reading), open_input(against, reading) if against else None, None)
+        return draw(opened(subject), opened(against) if against else None, None)
     with Decoder(subject) as decoder:
-        source = decoder.source()
-        return draw(source, original_of(source, decoder.promise, against) if against else None, decoder)
+        original = original_of(decoder.source(), decoder.promise, against) if against else None
+        return draw(decoder.content(), original, decoder)

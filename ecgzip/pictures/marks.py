@@ -1,5 +1,6 @@
 """Where a file's vertices or knots lie."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.codec.decoder import Decoder
+from ecgzip.formats.interpreting import runs_in
 from ecgzip.payloads import Payload
 from ecgzip.payloads.spline.chain import knot_times
 from ecgzip.payloads.vertices import decode_polyline
@@ -14,21 +16,27 @@ from ecgzip.payloads.vertices import decode_polyline
 
 class Marks(NamedTuple):
     name: str
-    times: NDArray[np.int64]  # in samples from the start of the span; some may lie outside it
+    times: NDArray[np.float64]  # in seconds from the record's start; some may lie outside the span
 
 
-def marks_of(decoder: Decoder, numbers: Sequence[int], first: int, end: int | None) -> list[Marks]:
-    """For each of the channels, in a span of frames."""
-    found = [Marks("", np.empty(0, np.int64))] * len(numbers)
-    for _, number, signal, part, count, start in decoder.parts(first, end):
+def marks_of(decoder: Decoder, numbers: Sequence[int], start: float, stop: float) -> list[Marks]:
+    """For each of the channels, in a span of seconds."""
+    found, rate, runs = [Marks("", np.empty(0))] * len(numbers), decoder.record.rate, runs_in(decoder.source())
+    span = (0, None) if runs else (math.floor(start * rate), math.ceil(stop * rate))
+    for _, number, signal, part, count, first in decoder.parts(*span):
         if number not in numbers:
             continue
         if part.payload in (Payload.FIXED_VERTICES, Payload.ENTROPY_VERTICES):
-            name, times = "vertices", decode_polyline(part, count, start).times.astype(np.int64)
+            name, times = "vertices", decode_polyline(part, count, first).times.astype(np.int64)
         elif part.payload in (Payload.SPLINE, Payload.LEGENDRE):
             name, times = "knots" if part.payload == Payload.SPLINE else "interval ends", knot_times(part, count)
         else:
             continue
-        row, shift = numbers.index(number), start - (first + signal.skew) * signal.per_frame
-        found[row] = Marks(name, np.append(found[row].times, times + shift))
+        frames = (times + first) / signal.per_frame - signal.skew
+        seconds = frames / rate
+        if runs:  # the frames were stored without their gaps
+            own = np.searchsorted([run.first for run in runs], frames, "right") - 1
+            seconds += np.array([run.onset - run.first / rate for run in runs])[own]
+        row = numbers.index(number)
+        found[row] = Marks(name, np.append(found[row].times, seconds))
     return found

@@ -43,7 +43,8 @@ def draw_strip(
         for truth in truths:
             axes.plot(times, truth, color=_ORIGINAL, linewidth=1.8, label="original")
         axes.plot(times, values, color=_INK, linewidth=0.8, label="decoded")
-        if marks and 0 < len(at := (own := marks[number].times)[(own >= 0) & (own < len(values))]) <= _MOST_MARKS:
+        at = np.rint((marks[number].times * shown.fs - first) * signal.per_frame if marks else []).astype(np.int64)
+        if 0 < len(at := at[(at >= 0) & (at < len(values))]) <= _MOST_MARKS:
             axes.plot(times[at], values[at], ".", color=_MARK, markersize=4, label=marks[number].name)
         axes.set_ylabel(literal(f"{signal.name or number} ({units})" if units else signal.name))
         axes.set_xlim(times[0], times[-1] + 1 / shown.fs)

@@ -1,12 +1,13 @@
-"""Where a result goes: a staged file, a folder, or a stream."""
+"""Where a result goes: a folder, a file that no other result goes to, or a stream."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, TypeVar
 
-from ecgzip.system.staging import Staging
-from ecgzip.system.streams import is_special, stream_label, writing
+from ecgzip.errors import OutputError
+from ecgzip.system.streams import stream_label, writing
 
 T = TypeVar("T")
 Output = str | os.PathLike[str] | IO[bytes]
@@ -18,19 +19,38 @@ def is_folder(output: str | os.PathLike[str]) -> bool:
     return path.is_dir() or os.fspath(output).endswith(("/", os.sep)) or not (path.suffix or path.exists())
 
 
-def write_file(
-    output: Output, write: Callable[[IO[bytes]], T], inputs: Sequence[Path], force: bool
-) -> tuple[T, Path | None, bool]:
-    """What `write` returns, the file's path if it is one, and whether anything on disk changed."""
-    if not isinstance(output, str | os.PathLike):
-        with writing(stream_label(output)):
-            result = write(output)
-            output.flush()
-        return result, None, True
-    path = Path(output)
-    if is_special(path):
-        with writing(str(path)), path.open("ab") as stream:
-            return write(stream), None, True
-    with Staging(path.parent, inputs, force) as staging:
-        result = write(staging.open(path.name))
-    return result, path, staging.changed
+def folded(path: Path) -> str:
+    """The same for any two paths that some file system takes for one."""
+    place = os.path.join(os.path.realpath(path.parent), path.name)  # noqa: PTH118
+    return unicodedata.normalize("NFC", place).casefold()
+
+
+class Taken:
+    """The files that a batch has written, and from which input each. No other input may replace them."""
+
+    def __init__(self) -> None:
+        self._owners: dict[str, list[tuple[Path, Path]]] = {}
+
+    def add(self, paths: Sequence[Path], owner: Path) -> None:
+        for path in paths:
+            self._owners.setdefault(folded(path), []).append((path, owner))
+
+    def check(self, path: Path) -> None:
+        for other, owner in self._owners.get(folded(path), ()):
+            if other.exists() and path.exists() and path.samefile(other):
+                raise shared_output(path, owner)
+
+
+def shared_output(path: Path, owner: Path) -> OutputError:
+    return OutputError(f"{path}: {owner} goes there too; give one of them another folder with -o")
+
+
+def write_stream(output: Output, write: Callable[[IO[bytes]], T]) -> T:
+    """To a stream, a device or a named pipe, none of which can be staged."""
+    if isinstance(output, str | os.PathLike):
+        with writing(str(output)), Path(output).open("ab") as stream:
+            return write(stream)
+    with writing(stream_label(output)):
+        result = write(output)
+        output.flush()
+    return result

@@ -1,9 +1,12 @@
 """Outputs that appear whole or not at all: written under hidden names, then renamed together."""
 
 import contextlib
+import errno
+import itertools
 import os
+import shutil
 import stat
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO
@@ -18,15 +21,19 @@ _MOST_UNNAMED = 64  # each holds a descriptor
 class Staging:
     """A set of files in one folder. Leaving the `with` block puts them in place; an error removes them.
 
-    The inputs are never replaced, and no output is more readable to others than they are.
+    The inputs are never replaced, and no output is more readable to others than they are. `guard` is asked before
+    any other file is, and may raise.
     """
 
-    def __init__(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
+    def __init__(
+        self, folder: Path, inputs: Sequence[Path], force: bool, guard: Callable[[Path], None] | None = None
+    ) -> None:
         self.folder = folder
         self.paths: list[Path] = []
-        self.changed = False
+        self.changed = self.replaced = False
         self._inputs = [path.stat() for path in inputs]
-        self._force = force
+        self._force, self._guard = force, guard
+        self._last: Path | None = None
         self._hidden: dict[Path, Path] = {}
         self._open: list[BinaryIO] = []
         self._made: list[Path] = []
@@ -51,6 +58,10 @@ class Staging:
             stream.write(data)
             stream.truncate()
 
+    def put_last(self, name: str) -> None:
+        """Names the file without which the others are no record. It is the first to go, and the last to appear."""
+        self._last = self.folder / name
+
     def __enter__(self) -> "Staging":
         return self
 
@@ -68,7 +79,7 @@ class Staging:
             self._discard()
 
     def _create(self, path: Path) -> None:
-        hidden = self._hidden[path] = _hidden_name(path)
+        hidden = self._hidden[path] = self._staged_name(path)
         mode = 0o666
         for source in self._inputs:
             mode &= source.st_mode | 0o600
@@ -84,8 +95,12 @@ class Staging:
                     raise
         made = self._hidden[path].stat()
         if any(source.st_gid != made.st_gid for source in self._inputs):
-            # Another group's members were "others" to the input.
-            self._hidden[path].chmod(stat.S_IMODE(made.st_mode) & (0o707 | (mode & 0o007) << 3))
+            # Another group's members were "others" to the input. A file system without modes has its own rules.
+            with contextlib.suppress(OSError):
+                self._hidden[path].chmod(stat.S_IMODE(made.st_mode) & (0o707 | (mode & 0o007) << 3))
+
+    def _staged_name(self, path: Path) -> Path:
+        return _hidden_name(path)
 
     def _create_unnamed(self, path: Path, mode: int) -> bool:
         """On Linux a file can be written with no name at all, so that not even a kill leaves it behind."""
@@ -106,15 +121,43 @@ class Staging:
         for stream in self._open:
             stream.close()
         self.paths = list(self._hidden)
-        needed = [path for path in self._hidden if self._is_needed(path)]
+        needed = sorted(filter(self._is_needed, self.paths), key=lambda path: path == self._last)
+        self.replaced = any(map(os.path.lexists, needed))
+        if self.replaced and self._last in self._hidden and self._last not in needed:
+            needed.append(self._last)  # though it is the same, it must not lead to a mix of old and new files
         for path in needed:
-            with self._hidden[path].open("r+b") as stream:
-                os.fsync(stream.fileno())
-        for path in needed:
+            _sync(self._hidden[path])
             path.parent.mkdir(parents=True, exist_ok=True)  # an unnamed file does not keep its folder from removal
-            self._place(path)
+        if len(needed) > 1:
+            self._place_together(needed)
+        elif needed:
+            self._place(needed[0])
         self.changed = bool(needed)
         self._made.clear()
+
+    def _place_together(self, paths: list[Path]) -> None:
+        """The old files step aside before a new one appears, so not even a kill leaves both. A failure undoes it."""
+        old = {path: _hidden_name(path, "old") for path in paths if os.path.lexists(path) and self.replaced}
+        placed = []
+        try:
+            for path in reversed(old):
+                path.replace(old[path])
+            for path in paths:
+                placed.append(path)
+                self._place(path)
+        except BaseException:
+            with contextlib.suppress(OSError):  # it stops at the first failure, and so before the last file is back
+                for path in reversed(placed):
+                    # Unless it is another's, which appeared in the meantime.
+                    if path.is_file() and (not self._hidden[path].exists() or _same_bytes(self._hidden[path], path)):
+                        path.unlink()
+                for path, aside in old.items():
+                    if os.path.lexists(aside):
+                        aside.replace(path)
+            raise
+        for aside in old.values():
+            with contextlib.suppress(OSError):
+                aside.unlink()
 
     def _is_needed(self, path: Path) -> bool:
         """False if the same bytes are there already; an error if other bytes are and must stay."""
@@ -127,6 +170,8 @@ class Staging:
                 return False
             if any(os.path.samestat(path.stat(), source) for source in self._inputs):
                 raise OutputError(f"{path}: it is an input, and inputs are never changed; choose another output")
+        if self._guard:
+            self._guard(path)
         if not self._force:
             raise OutputError(f"{path}: it exists with other content; use -f to overwrite it")
         return True
@@ -139,8 +184,15 @@ class Staging:
             if not self._is_needed(path):
                 return
         if path in self._unnamed:
-            self._link(path, hidden := _hidden_name(path))
-            self._hidden[path] = hidden
+            unnamed, hidden = self._hidden[path], _hidden_name(path)
+            try:
+                self._link(path, hidden)
+                self._hidden[path] = hidden
+            except OSError:
+                self._hidden[path] = hidden
+                hidden.touch(stat.S_IMODE(unnamed.stat().st_mode), exist_ok=False)
+                shutil.copyfile(unnamed, hidden)
+                _sync(hidden)
         self._hidden[path].replace(path)
 
     def _discard(self) -> None:
@@ -157,6 +209,47 @@ class Staging:
                 folder.rmdir()
 
 
+class Journal(Staging):
+    """For one file that is made from a feed, which cannot be read again.
+
+    It is staged as `NAME.part`, where it can be found after a kill, and it stays there after an error if `keep` is set.
+    """
+
+    keep = False
+
+    @property
+    def kept(self) -> Path | None:
+        return next((path for path in self._hidden.values() if self.keep and path.exists()), None)
+
+    def _staged_name(self, path: Path) -> Path:
+        names = (f"{path.name}{f'.{number}' if number > 1 else ''}.part" for number in itertools.count(1))
+        return next(own for own in map(path.with_name, names) if not os.path.lexists(own))
+
+    def _create_unnamed(self, path: Path, mode: int) -> bool:
+        return False
+
+    def _commit(self) -> None:
+        super()._commit()
+        self.keep = False
+
+    def _discard(self) -> None:
+        if not self.keep:
+            super()._discard()
+            return
+        for stream in self._open:
+            with contextlib.suppress(OSError):
+                stream.close()
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as stream:
+        try:
+            os.fsync(stream.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
+                raise
+
+
 def _same_bytes(first: Path, second: Path) -> bool:
     if first.stat().st_size != second.stat().st_size:
         return False
@@ -164,8 +257,8 @@ def _same_bytes(first: Path, second: Path) -> bool:
         return all(data == other.read(len(data)) for data in iter(lambda: one.read(1 << 20), b""))
 
 
-def _hidden_name(path: Path) -> Path:
-    return path.with_name(f".ecgzip-{os.urandom(8).hex()}.part")
+def _hidden_name(path: Path, suffix: str = "part") -> Path:
+    return path.with_name(f".ecgzip-{os.urandom(8).hex()}.{suffix}")
 
 
 def _unwritable(path: Path, error: OSError) -> OutputError:

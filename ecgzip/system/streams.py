@@ -1,14 +1,22 @@
 """Small helpers for files and streams."""
 
 import contextlib
+import io
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import IO
 
 from ecgzip.errors import InputError, OutputError
+
+UNNAMED = "stream"  # the name of a record that came as one
+
+
+class CutShort(InputError):
+    """A stream ended inside a frame. All the frames before that one are sound."""
 
 
 def stream_label(stream: IO[bytes]) -> str:
@@ -27,6 +35,22 @@ def stream_paths(stream: IO[bytes]) -> tuple[Path, ...]:
         if stat.S_ISREG(path.stat().st_mode):
             return (path,)
     return ()
+
+
+def can_rewrite(stream: IO[bytes]) -> bool:
+    """Whether what was written can be written over: not in a pipe, nor in a file that is open for appending."""
+    if not stream.seekable() or not isinstance(stream, io.BytesIO | io.BufferedRandom | io.BufferedWriter | io.FileIO):
+        return False
+    if isinstance(stream, io.BytesIO) or sys.platform == "win32":
+        return "a" not in getattr(stream, "mode", "")
+    import fcntl
+
+    return not fcntl.fcntl(stream.fileno(), fcntl.F_GETFL) & os.O_APPEND
+
+
+def is_interrupted(stream: object) -> bool:
+    """Whether it is a feed that a signal has ended, wherever its writer had got to."""
+    return isinstance(getattr(stream, "signal", None), int)
 
 
 def is_special(path: Path) -> bool:
@@ -79,7 +103,7 @@ class OneFile:
 
     def __init__(self, file: Path | IO[bytes], suffix: str) -> None:
         self._file = file
-        self.name, self.suffix = "stream", suffix
+        self.name, self.suffix = UNNAMED, suffix
         self.size: int | None = None  # None for a stream
         if not isinstance(file, Path):
             self.paths = stream_paths(file)
@@ -87,6 +111,10 @@ class OneFile:
             self.name, self.suffix, self.size, self.paths = file.stem, file.suffix, file.stat().st_size, (file,)
         else:
             self.paths = ()
+
+    @property
+    def was_interrupted(self) -> bool:
+        return is_interrupted(self._file)
 
     def arrivals(self, offset: int, most: int) -> Generator[bytes, None, None]:
         """The bytes from `offset` on (0 for a stream), each lot as soon as it is there."""

@@ -1,9 +1,12 @@
 """Blocks of one record on several cores. The kernels release the GIL, so threads are enough."""
 
+import contextlib
+import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -13,6 +16,48 @@ _MOST_THREADS = 3  # each holds a block and its working arrays; this keeps a two
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Blas:
+    """How many of our calls are limiting BLAS now, and how to undo that."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+    is_settled = False
+
+
+def start_blas_with_one_thread() -> None:
+    """For a process of our own, before NumPy is imported. What its user has set in the environment stands."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    _Blas.is_settled = True
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For a caller's process. Work is shared out by record and by block, and BLAS threads on top of that only spin."""
+    if _Blas.is_settled:
+        yield
+        return
+    with _Blas.lock:
+        if not _Blas.users:
+            _Blas.limit = _thread_pools().limit(limits=1, user_api="blas")
+        _Blas.users += 1
+    try:
+        yield
+    finally:
+        with _Blas.lock:
+            _Blas.users -= 1
+            if not _Blas.users:
+                _Blas.limit.restore_original_limits()
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def ordered_map(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:

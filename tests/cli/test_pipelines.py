@@ -18,9 +18,11 @@ def test_raw_through_both_commands_is_the_same(data):
     assert run("decode", "-", "--format", "raw", stdin=run("encode", "-", *RAW, stdin=data).stdout).stdout == data
 
 
-def test_a_ragged_stream_is_an_error_and_what_came_out_is_no_whole_file():
-    done = run("encode", "-", *RAW, "--block", "5s", stdin=DATA[:-1], code=1)
-    assert "3 byte(s) into a frame" in done.err
+def test_a_stream_that_goes_wrong_is_an_error_and_what_came_out_is_no_whole_file():
+    done = run(
+        "encode", "-", "--format", "csv", "--fs", "9", "--block", "5s", stdin=b"1\n2\n" * 300_000 + b"x\n3\n", code=1
+    )
+    assert "'x' is not a number" in done.err
     assert "cut short" in run("decode", "-", stdin=done.stdout, code=3).err
 
 

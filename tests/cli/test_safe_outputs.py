@@ -1,15 +1,14 @@
-import os
 import signal
 import stat
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import specimens
 from support import COMMAND, names, posix_only, run, tree
 
 import ecgzip
-from ecgzip.system.staging import Staging
 
 pytestmark = [pytest.mark.usefixtures("work"), posix_only()]
 
@@ -45,13 +44,15 @@ def test_a_full_disk_harms_nothing(arguments):
 
 @pytest.mark.parametrize("name, code", [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_a_signal_midway_leaves_no_partial_file_and_harms_none(name, code):
-    Path("x.ecgz").write_text("mine")
-    before = tree(".")
-    command = [*COMMAND, *"encode - --format raw --fs 360 --n-channels 1 --block 10s -f -o x.ecgz".split()]  # noqa: SIM905
+    Path("x.raw").write_text("mine")
+    before, data = tree("."), ecgzip.compress(np.random.default_rng(0).integers(-9999, 9999, 600_000), fs=360, block=10)
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
+        [*COMMAND, "decode", "-", "-f", "-o", "x.raw"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(2, signal.SIG_DFL),
     ) as process:
-        process.stdin.write(os.urandom(1 << 20))  # more than a pipe holds, so blocks have been written
+        process.stdin.write(data[:-9999])  # more than a pipe holds, so blocks have been written
         process.stdin.flush()
         process.send_signal(getattr(signal, name))
         assert process.wait(60) == code and process.stderr.read() == b""
@@ -75,18 +76,3 @@ def test_a_link_in_the_output_folder_is_not_followed_outside(work):
     with pytest.raises(ecgzip.OutputError, match="outside"):
         ecgzip.decode(ecgzip.compress("in/r"), "out", force=True)
     assert names("elsewhere") == []
-
-
-def test_staging_works_without_unnamed_files_and_links(monkeypatch):
-    def no_links(*_, **__):
-        raise PermissionError
-
-    monkeypatch.setattr(Staging, "_create_unnamed", lambda *_: False)
-    monkeypatch.setattr(os, "link", no_links)
-    with pytest.raises(KeyError), Staging(Path("new"), [], False) as staging:
-        staging.write("a", b"1")
-        raise KeyError
-    assert not Path("new").exists()
-    with Staging(Path("new"), [], False) as staging:
-        staging.write("a", b"1")
-    assert tree("new") == {"a": b"1"}

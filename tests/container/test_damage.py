@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from generate import ecg
 from make_golden import split
-from support import INVALID, TESTDATA, posix_only, read, run
+from support import INVALID, TESTDATA, Pipe, posix_only, read, run
 
 import ecgzip
 
@@ -19,11 +19,6 @@ SMALL = {
     "beat": {"prd": 20},
     "blocks": {"prd": 30, "block": 0.7},
 }
-
-
-class Pipe(io.BytesIO):
-    def seekable(self):
-        return False
 
 
 def harmed(data):
@@ -103,3 +98,29 @@ def test_a_file_that_declares_too_much_is_refused_under_a_cap_on_memory_and_time
     path = TESTDATA / "refuse" / f"{name}.ecgz"
     run("decode", path, "-o", tmp_path / "out", *flags, code=3, preexec_fn=cap)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("block", [None, 1])
+@pytest.mark.parametrize("second", ["the same kind", "another"])
+def test_two_files_joined_by_cat_are_named_as_such(block, second, work):
+    raw = {"format": "raw", "fs": 100, "n_channels": 1, "block": block}
+    first = ecgzip.compress(io.BytesIO(bytes(range(200)) * 2), **raw)
+    both = first + (
+        ecgzip.compress("holter") if second == "another" else ecgzip.compress(io.BytesIO(bytes(800)), **raw)
+    )
+    for use in (
+        ecgzip.decompress,
+        lambda given: ecgzip.open(given).info(),
+        lambda given: ecgzip.open(given).read(stop=1),
+    ):
+        for given in (both, Pipe(both)):
+            with pytest.raises(ecgzip.DamagedError, match=f"files joined together.*head -c {len(first)} ") as error:
+                use(given)
+            assert "damage" not in str(error.value) and "salvage" not in str(error.value)
+
+
+def test_salvage_takes_no_block_from_a_second_file(work):
+    raw = {"format": "raw", "fs": 100, "n_channels": 1, "block": 1}
+    first, second = (ecgzip.compress(io.BytesIO(bytes([n, 0]) * 100 * n), **raw) for n in (2, 5))
+    ecgzip.decode(first[: offsets(first, b"d")[0]] + second, "x.raw", salvage=True)
+    assert (work / "x.raw").read_bytes() == bytes([2, 0]) * 200

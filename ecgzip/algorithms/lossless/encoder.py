@@ -4,16 +4,19 @@ An ordinary lead is coded as differences, predicted from its own past, from a ru
 earlier channels. A derived lead is coded as what its mix of earlier channels leaves. spec/glossary.md has the terms.
 """
 
+import itertools
+
 import numpy as np
 
 from ecgzip.algorithms.beats.clustering import aligned_beats
 from ecgzip.algorithms.lossless.alphabet import find_alphabet
+from ecgzip.algorithms.lossless.copies import find_copies, looks_repetitive
 from ecgzip.algorithms.lossless.derived_leads import find_mixes
 from ecgzip.algorithms.lossless.efforts import Effort, effort_for
 from ecgzip.algorithms.lossless.fit import Fit
 from ecgzip.algorithms.task import Task
 from ecgzip.model.record import Samples
-from ecgzip.payloads import Part, packed
+from ecgzip.payloads import Part, packed, repeats
 from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.predictive.part import encode_part
 from ecgzip.payloads.predictive.predictor import (
@@ -44,9 +47,31 @@ _TYPICAL_BITS = 7  # of a typical feature, where rare jumps are left to saturate
 _USEFUL_EXPONENT = 2  # with fewer fraction bits, rounding the template adds noise of its own
 _GLANCE = 4096  # samples that are enough to tell the typical size
 
+# The first release cannot read the repeats payload, so it is used only where it clearly pays.
+_REPEATS_GAIN, _REPEATS_BYTES = 0.9, 32
+_MOST_LITERALS = 0.8  # of a channel: with more, it loses as much by standing alone as its copies save
+
 
 def encode(task: Task) -> list[Part]:
-    return [encode_channels([lead.samples for lead in task.leads], task.leads[0].rate, task.effort)]
+    channels, rate = [lead.samples for lead in task.leads], task.leads[0].rate
+    together = encode_channels(channels, rate, task.effort)
+    looped = [_as_repeats(samples, rate, task.effort) for samples in channels]
+    if not any(looped):
+        return [together]
+    parts: list[Part] = []
+    for is_looped, run in itertools.groupby(zip(looped, channels, strict=True), lambda pair: bool(pair[0])):
+        own, samples = zip(*run, strict=True)
+        parts += own if is_looped else [encode_channels(list(samples), rate, task.effort)]
+    return parts if sum(part.size for part in parts) < _REPEATS_GAIN * together.size - _REPEATS_BYTES else [together]
+
+
+def _as_repeats(samples: Samples, rate: float, effort_name: str) -> Part | None:
+    if not looks_repetitive(samples):
+        return None
+    copies, literals = find_copies(samples)
+    if len(literals) > _MOST_LITERALS * len(samples):
+        return None
+    return repeats.encode_part(copies, encode_channels([literals], rate, effort_name), len(samples))
 
 
 def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> Part:

@@ -48,6 +48,8 @@ class Column:
     units: str = ""
     role: str = "signal"  # or "time", "index", "unused"
     seconds: float | None = None  # the unit of a time column, if it is stated
+    has_dates: bool = False
+    zone: int | None = None  # of its first time, if that has one: seconds ahead of UTC
 
 
 @dataclass
@@ -237,6 +239,12 @@ def _name_and_units(cell: str) -> tuple[str, str]:
     return cell, ""
 
 
+def _read_zone(column: Column, cell: str) -> None:
+    with contextlib.suppress(ValueError):
+        offset = datetime.datetime.fromisoformat(cell).utcoffset()
+        column.has_dates, column.zone = True, None if offset is None else round(offset.total_seconds())
+
+
 def _assign_roles(layout: Layout, rows: list[tuple[list[str], list[float]]]) -> None:
     columns = layout.columns
     for number, column in enumerate(columns):
@@ -246,6 +254,7 @@ def _assign_roles(layout: Layout, rows: list[tuple[list[str], list[float]]]) -> 
         ramp = number == 0 < len(columns) - 1 and not column.name and len(steps) > 8 and min(steps) > 0
         if any(":" in cell for cell in cells):
             column.role, column.seconds = "time", 1.0
+            _read_zone(column, cells[0].replace(layout.decimal, "."))
         elif _TIME_NAME.fullmatch(column.name) or column.name.lower() in _TIME_UNITS:
             column.role = "time"
             column.seconds = _TIME_UNITS.get(column.units.lower()) or _TIME_UNITS.get(column.name.lower())

@@ -4,7 +4,6 @@ A file is read twice: once to find its steps and rate, once for its samples. A s
 first rows, and a later row that does not fit them is an error.
 """
 
-import datetime
 import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,10 +13,11 @@ import numpy as np
 
 from ecgzip.errors import InputError, UsageError
 from ecgzip.formats.csv.layout import Column, Layout, find_layout, looks_numeric
-from ecgzip.formats.csv.rows import Rows, line_lots, row_lots
+from ecgzip.formats.csv.rows import Rows, StreamEnd, line_lots, row_lots
 from ecgzip.formats.csv.scale import EvenTimes, Step, StepFinder, decimals_of, on_grid, roundest_rate
 from ecgzip.formats.reading import Hints
-from ecgzip.model.record import HIGHEST, INVALID, Block, Heading, Items, Record, Samples, Segment, Signal, Source
+from ecgzip.model.heading import DAY, Heading
+from ecgzip.model.record import HIGHEST, INVALID, Block, Items, Record, Samples, Segment, Signal, Source
 from ecgzip.system.streams import OneFile
 
 _LAYOUT_ROWS = 100
@@ -57,7 +57,9 @@ class _Survey:
 def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     fs, gain, channels = hints.fs, hints.gain, hints.n_channels
     given = OneFile(file, ".csv")
-    lots = line_lots(given.arrivals(0, 1 << 19), label)
+    notes: list[str] = []
+    stream = StreamEnd(given, label, notes) if given.size is None else None
+    lots = line_lots(given.arrivals(0, 1 << 19), label, stream)
     head: list[str] = []
     for lot in lots:
         head += lot
@@ -66,7 +68,7 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     numeric = list(itertools.accumulate(map(looks_numeric, head[:_MOST_HEADER_LINES])))
     layout = find_layout(head[: sum(count <= _LAYOUT_ROWS for count in numeric)], label, channels)
 
-    rows = row_lots(itertools.chain([head], lots), layout)
+    rows = row_lots(itertools.chain([head], lots), layout, stream)
     survey, kept = _Survey(layout), list[Rows]()
     wanted = _LIVE_ROWS if hints.live else _STREAM_CELLS // len(layout.columns)
     complete = True
@@ -81,7 +83,7 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     if not survey.rows:
         raise InputError(f"{label}: it has no rows of samples; is it a table?")
 
-    notes = [f"{label}: {layout.unused_lines} line(s) above the table are not stored"] * bool(layout.unused_lines)
+    notes += [f"{label}: {layout.unused_lines} line(s) above the table are not stored"] * bool(layout.unused_lines)
     rate, periods = _rate(layout, survey, fs)
     scales = {
         n: _scale(layout, layout.columns[n], finder, gain, complete, notes) for n, finder in survey.finders.items()
@@ -106,8 +108,10 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             yield block
             if stop is not None and block.start + block.frames >= stop:
                 return
+        if stream and stream.cut:
+            raise stream.cut
 
-    return Source(record, items, label, given.paths, live=given.size is None, notes=notes)
+    return Source(record, items, label, given.paths, live=given.size is None, notes=notes, is_feed=given.size is None)
 
 
 def _resolution(survey: _Survey, number: int) -> float:
@@ -184,11 +188,13 @@ def _heading(layout: Layout, survey: _Survey) -> Heading:
     comments = tuple(layout.comments)
     for number in survey.order:
         column = layout.columns[number]
-        if column.role == "time" and (start := float(survey.first[number]) * (column.seconds or 1.0)):
-            days, time = divmod(start, 86400)
-            if 3650 < days < 100_000:  # a Unix time
-                date = datetime.date(1970, 1, 1) + datetime.timedelta(days)
-                return Heading(comments=comments, time=round(time, 6), date=date.isoformat())
+        if column.role == "time" and (
+            (start := float(survey.first[number]) * (column.seconds or 1.0)) or column.has_dates
+        ):
+            if column.has_dates or 3650 < start // DAY < 100_000:  # or else a Unix time
+                return Heading(comments=comments, time=0.0, date="1970-01-01", zone=column.zone).later(
+                    start + (column.zone or 0)
+                )
             return Heading(comments=comments, time=start if column.seconds or column.name else None)
     return Heading(comments=comments)
 

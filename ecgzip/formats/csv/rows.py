@@ -13,6 +13,7 @@ import numpy as np
 from ecgzip.errors import InputError
 from ecgzip.formats.csv.layout import SPACES, Layout
 from ecgzip.model.record import Reals
+from ecgzip.system.streams import CutShort, OneFile
 from ecgzip.system.text import marked_encoding
 
 _LONGEST_LINE = 1 << 20
@@ -23,7 +24,29 @@ class Rows(NamedTuple):
     lines: list[int]  # each row's index among the file's lines
 
 
-def line_lots(arrivals: Iterator[bytes], label: str) -> Iterator[list[str]]:
+class StreamEnd:
+    """A stream's last line, if it has no line end. Its writer may have been stopped in the middle of it."""
+
+    def __init__(self, given: OneFile, label: str, notes: list[str]) -> None:
+        self.line, self.index = "", -1
+        self.cut: CutShort | None = None
+        self._given, self._label, self._notes = given, label, notes
+
+    def hold(self, line: str, index: int) -> None:
+        if line and self._given.was_interrupted:
+            self._notes.append(f"{self._label}: its unfinished last line is left out")
+        elif line:
+            self.line, self.index = line, index
+
+    def rows(self, layout: Layout) -> Iterator[Rows]:
+        try:
+            yield Rows(_parse([self.line], [self.index], layout), [self.index])
+            self._notes.append(f"{self._label}: its last line has no line end; it is taken to be whole")
+        except InputError:
+            self.cut = CutShort(f"{self._label}: it ends in the middle of line {self.index + 1}")
+
+
+def line_lots(arrivals: Iterator[bytes], label: str, end: StreamEnd | None = None) -> Iterator[list[str]]:
     """The complete lines of each arrival. Bytes that are not UTF-8 are kept for the header's reader to judge."""
     head = b""
     while len(head) < 8 and (more := next(arrivals, b"")):
@@ -31,17 +54,21 @@ def line_lots(arrivals: Iterator[bytes], label: str) -> Iterator[list[str]]:
     encoding = marked_encoding(head)
     inner = codecs.getincrementaldecoder(encoding or "utf-8")("replace" if encoding else "surrogateescape")
     decoder = io.IncrementalNewlineDecoder(inner, translate=True)
-    rest = ""
+    rest, count = "", 0
     for data in itertools.chain([head], arrivals):
         *lines, rest = (rest + decoder.decode(data)).split("\n")
         if len(rest) > _LONGEST_LINE:
             raise InputError(f"{label}: a line is longer than {_LONGEST_LINE} characters; give one row a sample")
         if lines:
+            count += len(lines)
             yield lines
-    yield (rest + decoder.decode(b"", True)).rstrip("\x1a").splitlines()
+    lines = (rest + decoder.decode(b"", True)).rstrip("\x1a").split("\n")
+    if end:
+        end.hold(lines[-1], count + len(lines) - 1)
+    yield lines if lines[-1] and (not end or end.line) else lines[:-1]
 
 
-def row_lots(lots: Iterable[list[str]], layout: Layout) -> Iterator[Rows]:
+def row_lots(lots: Iterable[list[str]], layout: Layout, end: StreamEnd | None = None) -> Iterator[Rows]:
     """The rows of samples. No row is dropped unless it is certain that it holds none."""
     ordered = any(column.role in ("time", "index") for column in layout.columns)
     width, position = len(layout.columns), 0
@@ -59,8 +86,13 @@ def row_lots(lots: Iterable[list[str]], layout: Layout) -> Iterator[Rows]:
             elif not ordered and (width == 1 or line.strip(" ")) and doubtful is None:
                 doubtful = None if layout.double_spaced and (index - layout.first_line) % 2 else index
         position += len(lot)
+        unfinished = end and kept and numbers[-1] == end.index
+        if unfinished:
+            del kept[-1], numbers[-1]
         if kept:
             yield Rows(_parse(kept, numbers, layout), numbers)
+        if end and unfinished:
+            yield from end.rows(layout)
 
 
 def _parse(lines: list[str], numbers: list[int], layout: Layout) -> Reals:

@@ -8,7 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from ecgzip.model.record import INVALID, Block, Samples, Signal, Source
+from ecgzip.model.marks import marks_of
+from ecgzip.model.record import INVALID, Samples, Signal, Source
 from ecgzip.system.names import printable
 
 _CELLS = 1 << 17  # formatted at once
@@ -20,29 +21,29 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if re.match(r"[-=+@']|[\d.][\d.,:/ e-]*$", text) else text
 
 
-def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
-    """`remark` becomes a comment line above the names."""
+def write_csv(source: Source, stream: IO[bytes]) -> None:
+    """Marks become comment lines above the names."""
     record = source.record
-    per_frame = next(
-        (g.signals[0] for g in record.segments if g.signals and g.frames != 0), record.channels[0]
-    ).per_frame
+    per_frame = next((segment.signals for segment in record.filled_segments), record.channels)[0].per_frame
     rate = record.rate * per_frame
     origin = (record.heading.time or 0.0) if record.kind == "csv" else 0.0
     time_format = f"%.{max(6, math.ceil(math.log10(rate)) + 3)}f"
 
     head = io.StringIO()
-    for line in (*(c for c in record.heading.comments if c.startswith("ecgzip:")), remark):
-        head.write(f"# {printable(line).replace(',', '')}\n" if line else "")
+    for mark in marks_of(record.heading):
+        head.write(f"# {printable(mark).replace(',', '')}\n")
+    if record.kind != "csv" and any(signal.counts and signal.gain for signal in record.channels):
+        source.note("it came as ADC values and is written so, which leaves out its gain")
     csv.writer(head, lineterminator="\n").writerow(
         ["time (s)", *map(_title, record.channels, range(len(record.channels)))]
     )
     stream.write(head.getvalue().encode())
 
-    def write_rows(start: int, stop: int, present: dict[int, tuple[Signal, Samples]]) -> None:
+    def write_rows(start: int, stop: int, present: dict[int, tuple[Signal, Samples]], shift: float = 0.0) -> None:
         lot = max(1, _CELLS // len(record.channels))
         for first in range(start * per_frame, stop * per_frame, lot):
             count, at = min(lot, stop * per_frame - first), first - start * per_frame
-            columns = [[time_format % time for time in (origin + (first + np.arange(count)) / rate).tolist()]]
+            columns = [[time_format % time for time in (origin + shift + (first + np.arange(count)) / rate).tolist()]]
             for number in range(len(record.channels)):
                 signal, samples = present.get(number, (None, None))
                 columns.append(
@@ -52,15 +53,12 @@ def write_csv(source: Source, stream: IO[bytes], remark: str) -> None:
         stream.flush()
 
     position = 0
-    for item in source.items(0, None):
-        if isinstance(item, Block):
-            index = record.segment_at(item.start)
-            pairs = zip(record.segments[index].signals, item.channels, strict=True)
-            write_rows(position, item.start, {})
-            position = item.start + item.frames
-            write_rows(item.start, position, dict(zip(record.channel_numbers(index), pairs, strict=True)))
-        elif item.role.holds_annotations:
-            source.note("its annotations are not carried into CSV; decode without --format to get them")
+    for block in source.blocks():
+        segment = record.segments[index := record.segment_at(block.start)]
+        pairs = zip(segment.signals, block.channels, strict=True)
+        write_rows(position, block.start, {})
+        position = block.start + block.frames
+        write_rows(block.start, position, dict(zip(record.channel_numbers(index), pairs, strict=True)), segment.shift)
     write_rows(position, record.frames or 0, {})
 
 

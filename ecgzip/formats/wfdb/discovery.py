@@ -1,14 +1,13 @@
 """Which files belong to a WFDB record."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from ecgzip.errors import EcgzipError
-from ecgzip.formats.discovery import Claim, Listing, list_folder
-from ecgzip.formats.wfdb.annotations import is_annotation_file
+from ecgzip.formats.annotation_files import annotation_files
+from ecgzip.formats.discovery import Claim, listing_of
 from ecgzip.formats.wfdb.header import Header, read_header
-from ecgzip.system.names import stays_inside
 
 
 def find_header(path: Path) -> Path | None:
@@ -21,13 +20,7 @@ def find_header(path: Path) -> Path | None:
     return next((header for header in headers if header.is_file()), None)
 
 
-def annotation_files(folder: Path, records: Sequence[str], taken: set[str], listing: Listing) -> list[str]:
-    """The annotation files of the named records, apart from those `taken` as signal files."""
-    names = (name for record in dict.fromkeys(records) for name in listing.get(record, ()))
-    return [name for name in names if name not in taken and stays_inside(name) and is_annotation_file(folder / name)]
-
-
-def survey(folder: Path, files: list[str]) -> Iterator[Claim]:
+def survey(folder: Path, files: list[str], annotations: bool) -> Iterator[Claim]:
     headers: dict[str, Header | None] = {}
     for name in files:
         if name.endswith(".hea") and not name.startswith("."):
@@ -36,11 +29,13 @@ def survey(folder: Path, files: list[str]) -> Iterator[Claim]:
                 headers[name[:-4]] = read_header(folder / name, names_only=True)
     if not headers:
         return
-    listing = list_folder(folder)
+    listing = listing_of(files)
     segments = {name for header in headers.values() if header for name, _ in header.segments}
     for name, header in headers.items():
         signal_files = header.files if header else set(listing[name])
-        own = {f"{name}.hea", *signal_files, *annotation_files(folder, [name], signal_files, listing)}
+        own = {f"{name}.hea", *signal_files}
+        if annotations:
+            own.update(annotation_files(folder, [name], signal_files, listing))
         siblings = None
         if name not in segments or (header and header.segments):
             owners = [name, *(segment for segment, _ in (header.segments if header else ()))]

@@ -3,15 +3,18 @@
 import contextlib
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ecgzip.errors import InputError
 from ecgzip.formats.packing import BITS, valid_range
+from ecgzip.model.heading import Heading
 from ecgzip.model.limits import MAX_HEADER_BYTES, MAX_SIGNALS
-from ecgzip.model.record import Heading, Signal
-from ecgzip.model.units import ascii_units, number_text
+from ecgzip.model.marks import marks_of
+from ecgzip.model.record import Record, Signal
+from ecgzip.model.units import ascii_units, number_text, volt_symbol
 from ecgzip.system.text import decode_text
 
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -22,6 +25,8 @@ _FORMAT = r"(\d{1,9})(?:[xX](\d{1,9}))?(?::(\d{1,9}))?(?:\+(\d{1,18}))?"
 _GAIN = rf"({_REAL})(?:\(({_WHOLE})(?:\.0*)?\))?(?:/(.*))?"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DEFAULT_RATE = 250.0
+_ZONE = re.compile(r"time zone: ([-+])([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
+_UNIT_SPELLINGS = str.maketrans({"°": "deg", "Ω": "Ohm", "\u2126": "Ohm", "²": "^2", "³": "^3", "‰": "permille"})
 
 
 @dataclass
@@ -153,9 +158,50 @@ def _parse_start(words: Sequence[str]) -> tuple[float | None, str]:
     return time, date
 
 
+def described(record: Record) -> Record:
+    """With the zone that a comment of ours states, and with the marks that only its segments have."""
+    heading = record.heading
+    for comment in heading.comments:
+        if match := _ZONE.fullmatch(comment):
+            zone = (int(match[2]) * 3600 + int(match[3]) * 60 + int(match[4] or 0)) * (-1 if match[1] == "-" else 1)
+            heading = replace(heading, zone=zone, comments=tuple(own for own in heading.comments if own != comment))
+    if not marks_of(heading):
+        marks = max((marks_of(segment.heading) for segment in record.segments), key=len)
+        heading = replace(heading, comments=(*heading.comments, *marks))
+    return record if heading == record.heading else replace(record, heading=heading)
+
+
+def comments_of(heading: Heading) -> list[str]:
+    """A header has no field for a time zone, so that is a comment."""
+    if heading.zone is None:
+        return list(heading.comments)
+    offset = datetime.time(tzinfo=datetime.timezone(datetime.timedelta(seconds=heading.zone))).isoformat()[8:]
+    return [*heading.comments, f"time zone: {offset}"]
+
+
+def skew_notes(record: Record) -> list[str]:
+    """Where the two usual readers differ."""
+    signals = (signal for segment in record.segments for signal in segment.signals)
+    names = dict.fromkeys(signal.name or "a signal" for signal in signals if signal.skew and signal.per_frame > 1)
+    return [
+        f"the skew of {name} is counted in frames, as wfdb for Python does; the WFDB C library counts it in samples"
+        for name in names
+    ]
+
+
 def plain_name(name: str) -> str:
-    """`name` in the characters that every WFDB reader accepts."""
-    return re.sub(r"[^-\w]", "_", name, flags=re.ASCII)
+    """`name` in the characters that every WFDB reader accepts. Other letters become numbers, and so stay apart."""
+    return re.sub(r"[^-\w]", lambda match: "_" if match[0].isascii() else f"u{ord(match[0]):04x}", name, flags=re.ASCII)
+
+
+def plain_units(units: str) -> str:
+    """In the characters that wfdb reads: it would take `µV` for volts, and stop at a dot. No units would mean mV."""
+    if len(units) > 2:
+        units = volt_symbol(units)
+    letters = unicodedata.normalize("NFKD", ascii_units(units).translate(_UNIT_SPELLINGS))
+    letters = "".join(own for own in letters if not unicodedata.combining(own))
+    letters = re.sub(r"\.(?=\w\.|$)", "", letters)  # the dots of an abbreviation
+    return "_".join(re.findall(r"[-\w^?%/]+", letters, re.ASCII)) or "NU"
 
 
 def record_line(name: str, signals: int, rate: float, frames: int, heading: Heading, segments: int = 0) -> str:
@@ -177,16 +223,14 @@ def signal_line(signal: Signal, initial: int, checksum: int) -> str:
     storage += f"x{signal.per_frame}" if signal.per_frame > 1 else ""
     storage += f":{signal.skew}" if signal.skew else ""
     storage += f"+{signal.offset}" if signal.offset else ""
-    # `uV`, since wfdb drops what is not ASCII and would read `µV` as volts. No units would mean mV.
-    units = "_".join(ascii_units(signal.units).split()) or "NU"
-    scale = f"{number_text(signal.gain)}({round(signal.baseline)})/{units}"
+    scale = f"{number_text(signal.gain)}({round(signal.baseline)})/{plain_units(signal.units)}"
     signed_checksum = (checksum + 0x8000) % 0x10000 - 0x8000
     numbers = f"{signal.resolution} {signal.zero} {initial} {signed_checksum} 0"
-    return f"{signal.file} {storage} {scale} {numbers} {signal.name}".rstrip()
+    return f"{signal.file} {storage} {scale} {numbers} {signal.name.expandtabs(1)}".rstrip()
 
 
 def header_bytes(lines: Sequence[str], heading: Heading) -> bytes:
-    every = [*lines, *(f"# {comment}".rstrip() for comment in heading.comments)]
+    every = [*lines, *(f"# {comment}".rstrip() for comment in comments_of(heading))]
     return "".join(" ".join(line.splitlines()) + "\n" for line in every).encode(errors="replace")
 
 

@@ -1,16 +1,20 @@
 """The wfdb package's Record, to and from signals and their samples."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ecgzip.errors import UsageError
+from ecgzip.errors import InputError, UsageError
 from ecgzip.formats.packing import BITS, invalid_mark, valid_range
-from ecgzip.formats.wfdb.header import plain_name
-from ecgzip.formats.wfdb.writer import with_storage
-from ecgzip.model.record import INVALID, Samples, Segment, Signal
-from ecgzip.model.units import ascii_units
+from ecgzip.formats.wfdb.header import comments_of, plain_name, plain_units
+from ecgzip.formats.wfdb.naming import with_storage
+from ecgzip.model.heading import Heading
+from ecgzip.model.record import GAP, HIGHEST, INVALID, Block, Items, Record, Samples, Segment, Signal, Source
+from ecgzip.model.views import in_one_unit
 
 
 def signals_of(record: Any) -> tuple[list[Signal], list[Samples]]:
@@ -57,14 +61,90 @@ def signals_of(record: Any) -> tuple[list[Signal], list[Samples]]:
     return signals, channels
 
 
-def as_wfdb_record(name: str, fs: float, signals: Sequence[Signal], channels: Sequence[Samples]) -> Any:
+def source_of(multi: Any, heading: Heading) -> Source:
+    """Of a wfdb.MultiRecord whose segments have been read."""
+    name = multi.record_name or "record"
+    if not multi.segments:
+        raise UsageError(f"{name}: the wfdb.MultiRecord has no signals; read it with wfdb.rdrecord")
+    segments, samples = [], []
+    for own_name, frames, own in zip(multi.seg_name, multi.seg_len, multi.segments, strict=True):
+        if own is not None and not frames:  # the layout, which only names the channels
+            signals, channels = [Signal(name=label or "", file=GAP) for label in own.sig_name], list[Samples]()
+        else:
+            signals, channels = signals_of(own) if own is not None and own.n_sig else ([], [])
+        segments.append(Segment(name=own_name if signals else GAP, frames=int(frames), signals=tuple(signals)))
+        samples.append(channels)
+    record = Record(
+        kind="wfdb", name=name, rate=float(multi.fs or 0), segments=tuple(segments), segmented=True, heading=heading
+    )
+    if record.has_layout:  # with the scales and rates of the samples as they were read
+        layout = [replace(record.versions(n)[0], file=GAP, format=0) for n in range(len(record.channels))]
+        record = replace(record, segments=(replace(segments[0], signals=tuple(layout)), *segments[1:]))
+    if fault := record.fault():
+        raise InputError(f"{name}: {fault}")
+    blocks = [
+        Block(first, segment.frames or 0, channels)
+        for first, segment, channels in zip(record.starts, segments, samples, strict=True)
+        if channels
+    ]
+    return Source(record, lambda start, stop: iter(blocks), name)
+
+
+def at_one_scale(source: Source) -> Source:
+    """Where a channel's gain or baseline changes between segments, its samples in a step that all are multiples of."""
+    source = in_one_unit(source)
+    record = source.record
+    gains = [_common_gain(record.versions(number)) for number in range(len(record.channels))]
+
+    def rescaled(signal: Signal, number: int) -> Signal:
+        if (gain := gains[number]) is None:
+            return signal
+        return replace(signal, gain=gain, baseline=0.0, zero=0, resolution=32, low=-HIGHEST, high=HIGHEST)
+
+    def in_steps(samples: Samples, signal: Signal, gain: float | None) -> Samples:
+        if gain is None:
+            return samples
+        values = np.where(samples == INVALID, 0, samples - signal.baseline) * round(gain / signal.gain)
+        if np.abs(values).max() > HIGHEST:
+            raise UsageError(
+                f"{source.label}: the gains of {signal.name} in its segments have no common step that fits 32 bits; "
+                "give the wfdb.MultiRecord itself to compress or encode, which keep its segments"
+            )
+        return np.where(samples == INVALID, INVALID, values).astype(np.int32)
+
+    def items(start: int, stop: int | None) -> Items:
+        for block in source.blocks(start, stop):
+            index = record.segment_at(block.start)
+            own = [gains[number] for number in record.channel_numbers(index)]
+            yield block._replace(channels=list(map(in_steps, block.channels, record.segments[index].signals, own)))
+
+    return replace(source, record=record.with_signals(rescaled), items=items)
+
+
+def _common_gain(versions: Sequence[Signal]) -> float | None:
+    """The least that is a whole multiple of each; None if the scale does not change, or is unknown."""
+    if len({(signal.gain, signal.baseline) for signal in versions}) < 2 or not all(signal.gain for signal in versions):
+        return None
+    gains = [abs(Fraction(repr(signal.gain))) for signal in versions]
+    return math.lcm(*(gain.numerator for gain in gains)) / math.gcd(*(gain.denominator for gain in gains))
+
+
+def as_wfdb_record(
+    name: str, fs: float, signals: Sequence[Signal], channels: Sequence[Samples], heading: Heading
+) -> Any:
+    """wfdb writes no negative gain, so such a signal is turned round, which leaves its physical values."""
     import wfdb
 
     frames = len(channels[0]) // signals[0].per_frame if signals else 0
-    signals = with_storage(Segment(frames=frames, signals=tuple(signals)), name).signals
+    signals = with_storage(Segment(frames=frames, signals=tuple(signals)), plain_name(name), set()).signals
+    signs = [-1 if signal.gain < 0 else 1 for signal in signals]
     digital = [
-        np.where(channel == INVALID, invalid_mark(signal.format), channel).astype(np.int64)
-        for signal, channel in zip(signals, channels, strict=True)
+        np.where(channel == INVALID, invalid_mark(signal.format), sign * channel.astype(np.int64))
+        for signal, channel, sign in zip(signals, channels, signs, strict=True)
+    ]
+    signals = [
+        replace(signal, gain=sign * signal.gain, baseline=sign * signal.baseline, zero=sign * signal.zero)
+        for signal, sign in zip(signals, signs, strict=True)
     ]
     expanded = any(signal.per_frame > 1 for signal in signals)
     record = wfdb.Record(
@@ -72,10 +152,13 @@ def as_wfdb_record(name: str, fs: float, signals: Sequence[Signal], channels: Se
         n_sig=len(signals),
         fs=fs,
         sig_len=frames,
+        base_time=heading.start_time and heading.start_time.replace(tzinfo=None),
+        base_date=heading.start_date,
+        comments=comments_of(heading),
         d_signal=None if expanded else np.stack(digital, axis=1) if digital else np.empty((0, 0)),
         e_d_signal=digital if expanded else None,
         sig_name=[signal.name for signal in signals],
-        units=[ascii_units(signal.units) or "NU" for signal in signals],
+        units=[plain_units(signal.units) for signal in signals],
         file_name=[signal.file for signal in signals],
         fmt=[str(signal.format) for signal in signals],
         samps_per_frame=[signal.per_frame for signal in signals],

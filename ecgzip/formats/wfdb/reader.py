@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgzip.errors import InputError
-from ecgzip.formats.discovery import list_folder
+from ecgzip.formats.annotation_files import annotation_files, annotation_pieces
 from ecgzip.formats.packing import FLAC_FORMATS, checksum
 from ecgzip.formats.reading import Hints
-from ecgzip.formats.wfdb.discovery import annotation_files
 from ecgzip.formats.wfdb.files import PlainReader, file_groups
 from ecgzip.formats.wfdb.flac import FlacReader
-from ecgzip.formats.wfdb.header import Header, read_header
+from ecgzip.formats.wfdb.header import Header, read_header, skew_notes
 from ecgzip.model.frames import file_pieces
 from ecgzip.model.limits import MAX_SEGMENTS
 from ecgzip.model.record import (
@@ -23,7 +22,6 @@ from ecgzip.model.record import (
     INVALID,
     Block,
     Items,
-    Piece,
     Record,
     Role,
     Samples,
@@ -54,8 +52,9 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
     )
     if fault := record.fault():
         raise InputError(f"{path}: {fault}; correct the header")
+    notes: list[str] = []
     for index, (own_path, header) in enumerate(headers):
-        segments[index] = _measured(segments[index], own_path, unstated=not top.segments and top.frames is None)
+        segments[index] = _measured(segments[index], own_path, not top.segments and top.frames is None, notes)
         if top.segments and names[index] != GAP:
             segments[index] = replace(segments[index], heading=header.heading)
     record = replace(record, segments=tuple(segments))
@@ -64,14 +63,14 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
     attached = []
     if hints.annotations:
         owners = [record.name, *(name for name in names if name not in ("", GAP))]
-        listing = list_folder(folder) if hints.siblings is None else hints.siblings
-        attached = annotation_files(folder, owners, set(files), listing)
+        attached = annotation_files(folder, owners, set(files), hints.siblings or {})
     paths = [path, *(own_path for own_path, _ in headers), *(folder / name for name in [*files, *attached])]
-    notes = [
+    notes += [
         f"{own_path}: {header.spare_lines} line(s) beyond those that it declares are ignored"
         for own_path, header in headers
         if header.spare_lines
     ]
+    notes += [f"{path}: {text}" for text in skew_notes(record)]
     items = partial(_items, record, headers, attached, notes)
     return Source(record, items, str(path), tuple(dict.fromkeys(paths)), notes=notes)
 
@@ -101,8 +100,8 @@ def _segment_headers(path: Path, top: Header) -> list[tuple[Path, Header]]:
     return headers
 
 
-def _measured(segment: Segment, header: Path, unstated: bool) -> Segment:
-    """The segment with its length checked against its files, or taken from them if it is unstated."""
+def _measured(segment: Segment, header: Path, unstated: bool, notes: list[str]) -> Segment:
+    """The segment with its length checked against its files, or that of the shortest if it is unstated."""
     signals = list(segment.signals)
     lengths: dict[Path, int] = {}
     for group in file_groups(signals):
@@ -122,11 +121,15 @@ def _measured(segment: Segment, header: Path, unstated: bool) -> Segment:
                 signals[index] = replace(signals[index], offset=first.offset)
         with contextlib.closing(_reader(header.parent, signals[group.start : group.stop])) as reader:
             lengths[path] = reader.frames
-    frames = max(lengths.values(), default=0) if unstated else segment.frames or 0
+    frames = min(lengths.values(), default=0) if unstated else segment.frames or 0
     for path, length in lengths.items():
         if length < frames:
-            than = "the record's other signal files" if unstated else f"{header.name} says"
-            raise InputError(f"{path}: shorter than {than} ({length} of {frames} frames); fetch it again")
+            raise InputError(f"{path}: shorter than {header.name} says ({length} of {frames} frames); fetch it again")
+        if unstated and length > frames:
+            notes.append(
+                f"{header}: it states no length, so it ends with its shortest signal file, after {frames} frames; "
+                f"only an exact copy keeps the other {length - frames} of {path.name}"
+            )
     return replace(segment, frames=frames, signals=tuple(signals))
 
 
@@ -166,10 +169,7 @@ def _items(
         if segment.signals and (index in spans or not segment.frames):
             low, high = spans.get(index, (first, first))
             yield from _segment_items(segment, *headers[index], first, range(low - first, high - first), notes)
-    for name in attached:
-        yield from list(file_pieces(Role.ANNOTATION_FILE, name, folder / name)) or [
-            Piece(Role.ANNOTATION_FILE, name, 0, b"")
-        ]
+    yield from annotation_pieces(Role.ANNOTATION_FILE, folder, attached)
 
 
 def _segment_items(segment: Segment, path: Path, header: Header, origin: int, span: range, notes: list[str]) -> Items:

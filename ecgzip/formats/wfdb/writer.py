@@ -3,42 +3,66 @@
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePosixPath
 
 from ecgzip.errors import DamagedError, OutputError
 from ecgzip.formats import packing
 from ecgzip.formats.packing import FLAC_FORMATS
+from ecgzip.formats.stored_annotations import as_files
+from ecgzip.formats.wfdb.baselines import with_wfdb_baselines
 from ecgzip.formats.wfdb.files import PlainWriter, file_groups
 from ecgzip.formats.wfdb.flac import FlacWriter
-from ecgzip.formats.wfdb.header import header_bytes, plain_name, record_line, signal_line
+from ecgzip.formats.wfdb.header import header_bytes, plain_units, record_line, signal_line
+from ecgzip.formats.wfdb.naming import as_written
+from ecgzip.model import views
+from ecgzip.model.annotations import Annotations
+from ecgzip.model.marks import lossy_steps
 from ecgzip.model.record import GAP, INVALID, Block, Piece, Record, Role, Segment, Signal, Source
+from ecgzip.model.units import ascii_units
 from ecgzip.system.staging import Staging
+
+_EVENTS = "ann"  # the annotator of annotations that had none
+_MOST_FILLED = 1 << 24  # samples of gaps that are written as invalid ones, since not every reader takes segments
 
 
 def restore_wfdb(source: Source, staging: Staging) -> None:
-    _write(source, staging, "", exact=True)
+    _write(source, source.record, staging, exact=True)
 
 
-def write_wfdb(source: Source, staging: Staging, remark: str) -> None:
-    """`remark` becomes a comment in each header."""
-    _write(source, staging, remark, exact=False)
-
-
-def _write(source: Source, staging: Staging, remark: str, exact: bool) -> None:
+def write_wfdb(source: Source, staging: Staging) -> None:
     record = source.record
-    segments = list(record.segments)
-    if not exact:
-        segments = [with_storage(segment, segment.name or record.name) for segment in segments]
-        if any(abs(signal.baseline - round(signal.baseline)) > 1e-6 for signal in record.channels):
-            source.note("WFDB baselines are whole numbers, so physical values move by up to half an ADC unit")
-    renamed = {
-        old.file: new.file
-        for before, after in zip(record.segments, segments, strict=True)
-        for old, new in zip(before.signals, after.signals, strict=True)
-        if old.format
-    }
-    outputs = [_SegmentOutput(segment, staging, exact) for segment in segments]
-    current = outputs[0]
+    gaps = sum(segment.frames or 0 for segment in record.segments if not segment.signals)
+    if record.kind != "wfdb" and gaps * record.segments[0].width <= _MOST_FILLED:
+        source = views.joined(source)
+    source = with_wfdb_baselines(source)
+    written = as_written(source.record)
+    _note_changes(source, written)
+    _write(source, written, staging, exact=False)
+
+
+def _note_changes(source: Source, written: Record) -> None:
+    record = source.record
+    if written.name != record.name:
+        source.note(f"a WFDB record's name has only letters, digits, - and _, so it is written as {written.name}")
+    if record.heading.date and record.heading.time is None:
+        source.note(f"WFDB has a date only with a time, so its date, {record.heading.date}, is left out")
+    for signal in (signal for segment in written.segments for signal in segment.signals):
+        if signal.units and (units := plain_units(signal.units)) != ascii_units(signal.units):
+            source.note(f"the unit '{signal.units}' is written as '{units}', which WFDB readers accept")
+        if signal.offset and lossy_steps(record.heading) and not signal.file.endswith(".mat"):
+            source.note(f"the first bytes of {signal.file} are copied, so only the header says that it is lossy")
+
+
+def _write(source: Source, written: Record, staging: Staging, exact: bool) -> None:
+    """`written` is the source's record with the names and formats that it is to have. The headers come last."""
+    record = source.record
+    signal_files, owners = dict[str, dict[str, None]](), {record.name: {written.name: None}}  # old names to new
+    for before, after in zip(record.segments, written.segments, strict=True):
+        owners.setdefault(before.name, {})[after.name] = None
+        for old, new in zip(before.signals, after.signals, strict=True):
+            if old.format:
+                signal_files.setdefault(old.file, {})[new.file] = None
+    outputs = [_SegmentOutput(segment, staging, exact) for segment in written.segments]
+    current, annotations = outputs[0], []
     # Bytes that lie among the samples are laid over them at the end; they wait in a file, not in memory.
     with tempfile.SpooledTemporaryFile(1 << 20) as spool:
         overlays: list[tuple[str, int, int]] = []
@@ -48,19 +72,29 @@ def _write(source: Source, staging: Staging, remark: str, exact: bool) -> None:
                     current.close()
                     current = output
                 current.write(item)
-            elif item.role == Role.SIGNAL_BYTES and item.name in renamed:
-                overlays.append((renamed[item.name], item.offset, spool.write(item.data)))
-            elif item.role == Role.ANNOTATION_FILE or (item.role == Role.SIGNAL_FILE and exact):
+            elif isinstance(item, Annotations):
+                annotations.append(replace(item, annotator=item.annotator or _EVENTS))
+            elif item.role == Role.SIGNAL_BYTES:
+                overlays.append((item.name, item.offset, spool.write(item.data)))
+            elif item.role == Role.ANNOTATION_FILE:
+                owner, _, annotator = item.name.rpartition(".")
+                for name in owners[owner]:
+                    _write_piece(staging, item._replace(name=f"{name}.{annotator}"), source.label)
+            elif item.role == Role.SIGNAL_FILE and exact:
                 _write_piece(staging, item, source.label)
-            elif item.role == Role.ANNOTATION_SIGNALS:
-                source.note("its EDF+ annotations have no place in WFDB files and are left out")
         current.close()
         spool.seek(0)
-        for name, offset, size in overlays:
-            _write_piece(staging, Piece(Role.SIGNAL_BYTES, name, offset, spool.read(size)), source.label)
+        for old_name, offset, size in overlays:
+            data = spool.read(size)
+            for name in signal_files.get(old_name, ()):
+                _write_piece(staging, Piece(Role.SIGNAL_BYTES, name, offset, data), source.label)
+    for name, data in as_files(replace(source, record=written), annotations).items():
+        if name in written.signal_files:
+            raise OutputError(f"{source.label}: {name} would be both a signal file and an annotation file; use EDF")
+        staging.write(name, data)
     for output in outputs:
         output.create_missing_files()
-    _write_headers(record, outputs, staging, exact, remark)
+    _write_headers(written, outputs, staging, exact)
 
 
 def _write_piece(staging: Staging, piece: Piece, label: str) -> None:
@@ -71,9 +105,7 @@ def _write_piece(staging: Staging, piece: Piece, label: str) -> None:
         stream.write(piece.data)
 
 
-def _write_headers(
-    record: Record, outputs: Sequence["_SegmentOutput"], staging: Staging, exact: bool, remark: str
-) -> None:
+def _write_headers(record: Record, outputs: Sequence["_SegmentOutput"], staging: Staging, exact: bool) -> None:
     for output in outputs:
         segment = output.segment
         if segment.name == GAP:
@@ -82,7 +114,7 @@ def _write_headers(
         data = heading.original
         if not exact:
             lines = [record_line(name, len(segment.signals), record.rate, output.frames, heading), *output.lines()]
-            data = header_bytes(lines, heading.with_comment(remark))
+            data = header_bytes(lines, heading)
         staging.write(f"{name}.hea", data)
     if record.segmented:
         data = record.heading.original
@@ -90,39 +122,8 @@ def _write_headers(
             count = len(record.segments[0].signals if record.has_layout else record.channels)
             lines = [record_line(record.name, count, record.rate, record.frames or 0, record.heading, len(outputs))]
             lines += [f"{segment.name} {segment.frames}" for segment in record.segments]
-            data = header_bytes(lines, record.heading.with_comment(remark))
+            data = header_bytes(lines, record.heading)
         staging.write(f"{record.name}.hea", data)
-
-
-def with_storage(segment: Segment, name: str) -> Segment:
-    """The segment with a file and a format for every signal, as near to the original ones as can hold it."""
-    signals = list(segment.signals)
-    used: set[str] = set()
-    for number, group in enumerate(file_groups(signals)):
-        first = signals[group.start]
-        if first.file and not first.format:
-            continue
-        fmt = first.format
-        if not fmt:
-            largest = max(max(-signals[index].low, signals[index].high) for index in group)
-            fmt = next(fmt for fmt in (16, 24, 32) if largest <= packing.valid_range(fmt)[1])
-        elif fmt == 8:  # changed samples may differ by more than eight bits hold
-            fmt = 32
-        elif fmt in FLAC_FORMATS and not segment.frames:
-            fmt = 16
-        # A file that other headers may share gets this record's name, so that outputs do not collide.
-        original = PurePosixPath(first.file)
-        suffix = "." + plain_name(original.suffix[1:] or "dat")
-        if suffix == ".hea" or (suffix == ".mat" and not first.offset):
-            suffix = ".dat"
-        file = plain_name(original.stem if original.stem.startswith(name) else name) + suffix
-        while file in used:
-            file = f"{file.removesuffix(suffix)}_{number}{suffix}"
-        used.add(file)
-        for index in group:
-            offset = 0 if fmt in FLAC_FORMATS else signals[index].offset
-            signals[index] = replace(signals[index], file=file, format=fmt, offset=offset)
-    return replace(segment, signals=tuple(signals))
 
 
 class _SegmentOutput:

@@ -4,6 +4,7 @@ It works on a grid of its own, so the result does not depend on how the source i
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cython as cy
@@ -12,17 +13,17 @@ from cython.cimports.ecgzip.system.native import doubles
 
 from ecgzip.errors import UsageError
 from ecgzip.model.frames import held, regroup
-from ecgzip.model.record import INVALID, Block, Items, Piece, Reals, Samples, Signal, Source
+from ecgzip.model.record import INVALID, Block, Items, Reals, Samples, Signal, Source
 
 _SETTLING_PERIODS = 4  # of the lower corner: the response to a step has then fallen below 1e-7
 _LEAST_SECONDS = 5
 
 
-def filtered(source: Source, low: float, high: float) -> Source:
-    """The samples swing about their baselines, and those that were invalid stay so."""
+def filtered(source: Source, low: float, high: float, kept: Sequence[int] = ()) -> Source:
+    """The samples swing about their baselines, and those that were invalid stay so. `kept` channels pass unchanged."""
     record = source.record
-    for signal in record.channels:
-        if low >= (nyquist := record.rate * signal.per_frame / 2):
+    for number, signal in enumerate(record.channels):
+        if number not in kept and low >= (nyquist := record.rate * signal.per_frame / 2):
             raise UsageError(f"{source.label}: --bandpass starts above half its rate; stay below {nyquist:g} Hz")
     margin = math.ceil(_SETTLING_PERIODS / low * record.rate)
     length = max(margin, math.ceil(_LEAST_SECONDS * record.rate))
@@ -30,7 +31,7 @@ def filtered(source: Source, low: float, high: float) -> Source:
     def items(start: int, stop: int | None) -> Items:
         before = waiting = None
         for item in regroup(record, source.items(0, None), lambda segment: length):
-            if isinstance(item, Piece):
+            if not isinstance(item, Block):
                 yield item
                 continue
             joins = waiting is not None and record.segment_at(waiting.start) == record.segment_at(item.start)
@@ -41,9 +42,12 @@ def filtered(source: Source, low: float, high: float) -> Source:
             yield between(before, waiting, None)
 
     def between(before: Block | None, block: Block, after: Block | None) -> Block:
-        channels = []
-        for number, signal in enumerate(record.segments[record.segment_at(block.start)].signals):
+        channels, index = [], record.segment_at(block.start)
+        for number, signal in enumerate(record.segments[index].signals):
             own, reach = block.channels[number], margin * signal.per_frame
+            if record.channel_numbers(index)[number] in kept:
+                channels.append(own)
+                continue
             head = before.channels[number][-reach:] if before else own[:0]
             tail = after.channels[number][:reach] if after else own[:0]
             whole = _band(np.concatenate([head, own, tail]), signal, record.rate * signal.per_frame, low, high)

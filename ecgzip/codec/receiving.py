@@ -1,0 +1,89 @@
+"""How an input reaches its output. Files must not change meanwhile; of a feed, nothing received may be lost."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, TypeVar
+
+from ecgzip.errors import EcgzipError, InputError
+from ecgzip.model.record import Block, Items, Source
+from ecgzip.system.outputs import Output, Taken, write_stream
+from ecgzip.system.staging import Journal, Staging
+from ecgzip.system.stamps import Stamps, changed
+from ecgzip.system.streams import CutShort, is_special, reported
+
+T = TypeVar("T")
+
+
+def at_rest(source: Source, stamps: Stamps, has_same_bytes: Callable[[], bool]) -> Source:
+    """A source that raises after its last item if its files have changed, so that its output is never finished."""
+
+    def items(start: int, stop: int | None) -> Items:
+        yield from source.items(start, stop)
+        with reported(source.label):
+            if not stamps.check() and not has_same_bytes():
+                raise changed(source.label)
+
+    return replace(source, items=items)
+
+
+class Receiver:
+    """Writes the output of one input. A feed's fault ends the feed, and is raised once its output is finished."""
+
+    def __init__(self, source: Source, output: Output, was_interrupted: Callable[[], bool]) -> None:
+        self._given, self._output, self._was_interrupted = source, output, was_interrupted
+        self.path = Path(output) if isinstance(output, str | os.PathLike) and not is_special(Path(output)) else None
+        self.source = replace(source, items=self._items) if source.live else source
+        self._frames = 0
+        self._fault: InputError | None = None
+        self._journal: Journal | None = None
+
+    def write(self, write: Callable[[IO[bytes]], T], force: bool, taken: Taken | None) -> T:
+        source, path = self._given, self.path
+        if path is None:
+            result = write_stream(self._output, write)
+        elif not source.live:
+            with Staging(path.parent, source.paths, force, taken.check if taken else None) as staging:
+                result = write(staging.open(path.name))
+        else:
+            result = self._write_journal(write, path, Journal(path.parent, source.paths, force))
+        if self._fault and not self._was_interrupted():
+            raise InputError(
+                f"{self._fault}; {path or 'the output'} holds the {self._frames:,} whole frames before that"
+            )
+        if self._was_interrupted():
+            source.note(
+                f"interrupted; {path or 'the output'} is finished with the {self._frames:,} whole frames received"
+            )
+        return result
+
+    def _write_journal(self, write: Callable[[IO[bytes]], T], path: Path, journal: Journal) -> T:
+        self._journal, journal.keep = journal, bool(self._frames)
+        try:
+            with journal:
+                result = write(journal.open(path.name))
+                if self._fault and not isinstance(self._fault, CutShort):
+                    raise self._fault
+        except EcgzipError as error:
+            if not (kept := journal.kept):
+                raise
+            cause = InputError if isinstance(error, CutShort) else type(error)
+            raise cause(f"{error}; what was received is in {kept}, which decode --salvage reads") from error
+        return result
+
+    def _items(self, start: int, stop: int | None) -> Items:
+        try:
+            for item in self._given.items(start, stop):
+                if isinstance(item, Block):
+                    self._frames = item.start + item.frames
+                    if self._journal:
+                        self._journal.keep = True
+                yield item
+        except InputError as error:
+            # Whoever reads a stream that we write must see that it went wrong, so that one is not finished.
+            if not self._frames or not (self.path or isinstance(error, CutShort)):
+                raise InputError(str(error)) from error
+            self._fault = error
+        if not self._frames and self._was_interrupted():
+            raise InputError(f"{self._given.label}: interrupted before its first whole frame, so nothing is written")

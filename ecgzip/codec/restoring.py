@@ -1,0 +1,78 @@
+"""What a decode writes: which record, in which format."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ecgzip.codec.decoder import Compressed, Decoder
+from ecgzip.codec.options import Channels, Time
+from ecgzip.codec.preparation import selected
+from ecgzip.errors import UsageError
+from ecgzip.formats.fitting import fitted
+from ecgzip.formats.table import FALLBACK, FORMATS, Format, format_named
+from ecgzip.formats.writing import output_format, output_names, restores
+from ecgzip.model.marks import lossy_steps
+from ecgzip.model.record import Source
+from ecgzip.system.outputs import Output
+from ecgzip.system.streams import UNNAMED, is_special
+
+_NO_NAMES = (UNNAMED, "record")  # of what came as a stream, or as an array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of a decode."""
+
+    format: str | None = None
+    channels: Channels | None = None
+    start: Time | None = None
+    stop: Time | None = None
+    salvage: bool = False
+    force: bool = False
+    jobs: int = 1
+    name: str = ""  # in place of the record's own
+
+
+@dataclass(frozen=True)
+class Decoding:
+    source: Source
+    format: Format
+    lesser: str  # "lossy" or "partial", if it is less than the original
+    damage: str = ""
+    lost: list[tuple[float, float | None]] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def decoding(file: Compressed, output: Output, request: Request) -> Iterator[Decoding]:
+    """No block is decoded until the source is read, unless the file has to be salvaged."""
+    asked, choice = format_named(request.format), (request.channels, request.start, request.stop)
+    if request.salvage:
+        from ecgzip.codec.salvaging import salvaging
+    with salvaging(file) if request.salvage else Decoder(file) as found:
+        if isinstance(found, Decoder):
+            row = output_format(own := FORMATS[found.record.kind], output, asked)
+            is_as_stored = row is own and choice == (None, None, None)
+            whole, damage, lost = found.content(request.jobs, decode_flac=not is_as_stored), "", []
+        else:
+            whole, damage, lost = found.source, found.damage, found.lost
+            own = FORMATS[whole.record.kind]
+            row = output_format(FALLBACK if lost and not own.holds.invalid_samples else own, output, asked)
+        promise = found.promise
+        source = selected(whole, *choice, finest=request.channels is not None or bool(promise.channels))
+        is_partial = source is not whole or damage or promise.channels or promise.start or promise.stop is not None
+        lesser = "lossy" if lossy_steps(source.record.heading) else "partial" if is_partial else ""
+        if request.name:
+            source = replace(source, record=replace(source.record, name=request.name))
+        yield Decoding(source, row, lesser, damage, lost)
+
+
+def planned_names(file: Path, request: Request) -> tuple[list[str], bool]:
+    """The names that a decode into a folder may write, and whether the record has none of its own."""
+    if is_special(file):
+        raise UsageError(f"{file}: a pipe can be read only once, so it cannot be one of several inputs")
+    with decoding(file, f"{file.parent}{os.sep}", request) as found:
+        source, row = found.source, found.format
+        record = source.record if restores(source.record, row) else fitted(source, row).record
+        return output_names(record, row), record.name in _NO_NAMES and not record.signal_files

@@ -1,0 +1,116 @@
+"""From a record as it is stored to what it means.
+
+A reader gives samples as they lie in the file, and everything else as bytes, since that restores the file. A selection
+or a conversion needs the model instead: the true start, the gaps, the annotations. Each step is taken only when it is
+needed, so that a whole record in its own format keeps all that it had.
+"""
+
+import itertools
+import pickle
+import tempfile
+import weakref
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecgzip.formats.stored_annotations import with_annotations
+from ecgzip.formats.table import FORMATS
+from ecgzip.model import selection, views
+from ecgzip.model.record import Block, Item, Items, Piece, Record, Role, Source
+from ecgzip.model.timeline import Run
+
+
+def described(record: Record) -> Record:
+    """With the facts that its format keeps in the header's bytes or in comments."""
+    describe = FORMATS[record.kind].describe
+    return describe(record) if describe else record
+
+
+def is_laid_out(record: Record) -> bool:
+    """Whether its own header still says what lies among its samples."""
+    return bool(FORMATS[record.kind].layout and record.heading.original)
+
+
+def inexact(source: Source, keep_preambles: bool = False) -> Source:
+    return views.inexact(source, keep_preambles, keep_header=is_laid_out(source.record))
+
+
+def without_annotations(source: Source) -> Source:
+    """For those who want only the samples. What tells the time stays."""
+
+    def is_needed(item: Item) -> bool:
+        return not isinstance(item, Piece) or not item.role.is_annotation_file
+
+    return replace(source, items=lambda start, stop: filter(is_needed, source.items(start, stop)))
+
+
+def only_channels(source: Source, numbers: Sequence[int]) -> Source:
+    if list(numbers) == list(range(len(source.record.channels))):
+        return source
+    source = selection.only_channels(with_annotations(inexact(source)), numbers)
+    heading, layout = source.record.heading, FORMATS[source.record.kind].layout
+    if layout and heading.original:
+        heading = replace(heading, original=layout.with_channels(heading.original, numbers, source.label))
+    return replace(source, record=replace(source.record, heading=heading))
+
+
+def interpreted(source: Source, events: bool = True) -> Source:
+    """The model alone: on its time axis, with no bytes of any file. Without `events` those need not be read."""
+    source = inexact(_noting_trailing_bytes(source))
+    source = with_annotations(source if events else without_annotations(source))
+    row = FORMATS[source.record.kind]
+    for text in row.caveats(source.record) if row.caveats else ():
+        source.note(text)
+    return row.layout.unfold(source, events) if row.layout and source.record.heading.original else source
+
+
+def _noting_trailing_bytes(source: Source) -> Source:
+    def items(start: int, stop: int | None) -> Items:
+        for item in source.items(start, stop):
+            if isinstance(item, Piece) and item.role == Role.SIGNAL_BYTES and not item.name:
+                source.note("the bytes that follow its samples are left out; an exact copy has them")
+            yield item
+
+    return replace(source, items=items)
+
+
+def runs_in(source: Source) -> list[Run] | None:
+    """When its stored frames were recorded, if that is not simply one after another. Not for a live source."""
+    layout = FORMATS[source.record.kind].layout
+    return layout.runs(source) if layout and source.record.heading.original else None
+
+
+def peeked(source: Source) -> tuple[Item | None, Source]:
+    """Its first item, with no sample decoded for it unless the source is live; and the source to go on with."""
+    if not source.live:
+        return next(source.extras(), None), source
+    items = source.items(0, None)
+    seen = list(itertools.islice(items, 1))
+
+    def again(start: int, stop: int | None) -> Items:
+        for item in itertools.chain(seen, items):
+            yield item
+            if isinstance(item, Block) and stop is not None and item.start + item.frames >= stop and source.is_feed:
+                source.note("annotations that a stream holds after --to are not waited for")
+                return
+
+    return next(iter(seen), None), replace(source, items=again)
+
+
+def rereadable(source: Source) -> Source:
+    """A live source is first read to its end, into a temporary file."""
+    if not source.live:
+        return source
+    spool, places, frames = tempfile.TemporaryFile(), [], 0  # noqa: SIM115
+    for item in source.items(0, None):
+        span = (item.start, frames := item.start + item.frames) if isinstance(item, Block) else None
+        places.append((spool.tell(), span))
+        pickle.dump(item, spool)
+
+    def items(start: int, stop: int | None) -> Items:
+        for offset, span in places:
+            if span is None or (start < span[1] and (stop is None or span[0] < stop)):
+                spool.seek(offset)
+                yield pickle.load(spool)
+
+    weakref.finalize(items, spool.close)
+    return replace(source, record=source.record.with_length(frames), items=items, live=False)

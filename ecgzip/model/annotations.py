@@ -1,0 +1,62 @@
+"""What is said about moments of a record: beat labels, comments and events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+COMMENT = '"'  # the symbol of an annotation that is only its text
+INSTANT = 1e-7  # s: times that differ by less are the same
+
+
+class Annotation(NamedTuple):
+    onset: float  # seconds from the record's first frame
+    text: str = ""
+    duration: float | None = None
+    channel: int | None = None  # of the record; None if it is about all of them
+    symbol: str = COMMENT
+    # As an annotation file has them:
+    code: int | None = None
+    subtype: int = 0
+    number: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Annotations:
+    """Some or all of one annotator's."""
+
+    annotator: str = ""  # "atr"; empty for the events that a record holds among its samples
+    entries: Sequence[Annotation] = ()
+    # Of those that came as a file:
+    names_channels: bool = True  # False if it has all on its first signal, as a file does that means none in particular
+    segment: int | None = None  # if it belongs to one segment, and not to the record
+    rate: float | None = None  # of its clock, if it states one
+    definitions: tuple[str, ...] = ()  # the lines that lead it
+    original: bytes | None = None  # the file itself, for as long as it still says the same
+
+    def with_entries(self, entries: Iterable[Annotation]) -> "Annotations":
+        entries = list(entries)
+        return replace(self, entries=entries, original=self.original if entries == list(self.entries) else None)
+
+    def of_channels(self, numbers: Sequence[int], count: int) -> "Annotations":
+        """For a choice among `count` channels. Those about another of them are left out."""
+        places = {number: place for place, number in enumerate(numbers)}
+        if not self.names_channels:
+            places = dict.fromkeys(range(count), 0) | places
+        return self.with_entries(
+            entry if entry.channel is None or entry.channel >= count else entry._replace(channel=places[entry.channel])
+            for entry in self.entries
+            if entry.channel is None or entry.channel >= count or entry.channel in places
+        )
+
+    def between(self, start: float, stop: float | None) -> "Annotations":
+        """Timed from `start`. One that lasts into the span from before it is cut to begin with it."""
+        kept = []
+        for entry in self.entries:
+            onset, end = entry.onset - start, entry.onset - start + (entry.duration or 0)
+            if stop is not None and entry.onset > stop - INSTANT:
+                continue
+            if onset > -INSTANT or not start:
+                kept.append(entry._replace(onset=0.0 if abs(onset) < INSTANT else onset))
+            elif end > INSTANT:
+                kept.append(entry._replace(onset=0.0, duration=end))
+        return self.with_entries(kept)

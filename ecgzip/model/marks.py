@@ -1,0 +1,108 @@
+"""The marks by which a record says that its samples are not the original ones.
+
+A mark is a comment that begins with `ecgzip:`, one for each step in order, so that any format with comments carries it.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecgzip.errors import UsageError
+from ecgzip.model.heading import Heading
+from ecgzip.model.promise import Promise
+from ecgzip.model.record import Record
+from ecgzip.model.units import Amount
+
+PREFIX = "ecgzip: "
+LOSSY = PREFIX + "lossy"
+
+# A table's comment line has no commas, so these must match without them.
+_MAX_ERROR = re.compile(r"max error ([^\s,]+)")
+_AVERAGES = re.compile(r",? (RMS error [^\s,]+( ADC units)?|PRDN [^\s,]+)")
+_RATIO = re.compile(r",? ratio [^\s,]+")
+_TOTAL = re.compile(r",? [^\s,]+( ADC units)? in all")
+_METHOD = re.compile(rf"^({LOSSY}(?: again)?),? (?!again|max |no |after )[a-z][^\s]*?(?=,? )")
+_STEPS = re.compile(r"(\d{1,6}) steps")
+
+
+def is_mark(comment: str) -> bool:
+    return comment.startswith(PREFIX)
+
+
+def marks_of(heading: Heading) -> list[str]:
+    return list(filter(is_mark, heading.comments))
+
+
+def lossy_steps(heading: Heading) -> list[str]:
+    return [comment for comment in heading.comments if comment.startswith(LOSSY)]
+
+
+def step_count(marks: Sequence[str]) -> int:
+    """A mark that was shortened stands for several."""
+    return sum(int(match[1]) if (match := _STEPS.search(mark)) else 1 for mark in marks if mark.startswith(LOSSY))
+
+
+def marked(record: Record, promise: Promise) -> Record:
+    """The record as it comes out of a file with this promise. If no signal was open to change, there is no new mark."""
+    if not promise.remark():
+        return record
+    earlier = lossy_steps(record.heading)
+    changes = (promise.changes(signal, n) for n in range(len(record.channels)) for signal in record.versions(n))
+    if not any(changes):
+        return record
+    mark = promise.remark()
+    if earlier:  # its bound is against what it was given, not against the original
+        mark = mark.replace(LOSSY, LOSSY + " again", 1)
+        mark += f", {total} in all" if (total := _total_error([*earlier, mark])) else ""
+    record = record.with_signals(
+        lambda signal, n: replace(signal, spared=(signal.spared or not earlier) and not promise.changes(signal, n))
+    )
+    return record.with_headings(lambda heading: heading.with_comment(mark))
+
+
+def unmarked_if_spared(record: Record) -> Record:
+    """For a choice of channels that has left only those that no step changed."""
+    if not all(signal.spared for segment in record.filled_segments for signal in segment.signals):
+        return record
+
+    def unmarked(heading: Heading) -> Heading:
+        return replace(heading, comments=tuple(own for own in heading.comments if not own.startswith(LOSSY)))
+
+    return record.with_headings(unmarked).with_signals(lambda signal, _: replace(signal, spared=False))
+
+
+def for_excerpt(heading: Heading) -> Heading:
+    """A maximum error holds for any stretch. An average held only for whole blocks, so it is no longer claimed."""
+
+    def weakened(mark: str) -> str:
+        shorter, averages = _AVERAGES.subn("", _RATIO.sub("", mark))
+        return shorter + ", no error bound for this excerpt" if averages and not _MAX_ERROR.search(mark) else shorter
+
+    return replace(heading, comments=tuple(weakened(c) if c.startswith(LOSSY) else c for c in heading.comments))
+
+
+def shortenings(marks: Sequence[str]) -> list[list[str]]:
+    """The marks, and then versions that say less and less of the same, for where there is little room."""
+    without_totals = [_TOTAL.sub("", mark) for mark in marks]
+    versions = [list(marks), without_totals, [_METHOD.sub(r"\1", mark) for mark in without_totals]]
+    if not (steps := step_count(marks)):
+        return [*versions, [marks[0].partition(",")[0].partition(";")[0]], [PREFIX + "salvaged"]]
+    head = LOSSY + (f", {steps} steps" if steps > 1 else "")
+    total = _total_error(marks)
+    return [*versions, *([[f"{head}, max error {total}"]] if total else []), [head]]
+
+
+def _total_error(marks: Sequence[str]) -> str:
+    """The sum of the steps' maximum errors, if each has one, and they are all voltages or all ADC units."""
+    amounts = []
+    for mark in marks:
+        if not (match := _MAX_ERROR.search(mark)) or "band-pass" in mark:
+            return ""
+        try:
+            amounts.append(Amount.parse(match[1]))
+        except UsageError:
+            return ""
+    if len({bool(amount.units) for amount in amounts}) != 1:
+        return ""
+    total = sum(amount.in_adc_units(1, "uV") or 0 for amount in amounts)
+    return f"{total:.12g}" + ("uV" if amounts[0].units else " ADC units")

@@ -1,0 +1,140 @@
+"""Some of a record's channels and times, as a record of their own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecgzip.errors import UsageError
+from ecgzip.model import marks, views
+from ecgzip.model.annotations import Annotations
+from ecgzip.model.frames import part_of
+from ecgzip.model.record import GAP, Block, Items, Record, Segment, Source
+from ecgzip.model.units import clock_text
+
+
+def channel_numbers(source: Source, wanted: str | Sequence[int | str]) -> list[int]:
+    """Channels by number or by name, from a list or from `0,V5`."""
+    names = [signal.name for signal in source.record.channels]
+    numbers = []
+    for word in [word.strip() for word in wanted.split(",")] if isinstance(wanted, str) else wanted:
+        text = str(word)
+        if text.isdecimal() and int(text) < len(names):
+            found = [int(text)]
+        else:
+            found = [number for number, name in enumerate(names) if name == text]
+            found = found or [number for number, name in enumerate(names) if name.lower() == text.lower()]
+        if len(found) != 1:
+            cause = "more than one channel is named" if found else "it has no channel"
+            listed = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
+            raise UsageError(f"{source.label}: {cause} '{word}'; choose from {listed or 'none'}")
+        numbers += found
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise UsageError(f"{source.label}: name at least one channel, and none twice")
+    return numbers
+
+
+def frame_span(source: Source, start: float | None, stop: float | None) -> tuple[int, int | None]:
+    """The frames that cover a span in seconds; None for "to the end"."""
+    record = source.record
+    first = math.floor(_frame_at(record, start or 0) + 1e-6)
+    end = None if stop is None else math.ceil(_frame_at(record, stop) - 1e-6)
+    if stop is not None and stop <= (start or 0):
+        raise UsageError(f"{source.label}: --to must be later than --from")
+    end = None if end is None else max(end, first + 1)
+    if record.frames is not None:
+        if first and first >= record.frames:
+            raise UsageError(f"{source.label}: --from is past its end at {clock_text(record.frames / record.rate)}")
+        end = None if end is None or end >= record.frames else end
+    return first, end
+
+
+def _frame_at(record: Record, seconds: float) -> float:
+    """With its fraction. Near a gap, that depends on how the segments beside it are shifted."""
+    frame = seconds * record.rate
+    near = record.segment_at(math.floor(frame))
+    for index in range(max(0, near - 1), min(near + 2, len(record.segments))):
+        segment, first = record.segments[index], record.starts[index]
+        if segment.shift and first <= (own := frame - segment.shift * record.rate) < first + (segment.frames or 0):
+            return own
+    return frame
+
+
+def only_channels(source: Source, numbers: Sequence[int]) -> Source:
+    """Of a source that is not exact."""
+    record = source.record
+    picks, segments = [], []
+    for index, segment in enumerate(record.segments):
+        own = record.channel_numbers(index)
+        picks.append([own.index(number) for number in numbers if number in own])
+        kept = replace(segment, signals=tuple(segment.signals[position] for position in picks[-1]))
+        segments.append(kept if kept.signals else Segment(name=GAP, frames=segment.frames))
+
+    def items(start: int, stop: int | None) -> Items:
+        for item in source.items(start, stop):
+            if isinstance(item, Block):
+                if pick := picks[record.segment_at(item.start)]:
+                    yield item._replace(channels=[item.channels[position] for position in pick])
+            elif isinstance(item, Annotations):
+                yield chosen(item)
+            else:
+                yield item
+
+    def chosen(annotations: Annotations) -> Annotations:
+        kept = annotations.of_channels(numbers, len(record.channels))
+        if len(kept.entries) < len(annotations.entries):
+            source.note("annotations about the channels that are left out are left out with them")
+        if annotations.segment is None:
+            return kept
+        # A segment's file counts that segment's signals, which have moved.
+        return replace(kept, original=None, segment=annotations.segment if picks[annotations.segment] else None)
+
+    return replace(source, record=marks.unmarked_if_spared(replace(record, segments=tuple(segments))), items=items)
+
+
+def only_frames(source: Source, first: int, end: int | None) -> Source:
+    """Frames first to end, with the start time and the annotations moved to match."""
+    source = views.deskewed(views.inexact(source))
+    record = source.record
+    spans = list(record.spans(first, end))
+    # The excerpt's first samples set its clock, so they lie on its grid.
+    shift = next((record.segments[index].shift for index, _, _ in spans if record.segments[index].signals), 0.0)
+    begins = first / record.rate + shift
+    segments, places = [], {}
+    if record.frames is None:
+        segments.append(record.segments[0])
+    elif record.has_layout:
+        segments.append(replace(record.segments[0], heading=record.segments[0].heading.later(begins)))
+    for index, low, high in spans:
+        segment, places[index] = record.segments[index], len(segments)
+        heading = segment.heading.later((low - record.starts[index]) / record.rate)
+        own_shift = segment.shift - shift if segment.signals else 0.0
+        segments.append(replace(segment, frames=high - low, heading=heading, shift=own_shift))
+    if not any(segment.signals for segment in segments) and record.segmented:  # only a gap, which needs a layout
+        segments.insert(0, Segment(name=f"{record.name}_layout", frames=0, signals=record.listed_channels))
+        places = {index: place + 1 for index, place in places.items()}
+
+    def items(start: int, stop: int | None) -> Items:
+        low = first + start
+        high = min((own for own in (end, None if stop is None else first + stop) if own is not None), default=None)
+        reached = record.frames is not None or not first or high == low
+        for item in source.items(low, high):
+            if isinstance(item, Block):
+                if block := _within(item, low, high):
+                    reached = True
+                    yield block._replace(start=block.start - first)
+            elif not isinstance(item, Annotations):
+                yield item
+            elif item.segment is None or item.segment in places:
+                kept = item.between(begins, None if end is None else end / record.rate + shift)
+                yield kept if item.segment is None else replace(kept, segment=places[item.segment])
+        if not reached:
+            raise UsageError(f"{source.label}: --from is past its end")
+
+    excerpt = replace(record, segments=tuple(segments), heading=record.heading.later(begins))
+    return replace(source, record=excerpt.with_headings(marks.for_excerpt), items=items)
+
+
+def _within(block: Block, low: int, high: int | None) -> Block | None:
+    first, end = max(low, block.start), block.start + block.frames
+    end = end if high is None else min(end, high)
+    return part_of(block, first, end) if first < end else None
