@@ -1,6 +1,6 @@
 """The reference decoder of .ecgz: slow, plain, and one module for each page of the specification."""
 
-from .container import Block, Decoded, Piece, decode
+from .container import Block, Decoded, Event, Piece, decode
 from .description import Heading, Promise, Record, Segment, Signal
 from .notation import Damaged, Newer
 from .restoring import restore
@@ -9,6 +9,7 @@ __all__ = [
     "Block",
     "Damaged",
     "Decoded",
+    "Event",
     "Heading",
     "Newer",
     "Piece",

@@ -8,9 +8,10 @@ from zlib import crc32
 from .deflate import inflate
 from .description import MOST_FRAMES, Promise, Record, channel_count, is_safe, read_description
 from .notation import INVALID, Damaged, Fields, Newer, clamp, require, shortest_varint, valid, within
-from .payloads import beat, packed, predictive, spline, vertices
+from .payloads import beat, packed, predictive, repeats, spline, vertices
+from .values import as_integer, as_list, as_number, as_string, parse
 
-ANNOTATION_FILE, SIGNAL_BYTES, FLAC_FILE, EDF_ANNOTATIONS = range(4)  # the roles of pieces
+ANNOTATION_FILE, SIGNAL_BYTES, FLAC_FILE, EDF_ANNOTATIONS, EVENTS, FILE_BESIDE_EDF = range(6)  # the roles of pieces
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,20 @@ class Piece:
 
 
 @dataclass(frozen=True)
+class Event:
+    onset: float
+    duration: float | None
+    channel: int | None  # the record need not have it
+    text: str
+
+
+@dataclass(frozen=True)
 class Decoded:
     record: Record
     promise: Promise
     blocks: list[Block]
     pieces: list[Piece]
+    events: list[Event]  # those in the pieces of role 4
 
 
 def decode(data: bytes) -> Decoded:
@@ -85,7 +95,7 @@ def decode(data: bytes) -> Decoded:
             index_offset = offset
         else:
             check_end(Fields(body), record, end, index_offset, content_hash.digest())
-    return Decoded(record, promise, blocks, pieces)
+    return Decoded(record, promise, blocks, pieces, read_events(pieces))
 
 
 def read_signature(file: Fields) -> None:
@@ -184,14 +194,22 @@ def listed_channels(body: Fields, channels: int) -> Iterator[int]:
 def read_part(body: Fields, start: int, frames: int, per_frame: list[int]) -> list[list[int]]:
     """The samples of one part. `per_frame` is that of each channel not yet covered."""
     payload = body.varint()
-    if not 1 <= payload <= 7:
+    if not 1 <= payload <= 8:
         raise Newer(f"payload {payload}")
-    channels = within(body.varint(), 1, min(1 if payload <= 4 else 32, len(per_frame)))
+    channels = within(body.varint(), 1, min(32 if payload in (5, 6, 7) else 1, len(per_frame)))
     require(len(set(per_frame[:channels])) == 1, "a part's channels differ in per_frame")
     parameters, data = body.sized(), body.sized()
-    n = frames * per_frame[0]
+    return decode_payload(payload, parameters, data, frames * per_frame[0], channels, start * per_frame[0])
+
+
+def decode_payload(payload: int, parameters: bytes, data: bytes, n: int, channels: int, first: int) -> list[list[int]]:
+    """The n samples of each channel, of which the first has the number `first`."""
+
+    def literals(payload: int, parameters: bytes, count: int) -> list[int]:
+        return decode_payload(payload, parameters, data, count, 1, first)[0]
+
     if payload == 1:
-        return [vertices.decode_fixed(parameters, data, n, start * per_frame[0])]
+        return [vertices.decode_fixed(parameters, data, n, first)]
     if payload == 2:
         return [vertices.decode_entropy(parameters, data, n)]
     if payload in (3, 4):
@@ -200,13 +218,15 @@ def read_part(body: Fields, start: int, frames: int, per_frame: list[int]) -> li
         return predictive.decode(parameters, data, n, channels)
     if payload == 6:
         return beat.decode(parameters, data, n, channels)
-    return packed.decode(parameters, data, n, channels)
+    if payload == 7:
+        return packed.decode(parameters, data, n, channels)
+    return [repeats.decode(parameters, literals, n)]
 
 
 def read_piece(body: Fields) -> tuple[Piece, bytes]:
     """A stored piece and its digest."""
     role = body.varint()
-    if role > 3:
+    if role > 5:
         raise Newer(f"piece role {role}")
     name, offset, last = body.sized(), within(body.varint(), 0, 2**48 - 1), within(body.varint(), 0, 1)
     method = body.varint()
@@ -227,7 +247,13 @@ def read_piece(body: Fields) -> tuple[Piece, bytes]:
 
 
 def belongs(piece: Piece, record: Record) -> bool:
+    if piece.role == EVENTS:
+        return not record.exact and piece.name == ""
+    stem, _, extension = piece.name.rpartition(".")
+    is_plain = is_safe(piece.name) and "/" not in piece.name
     if record.kind == "edf":
+        if piece.role == FILE_BESIDE_EDF:
+            return is_plain and stem == record.name + record.suffix
         return piece.role in (SIGNAL_BYTES, EDF_ANNOTATIONS) and piece.name == ""
     if record.kind != "wfdb":
         return False
@@ -237,15 +263,34 @@ def belongs(piece: Piece, record: Record) -> bool:
         return is_flac
     if piece.role == SIGNAL_BYTES:
         return not is_flac and any(signal.format != 0 for signal in signals)
-    stem, _, extension = piece.name.rpartition(".")
     return (
         piece.role == ANNOTATION_FILE
-        and is_safe(piece.name)
-        and "/" not in piece.name
+        and is_plain
         and not signals
         and stem in [record.name] + [segment.name for segment in record.segments if segment.name]
         and extension.lower() != "hea"
     )
+
+
+def read_events(pieces: list[Piece]) -> list[Event]:
+    contents = [piece.content for piece in pieces if piece.role == EVENTS]
+    if not contents:
+        return []
+    return [read_event(as_list(value)) for value in as_list(parse(b"".join(contents), "the list of events"))]
+
+
+def read_event(values: list[object]) -> Event:
+    require(len(values) == 4, "an event does not have four values")
+    onset, duration, channel, text = values
+    event = Event(
+        onset=as_number(onset),
+        duration=None if duration is None else as_number(duration),
+        channel=None if channel is None else as_integer(channel),
+        text=as_string(text),
+    )
+    require(abs(event.onset) <= 1e15 and 0 <= (event.duration or 0) <= 1e15, "an event's time is out of range")
+    require((event.channel or 0) >= 0, "an event's channel is negative")
+    return event
 
 
 def check_summary(body: Fields, record: Record) -> None:

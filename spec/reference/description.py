@@ -12,6 +12,7 @@ from .values import Object, as_integer, as_number, as_string, parse
 MOST_FRAMES = 2**48 - 1
 FLAC_FORMATS = (508, 516, 524)
 FORMATS = (0, 8, 16, 24, 32, 61, 80, 160, 212, 310, 311, *FLAC_FORMATS)
+NEEDS = ("gaps", "zone", "lenient-header", "split", "unfiltered")
 BOUND = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?([num]?V)?"
 
 
@@ -20,6 +21,7 @@ class Heading:
     comments: list[str]
     time: float | None
     date: str
+    zone: int | None
     counter_rate: float
     counter_base: float
     original: bytes
@@ -42,6 +44,9 @@ class Signal:
     offset: int
     initial: int
     counts: bool
+    transducer: str
+    prefiltering: str
+    spared: bool
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Segment:
     frames: int | None
     signals: list[Signal]
     heading: Heading
+    shift: float
 
 
 @dataclass(frozen=True)
@@ -81,20 +87,25 @@ class Promise:
     rms: str
     prd: float | None
     ratio: float | None
-    channels: list[int] | None  # None for all
+    channels: list[int]  # empty for all
     input_channels: int
     start: int
     stop: int | None
-    bandpass: list[float] | None
+    split: int
+    kept: list[int]
+    bandpass: list[float]
 
 
 def read_description(body: bytes) -> tuple[Record, Promise]:
-    top = parse(inflate(body, 2**25, DICTIONARY))
+    top = Object(parse(inflate(body, 2**25, DICTIONARY), "the description"))
+    for value in top.items("needs", []):
+        if as_string(value) not in NEEDS:
+            raise Newer(f"need {value!r}")
     return read_record(top.child("record")), read_promise(top.child("promise"))
 
 
 def read_record(keys: Object) -> Record:
-    kind = keys.string("kind", "wfdb")
+    kind = keys.string("kind", "wfdb").removeprefix("+")
     if kind not in ("wfdb", "edf", "csv", "raw"):
         raise Newer(f"record kind {kind!r}")
     segments, signals = [], 0
@@ -113,8 +124,11 @@ def read_record(keys: Object) -> Record:
         exact=keys.boolean("exact", False),
     )
     require(1e-9 <= record.rate <= 1e9, "the rate is out of range")
+    require(all(abs(s.shift) <= 2 / record.rate for s in segments), "a segment is shifted by more than two frames")
     if record.segmented:
-        require(kind == "wfdb" and len(segments) >= 1, "a segmented record is WFDB and has segments")
+        require(len(segments) >= 1, "a segmented record has no segments")
+        if kind != "wfdb":
+            require(not record.exact and not record.heading.original, f"a segmented {kind} record has an original")
         require(all(s.name and s.frames is not None for s in segments), "a segment lacks its name or length")
     else:
         require(len(segments) == 1, "a record that is not segmented has one segment")
@@ -131,6 +145,7 @@ def read_segment(keys: Object) -> Segment:
         frames=None if keys.is_null("frames") else within(keys.integer("frames"), 0, MOST_FRAMES),
         signals=read_signals(keys.child("signals", {"count": 0})),
         heading=read_heading(keys.child("heading", {})),
+        shift=keys.number("shift", 0),
     )
     require(segment.name != "~" or not segment.signals, "a gap has signals")
     require(sum(signal.per_frame for signal in segment.signals) <= 2**22, "a frame has too many samples")
@@ -165,6 +180,9 @@ def read_signal(keys: Object) -> Signal:
         offset=within(keys.integer("offset", 0), 0, 2**48 - 1),
         initial=within(keys.integer("initial", 0), -(2**32), 2**32),
         counts=keys.boolean("counts", False),
+        transducer=keys.string("transducer", ""),
+        prefiltering=keys.string("prefiltering", ""),
+        spared=keys.boolean("spared", False),
     )
     require(signal.gain == 0 or abs(signal.gain) > 1e-100, "a gain is too small")
     require(-(2**31) < signal.low <= signal.high < 2**31, "a declared range is not one of valid samples")
@@ -200,6 +218,7 @@ def read_heading(keys: Object) -> Heading:
         comments=[as_string(value) for value in keys.items("comments", [])],
         time=None if keys.is_null("time") else keys.number("time"),
         date=keys.string("date", ""),
+        zone=None if keys.is_null("zone") else within(keys.integer("zone"), -86399, 86399),
         counter_rate=keys.number("counter_rate", 0),
         counter_base=keys.number("counter_base", 0),
         original=keys.octets("original"),
@@ -217,17 +236,19 @@ def read_promise(keys: Object) -> Promise:
         rms=keys.string("rms", ""),
         prd=None if keys.is_null("prd") else keys.number("prd"),
         ratio=None if keys.is_null("ratio") else keys.number("ratio"),
-        channels=[as_integer(value) for value in keys.items("channels")] if "channels" in keys.values else None,
+        channels=[as_integer(value) for value in keys.items("channels", [])],
         input_channels=keys.integer("input_channels", 0),
         start=keys.integer("start", 0),
         stop=None if keys.is_null("stop") else keys.integer("stop"),
-        bandpass=[as_number(value) for value in keys.items("bandpass")] if "bandpass" in keys.values else None,
+        split=within(keys.integer("split", 1), 1, 2**22),
+        kept=[as_integer(value) for value in keys.items("kept", [])],
+        bandpass=[as_number(value) for value in keys.items("bandpass", [])],
     )
     numbers = [promise.prd, promise.ratio, promise.input_channels, promise.start, promise.stop]
-    require(all(x is None or x >= 0 for x in [*numbers, *(promise.channels or [])]), "a promise is negative")
+    require(all(x is None or x >= 0 for x in [*numbers, *promise.channels, *promise.kept]), "a promise is negative")
     for bound in (promise.max_error, promise.rms):
         require(bound == "" or re.fullmatch(BOUND, bound) is not None, "an error bound is not a decimal number")
-    if (corners := promise.bandpass) is not None:
+    if corners := promise.bandpass:
         require(len(corners) == 2 and 0.01 <= corners[0] < corners[1], "the band-pass corners are out of range")
     return promise
 

@@ -2,7 +2,7 @@
 
 from itertools import groupby, pairwise
 
-from .container import ANNOTATION_FILE, EDF_ANNOTATIONS, FLAC_FILE, SIGNAL_BYTES, Decoded
+from .container import ANNOTATION_FILE, EDF_ANNOTATIONS, FILE_BESIDE_EDF, FLAC_FILE, SIGNAL_BYTES, Decoded
 from .description import Signal
 from .notation import INVALID, Damaged, Fields, require, s32, within
 
@@ -19,7 +19,7 @@ def restore(decoded: Decoded) -> dict[str, bytes]:
     if record.kind == "wfdb":
         return wfdb_files(decoded)
     if record.kind == "edf":
-        return {record.name + record.suffix: edf_file(decoded)}
+        return {record.name + record.suffix: edf_file(decoded), **annotation_files(decoded, FILE_BESIDE_EDF)}
     raise Damaged(f"a {record.kind} record cannot be exact")
 
 
@@ -42,6 +42,17 @@ def overlay(decoded: Decoded, role: int, name: str, under: bytes = b"") -> bytes
             file += bytes(max(0, piece.offset - len(file)))
             file[piece.offset : piece.offset + len(piece.content)] = piece.content
     return bytes(file)
+
+
+def annotation_files(decoded: Decoded, role: int) -> dict[str, bytes]:
+    """The files that the pieces of role 0 or 5 make, by name."""
+    ends: dict[str, int] = {}
+    for piece in sorted(decoded.pieces, key=lambda piece: piece.offset):
+        if piece.role == role:
+            end = ends.get(piece.name, 0)
+            require(piece.offset <= end, f"the pieces of {piece.name!r} leave a hole")
+            ends[piece.name] = max(end, piece.offset + len(piece.content))
+    return {name: overlay(decoded, role, name) for name in ends}
 
 
 def raw_file(decoded: Decoded) -> bytes:
@@ -75,8 +86,8 @@ def wfdb_files(decoded: Decoded) -> dict[str, bytes]:
                 write(name, overlay(decoded, FLAC_FILE, name))
             else:
                 write(name, overlay(decoded, SIGNAL_BYTES, name, bytes(first.offset) + pack(signals, first.format)))
-    for name in dict.fromkeys(piece.name for piece in decoded.pieces if piece.role == ANNOTATION_FILE):
-        write(name, overlay(decoded, ANNOTATION_FILE, name))
+    for name, content in annotation_files(decoded, ANNOTATION_FILE).items():
+        write(name, content)
     return files
 
 
@@ -129,7 +140,7 @@ def pack_group(group: list[int], format: int) -> bytes:
 
 def edf_file(decoded: Decoded) -> bytes:
     header = decoded.record.heading.original
-    size = 3 if header[:1] == b"\xff" else 2
+    size = 3 if is_bdf(header) else 2
     N = ascii_number(header, 252, 4)
     stream = Fields(b"".join(piece.content for piece in decoded.pieces if piece.role == EDF_ANNOTATIONS))
     signals = [
@@ -137,12 +148,13 @@ def edf_file(decoded: Decoded) -> bytes:
         for _, samples in signal_samples(decoded, 0)
     ]
 
-    labels = [header[256 + 16 * k : 256 + 16 * (k + 1)].strip(b" ") for k in range(N)]
+    counts = [ascii_number(header, 256 + 216 * N + 8 * k, 8) for k in range(N)]
+    labels = [header[256 + 16 * k : 256 + 16 * (k + 1)].strip(b" ") for k in range(N) if counts[k]]
+    counts = [count for count in counts if count]
     annotates = [label in (b"EDF Annotations", b"BDF Annotations") for label in labels]
     require(annotates.count(False) == len(signals), "the EDF header and the description differ in their signals")
     in_order = iter(signals)
     sources = [stream if annotation else next(in_order) for annotation in annotates]
-    counts = [ascii_number(header, 256 + 216 * N + 8 * k, 8) for k in range(N)]
 
     file = bytearray(header)
     while any(source.left() for source in [stream, *signals]):
@@ -152,7 +164,13 @@ def edf_file(decoded: Decoded) -> bytes:
     return bytes(file) + overlay(decoded, SIGNAL_BYTES, "")
 
 
+def is_bdf(header: bytes) -> bool:
+    if header[:8].strip(b" \0") == b"0":
+        return False
+    return header.startswith(b"\xff") or header.startswith((b"24BIT", b"BDF+"), 192)
+
+
 def ascii_number(header: bytes, at: int, length: int) -> int:
-    digits = header[at : at + length].strip(b" ").removeprefix(b"+")
+    digits = header[at : at + length].lstrip(b" \0").partition(b"\0")[0].rstrip(b" ").removeprefix(b"+")
     require(at + length <= len(header) and digits.isdigit(), f"the EDF header has no number at {at}")
     return int(digits)

@@ -24,6 +24,12 @@ def as_string(value: object) -> str:
     return value
 
 
+def as_list(value: object) -> list[object]:
+    if not isinstance(value, list):
+        raise Damaged("a value is not a list")
+    return value
+
+
 class Object:
     """A JSON object, read by type. A key that is asked for without a default must be present."""
 
@@ -71,7 +77,7 @@ class Object:
         return Object(self.get(key, default))
 
 
-def parse(text: bytes) -> Object:
+def parse(text: bytes, what: str) -> object:
     def whole(digits: str) -> int | float:
         # Python's int() refuses very long numbers, which an ignored key may hold.
         return int(digits) if len(digits) < 20 else float(digits)
@@ -80,6 +86,6 @@ def parse(text: bytes) -> Object:
         raise Damaged(f"{name} is not JSON")
 
     try:
-        return Object(json.loads(text.decode("utf-8"), parse_int=whole, parse_constant=constant))
+        return json.loads(text.decode("utf-8"), parse_int=whole, parse_constant=constant)
     except (ValueError, RecursionError) as error:
-        raise Damaged(f"the description is not UTF-8 JSON: {error}") from None
+        raise Damaged(f"{what} is not UTF-8 JSON: {error}") from None
