@@ -104,11 +104,9 @@ def test_a_feed_whose_output_cannot_be_put_in_place_is_kept_beside_it():
 
 def test_a_named_pipe_is_a_feed_too():
     os.mkfifo("bed.raw")
-    with subprocess.Popen(
-        [*COMMAND, "encode", "bed.raw", *RAW[2:], "-o", "x.ecgz"], stderr=PIPE, stdout=PIPE
-    ) as process:
-        with Path("bed.raw").open("wb", buffering=0) as pipe:
-            pipe.write(DATA)
-            process.terminate()
-            assert process.wait(60) == 143
+    command = [*COMMAND, "encode", "bed.raw", *RAW[2:], "-o", "x.ecgz"]
+    with subprocess.Popen(command, stderr=PIPE, stdout=PIPE) as process, Path("bed.raw").open("wb", 0) as pipe:
+        pipe.write(DATA)
+        process.terminate()
+        assert process.wait(60) == 143
     assert np.array_equal(ecgzip.decompress("x.ecgz").samples, TABLE)
