@@ -27,6 +27,7 @@ VALUES = [0, -1, 1, 2, 8, 212, 516, 4097, 2**31, 2**53, 1e-9, 1e99, "", "~", "..
 VALUES += [True, False, None, [], {}, [1, 2], "\x1b[2J"]
 KEYS = ["exact", "segmented", "kind", "per_frame", "skew", "offset", "format", "time", "gain", "baseline", "suffix"]
 KEYS += ["frames", "rate", "low", "high", "file", "date", "counter_rate", "original", "start", "channels", "rms"]
+KEYS += ["zone", "shift", "split", "kept", "needs", "spared", "comments", "prefiltering"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgzip.EcgzipWarning", "error::RuntimeWarning")
 
@@ -77,7 +78,7 @@ def test_payloads(path, rng):
         if field == "frames":
             block.frames = rng.choice([1, 2, 9, block.frames - 1, block.frames + 1, 2 * block.frames]) or 1
         else:
-            new = rng.randint(1, 7) if field == "payload" else mutated(getattr(part, field), rng)
+            new = rng.randint(1, 8) if field == "payload" else mutated(getattr(part, field), rng)
             block.parts[number] = part._replace(**{field: new})
         with contextlib.suppress(ecgzip.DamagedError):
             assert all(len(samples) % block.frames == 0 for samples in decode_parts(block, record))
@@ -114,7 +115,7 @@ def test_descriptions(path, rng, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} <= {"out"}
 
 
-@pytest.mark.parametrize("name", ["all_formats", "skewed", "segmented", "flac", "edf"])
+@pytest.mark.parametrize("name", ["all_formats", "skewed", "segmented", "flac", "edf", "interrupted"])
 def test_headers(name, rng, tmp_path):
     """What is accepted comes back byte for byte."""
     (tmp_path / "in").mkdir()
