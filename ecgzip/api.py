@@ -24,7 +24,7 @@ from ecgzip.model.record import Signal
 from ecgzip.recording import Recording
 from ecgzip.system.outputs import Output, Taken, is_folder
 from ecgzip.system.stamps import Stamps
-from ecgzip.system.streams import is_interrupted, reported
+from ecgzip.system.streams import reported
 from ecgzip.system.threads import one_blas_thread
 
 __all__ = ["Archive", "Decoded", "Encoded", "Options", "Recording", "Signal"]
@@ -77,7 +77,7 @@ def encode_listed(
         output = source.paths[0].parent
     if isinstance(output, str | os.PathLike) and is_folder(output):
         output = Path(output) / (source.record.name + source.record.suffix + SUFFIX)
-    receiver = Receiver(source, output, lambda: is_interrupted(record))
+    receiver = Receiver(record, source, output)
     ready, promise = prepare(receiver.source, plan, options)
     with reported(source.label):
         origin = origin_of(source, plan, promise, options) if named else NO_ORIGIN

@@ -99,7 +99,11 @@ def _annotations(path, owner, rate):
 def see_edf(path):
     with warnings.catch_warnings(action="ignore"):  # it warns of every year past 2084
         file = (edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf)(path)
-        start = None if "Startdate X" in file.local_recording_identification else file.startdatetime
+        start = (
+            None
+            if "Startdate X" in file.local_recording_identification
+            else datetime.datetime.combine(file.startdate, file.starttime)
+        )
     # edfio does not give the data records' times, which are the first text of each.
     onsets = np.arange(file.num_data_records) * file.data_record_duration
     if file.reserved[3:4] == "+":

@@ -49,7 +49,9 @@ def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promi
         among = 0 if FORMATS[record.kind].states_channels else len(record.channels)
         promise = replace(promise, channels=tuple(numbers), input_channels=among)
     chosen = _of_channels(source, promise)
-    if not plan.start and plan.stop is None:
+    # A filter must start anew after a gap, so it needs the time axis as a span does.
+    needs_axis = bool(promise.bandpass) and interpreting.hides_gaps(record)
+    if not plan.start and plan.stop is None and not needs_axis:
         return _finished(source, chosen, promise), promise
 
     timed = _timed(source, chosen)
@@ -59,7 +61,7 @@ def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promi
         if (span := selection.frame_span(finer, plan.start, plan.stop)) != (first * split, end and end * split):
             timed, (first, end), promise = finer, span, replace(promise, split=split)
     if not first and end is None:  # the span is all of it
-        if not source.live:
+        if not source.live and not (needs_axis and timed.record.segmented):
             return _finished(source, chosen, promise), promise
         end = timed.record.frames
     promise = replace(promise, start=first, stop=end)

@@ -11,7 +11,7 @@ from ecgzip.model.record import Block, Items, Source
 from ecgzip.system.outputs import Output, Taken, write_stream
 from ecgzip.system.staging import Journal, Staging
 from ecgzip.system.stamps import Stamps, changed
-from ecgzip.system.streams import CutShort, is_special, reported
+from ecgzip.system.streams import CutShort, is_interrupted, is_special, reported
 
 T = TypeVar("T")
 
@@ -31,10 +31,12 @@ def at_rest(source: Source, stamps: Stamps, has_same_bytes: Callable[[], bool]) 
 class Receiver:
     """Writes the output of one input. A feed's fault ends the feed, and is raised once its output is finished."""
 
-    def __init__(self, source: Source, output: Output, was_interrupted: Callable[[], bool]) -> None:
-        self._given, self._output, self._was_interrupted = source, output, was_interrupted
+    def __init__(self, given: object, source: Source, output: Output) -> None:
+        """`source` is what `given` was opened as. A stream that can seek is no feed, since it can be read again."""
+        self._input, self._given, self._output = given, source, output
+        self._is_feed = source.live and not getattr(given, "seekable", lambda: False)()
         self.path = Path(output) if isinstance(output, str | os.PathLike) and not is_special(Path(output)) else None
-        self.source = replace(source, items=self._items) if source.live else source
+        self.source = replace(source, items=self._items) if self._is_feed else source
         self._frames = 0
         self._fault: InputError | None = None
         self._journal: Journal | None = None
@@ -43,16 +45,16 @@ class Receiver:
         source, path = self._given, self.path
         if path is None:
             result = write_stream(self._output, write)
-        elif not source.live:
+        elif not self._is_feed:
             with Staging(path.parent, source.paths, force, taken.check if taken else None) as staging:
                 result = write(staging.open(path.name))
         else:
             result = self._write_journal(write, path, Journal(path.parent, source.paths, force))
-        if self._fault and not self._was_interrupted():
+        if self._fault and not is_interrupted(self._input):
             raise InputError(
                 f"{self._fault}; {path or 'the output'} holds the {self._frames:,} whole frames before that"
             )
-        if self._was_interrupted():
+        if is_interrupted(self._input):
             source.note(
                 f"interrupted; {path or 'the output'} is finished with the {self._frames:,} whole frames received"
             )
@@ -68,8 +70,7 @@ class Receiver:
         except EcgzipError as error:
             if not (kept := journal.kept):
                 raise
-            cause = InputError if isinstance(error, CutShort) else type(error)
-            raise cause(f"{error}; what was received is in {kept}, which decode --salvage reads") from error
+            raise type(error)(f"{error}; what was received is in {kept}, which decode --salvage reads") from error
         return result
 
     def _items(self, start: int, stop: int | None) -> Items:
@@ -83,7 +84,7 @@ class Receiver:
         except InputError as error:
             # Whoever reads a stream that we write must see that it went wrong, so that one is not finished.
             if not self._frames or not (self.path or isinstance(error, CutShort)):
-                raise InputError(str(error)) from error
+                raise
             self._fault = error
-        if not self._frames and self._was_interrupted():
+        if not self._frames and is_interrupted(self._input):
             raise InputError(f"{self._given.label}: interrupted before its first whole frame, so nothing is written")

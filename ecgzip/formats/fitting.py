@@ -55,5 +55,8 @@ def _note_losses(source: Source, row: Format, is_own: bool) -> None:
     }
     if lost := [name for name, is_lost in facts.items() if is_lost]:
         source.note(f"{row.title} has no place for its {', or its '.join(lost)}")
+    if row.states_channels and not row.file_set and not is_own:
+        for signal in (signal for signal in record.channels if not signal.gain and not signal.counts):
+            source.note(f"{signal.name or 'a signal'} is not calibrated, so it is written as ADC values")
     if not holds.marks and (marks := marks_of(heading)):
         source.note(f"{row.title} cannot be marked, so nothing in the output says: {'; '.join(marks)}")

@@ -73,10 +73,16 @@ def _noting_trailing_bytes(source: Source) -> Source:
     return replace(source, items=items)
 
 
+def hides_gaps(record: Record) -> bool:
+    """Whether its stored frames may not have been recorded one after another."""
+    layout = FORMATS[record.kind].layout
+    return bool(layout and record.heading.original and layout.may_have_gaps(record))
+
+
 def runs_in(source: Source) -> list[Run] | None:
-    """When its stored frames were recorded, if that is not simply one after another. Not for a live source."""
+    """When such frames were recorded. Not for a live source."""
     layout = FORMATS[source.record.kind].layout
-    return layout.runs(source) if layout and source.record.heading.original else None
+    return layout.runs(source) if layout and hides_gaps(source.record) else None
 
 
 def peeked(source: Source) -> tuple[Item | None, Source]:

@@ -55,7 +55,8 @@ class Layout:
     """For a format whose header also says what lies among the samples, such as times and events."""
 
     with_channels: Lazy  # (header, channel numbers, label) -> the header for some channels
-    runs: Lazy  # (source) -> when its stored frames were recorded; None if one after another
+    may_have_gaps: Lazy  # (record)
+    runs: Lazy  # (a source that may) -> when its stored frames were recorded
     unfold: Lazy  # (source, whether events are wanted) -> the source on its time axis, with no need of the header
 
 
@@ -136,6 +137,7 @@ _ROWS = [
         describe=Lazy("edf.meaning:described"),
         layout=Layout(
             with_channels=Lazy("edf.header:with_channels"),
+            may_have_gaps=Lazy("edf.meaning:may_have_gaps"),
             runs=Lazy("edf.meaning:stored_runs"),
             unfold=Lazy("edf.meaning:unfolded"),
         ),

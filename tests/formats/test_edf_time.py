@@ -173,3 +173,11 @@ def test_an_edf_from_a_pipe_states_its_record_count_in_a_file(options):
     run("decode", "-", "-o", "y.edf", stdin=packed)
     assert Path("y.edf").read_bytes()[236:244] == b"10      "
     assert run("decode", "-", "--format", "edf", stdin=packed).stdout[236:244] == b"-1      "
+
+
+def test_a_filter_starts_anew_after_a_gap():
+    path = edf(signals=[{"samples": np.repeat([0, 1000], 1000)}], onsets=[*range(5), *range(60, 65)])
+    ecgzip.decode(data := ecgzip.compress(path, bandpass="1-30"), "y.edf")
+    (channel,) = see(Path("y.edf")).channels
+    assert np.abs(channel.values).max() < channel.steps[0] / 2  # the step across the gap does not ring
+    assert channel.times[1000] == 60 and ecgzip.open(data).check(path)

@@ -38,15 +38,18 @@ def described(record: Record) -> Record:
     return replace(record.with_signals(with_texts), heading=replace(heading, comments=(*heading.comments, *marks)))
 
 
-def stored_runs(source: Source) -> list[Run] | None:
-    header, frames = stored_header(source.record, source.label)
-    return _timeline(source, header, frames)[1] if _may_have_gaps(header) else None
+def may_have_gaps(record: Record) -> bool:
+    return stored_header(record, record.name)[0].is_discontinuous and bool(record.channels)
+
+
+def stored_runs(source: Source) -> list[Run]:
+    return _timeline(source, *stored_header(source.record, source.label))[1]
 
 
 def unfolded(source: Source, events: bool) -> Source:
     header, frames = stored_header(source.record, source.label)
     origin, runs = 0.0, None
-    if _may_have_gaps(header):
+    if may_have_gaps(source.record):
         source = interpreting.rereadable(source)
         origin, runs = _timeline(source, header, frames)
     elif header.annotation_sizes and header.signal_rows:
@@ -83,10 +86,6 @@ def unfolded(source: Source, events: bool) -> Source:
 
     source = replace(stored, record=replace(record, heading=record.heading.later(origin)), items=items)
     return on_timeline(source, runs) if runs else source
-
-
-def _may_have_gaps(header: EdfHeader) -> bool:
-    return header.is_discontinuous and bool(header.signal_rows)
 
 
 def _is_text(item: Item | None) -> bool:

@@ -51,9 +51,9 @@ def write_edf(source: Source, stream: IO[bytes]) -> None:
     begins = stream.tell() if record.frames is None and can_rewrite(stream) else None
     if interpreting.is_laid_out(record):
         header, frames = stored_header(record, source.label)
-        count = -1 if record.frames is None else record.frames // frames
         header = header.with_fields({"version": BDF_VERSION if header.format == 24 else b"0"})
-        header = header.with_fields({_COUNT: b"%d" % count} if header.signal_rows or count > 0 else {})
+        if record.frames is not None:
+            header = header.with_fields({_COUNT: b"%d" % (record.frames // frames)})
         stream.write(_marked(source, header).to_bytes())
         _write_as_stored(source, records := DataRecords(header, frames, source, stream), stream)
     else:

@@ -78,7 +78,7 @@ def _write(source: Source, written: Record, staging: Staging, exact: bool) -> No
                 overlays.append((item.name, item.offset, spool.write(item.data)))
             elif item.role == Role.ANNOTATION_FILE:
                 owner, _, annotator = item.name.rpartition(".")
-                for name in owners[owner]:
+                for name in owners.get(owner, [written.name]):
                     _write_piece(staging, item._replace(name=f"{name}.{annotator}"), source.label)
             elif item.role == Role.SIGNAL_FILE and exact:
                 _write_piece(staging, item, source.label)
