@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import edfio
 import numpy as np
@@ -28,11 +29,18 @@ class Channel:
     steps: np.ndarray  # the size of one ADC unit at each sample
 
 
+class Event(NamedTuple):
+    onset: float
+    text: str
+    channel: int | None
+    is_general: bool = False  # its file has all on signal 0, as one does that means none in particular
+
+
 @dataclass
 class Seen:
     channels: list[Channel]
     start: datetime.datetime | None = None
-    events: list[tuple[float, str, int | None]] = field(default_factory=list)  # onset, text and channel
+    events: list[Event] = field(default_factory=list)
     text: str = ""  # all that its header says in words
     seconds: float = 0.0
 
@@ -74,8 +82,9 @@ def see_wfdb(path):
                 pieces[label].append((times, own.e_p_signal[n], digital[n], 1 / abs(own.adc_gain[n]), own.units[n]))
                 facts.setdefault(label, (own.units[n], rate))
             if segment != path.stem:
-                for onset, text, number in _annotations(path, segment, top.fs):
-                    events.append((onset + first / top.fs, text, listed.sig_name.index(own.sig_name[number])))
+                for event in _annotations(path, segment, top.fs):
+                    about = listed.sig_name.index(own.sig_name[event.channel])
+                    events.append(event._replace(onset=event.onset + first / top.fs, channel=about))
         first += frames
     if any(pieces.values()):
         assert wfdb.rdrecord(name).sig_len == first
@@ -90,9 +99,8 @@ def _annotations(path, owner, rate):
             own = wfdb.rdann(str(path.with_name(owner)), annotator)
             for sample, symbol, note, number in zip(own.sample, own.symbol, own.aux_note, own.chan, strict=True):
                 text = note.encode("latin-1").decode()
-                found.append(
-                    (sample / (own.fs or rate), text if symbol == '"' else f"{symbol} {text}".strip(), int(number))
-                )
+                words = text if symbol == '"' else f"{symbol} {text}".strip()
+                found.append(Event(sample / (own.fs or rate), words, int(number), not own.chan.any()))
     return found
 
 
@@ -120,7 +128,7 @@ def see_edf(path):
     for onset, duration, words in file.annotations:
         text, _, about = words.partition("@@")
         events.append(
-            (
+            Event(
                 onset,
                 text + (f" duration: {duration:g}" if duration else ""),
                 labels.index(about) if about in labels else None,

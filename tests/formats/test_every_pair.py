@@ -89,6 +89,10 @@ REFUSALS = {
     "valid -32768": lambda case: case.target == "raw" and digital_beyond(case, -32767, HUGE),
     "no samples to write as EDF": lambda case: not any(case.inside(own.times).any() for own in case.channels),
     "a gap is too short": lambda case: case.target == "edf" and case.has_holes,
+    # 16 bits of steps above 0.3 mV end beyond seven digits and a sign, if a segment counts them in µV.
+    "EDF cannot state the scale": lambda case: (
+        case.target == "edf" and case.source == "wfdb" and any((own.steps > 0.3).any() for own in case.channels)
+    ),
 }
 
 
@@ -194,25 +198,24 @@ def check_channel(case, old, new, offset):
 
 def check_events(case, after, offset):
     wanted = []
-    for onset, text, number in case.before.events:
+    for onset, text, number, is_general in case.before.events:
         words, _, lasting = text.partition(" duration: ")
         is_chosen = number is None or number in case.numbers
         if case.inside(np.array(onset)) and is_chosen:
-            wanted.append((onset, words, None if number is None else case.numbers.index(number)))
+            wanted.append((onset, words, None if number is None else case.numbers.index(number), is_general))
     if case.target in ("csv", "raw"):
         assert not wanted or "annotations are not carried" in case.notes
         return
     tick = max(0.01, *(1 / (own.rate or 1) for own in after.channels)) if "moved one tick on" in case.notes else 0
-    found = [(onset + offset, re.sub(r"^(atr|qrs): | duration: .*", "", text), n) for onset, text, n in after.events]
-    for onset, words, number in wanted:
+    found = [(onset + offset, re.sub(r"^(atr|qrs): | duration: .*", "", text), n) for onset, text, n, _ in after.events]
+    for onset, words, number, is_general in wanted:
         alike = [n for own, text, n in found if text == words and -SOON < own - onset < tick + SOON]
-        # A file with all on one signal means none in particular, and WFDB says 0 for none.
-        is_general = not number or len({n for _, text, n in case.before.events if text == words}) == 1
+        is_general |= not number  # WFDB says 0 for none
         assert number in alike or (is_general and None in alike) or (number is None and 0 in alike), (onset, words)
     for onset, words, _ in found:
         sources = [
             (own, text)
-            for own, text, _ in case.before.events
+            for own, text, *_ in case.before.events
             if text.partition(" duration: ")[0] == words.partition("@@")[0]
         ]
         assert any(-SOON < onset - own < tick + SOON + 1.5 * ("duration" in text) for own, text in sources), (

@@ -27,7 +27,10 @@ def test_a_segment_that_occurs_twice_is_cut_differently_each_time(early):
     span = {"start": 0.7, "stop": 1.3}
     ecgzip.decode(ecgzip.compress("rep", **(span if early else {})), "out", **({} if early else span))
     assert wfdb.rdrecord("out/rep", physical=False).d_signal[:, 0].tolist() == [*range(70, 100), *range(30)]
-    assert sorted(see(Path("out/rep.hea")).events) == [(pytest.approx(0.1), "V", 0), (pytest.approx(0.4), "N", 0)]
+    assert sorted(event[:3] for event in see(Path("out/rep.hea")).events) == [
+        (pytest.approx(0.1), "V", 0),
+        (pytest.approx(0.4), "N", 0),
+    ]
 
 
 @pytest.mark.parametrize("second, cause", [("0.2/uV", None), ("200/mmHg", "the unit of II changes")])
