@@ -71,6 +71,11 @@ def test_missing_cells_become_invalid_and_no_row_is_dropped(load):
         ("".join(f"{v!r}\n" for v in np.random.default_rng(0).normal(size=50).tolist()), {"fs": 9}, "give --gain"),
         (table("t,a,note", "{t:.3f},{a},fine"), {}, "column 3 holds text, 'fine'"),
         ("a,b,c\n#DIV/0!,1.5,2\n3,4.5,5\n", {"fs": 9}, "line 2: .* neither names nor numbers"),
+        (
+            "t,a\n2024-03-14T10:00:00,inf\n2024-03-14T10:00:01,2\n2024-03-14T10:00:02,3\n",
+            {},
+            "line 2: .* neither names",
+        ),
         ("", {"fs": 9}, "it is empty"),
         ("words only\n", {"fs": 100}, "no row of numbers"),
     ],

@@ -122,6 +122,9 @@ def find_layout(lines: Sequence[str], label: str, channels: int | None) -> Layou
         raise layout.error(first, "it may be column numbers or samples; put a row of names first, or in its place")
     layout.double_spaced = len(rows) > 2 and not any(lines[first + 1 :: 2])
     layout.columns = [Column() for _ in range(width)]
+    above = [decode_text(line.encode(errors="surrogateescape")) for line in above]
+    if above and _is_spoilt_row(layout, above[-1], lines[first]):
+        raise layout.error(first - 1, f"'{above[-1][:40]}' is neither names nor numbers; correct it")
     _read_header(layout, above)
     _assign_roles(layout, [(layout.cells(lines[index]), row) for index, row in rows.items() if len(row) == width])
     return layout
@@ -174,14 +177,22 @@ def _is_metadata(line: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in (_RATE, _UNITS)) or text.lower().startswith(("sep=", "ecgzip:"))
 
 
+def _is_spoilt_row(layout: Layout, line: str, first_row: str) -> bool:
+    """Whether the line above the first row of samples is one too, with a cell that is no number."""
+    if _is_metadata(line) or _COMMENT.match(line):
+        return False
+    cells, below = layout.cells(line), layout.cells(first_row)
+    if len(cells) == len(below) and any(
+        ":" in own and ":" in other and layout.numbers(own) for own, other in zip(cells, below, strict=True)
+    ):
+        return True  # it has a time where the rows have theirs
+    cells = [cell for cell in cells if cell]
+    return 2 * sum(bool(re.match(r"[-+]?[.,]?\d[\d.,:]*.?$", cell)) for cell in cells) >= max(1, len(cells))
+
+
 def _read_header(layout: Layout, above: list[str]) -> None:
     """Names, units and the rate, from the lines above the samples."""
-    above = [decode_text(line.encode(errors="surrogateescape")) for line in above]
     columns = layout.columns
-    if above and not _is_metadata(above[-1]) and not _COMMENT.match(above[-1]):
-        cells = [cell for cell in layout.cells(above[-1]) if cell]
-        if 2 * sum(bool(re.match(r"[-+]?[.,]?\d[\d.,:]*.?$", cell)) for cell in cells) >= max(1, len(cells)):
-            raise layout.error(layout.first_line - 1, f"'{above[-1][:40]}' is neither names nor numbers; correct it")
     rows: list[list[str]] = []
     while above and len(rows) < 2 and (titles := _header_cells(layout, above[-1])):
         if rows and 2 * sum(_is_unit(cell) for cell in rows[0] if cell) <= sum(map(bool, rows[0])):
