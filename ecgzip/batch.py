@@ -14,8 +14,9 @@ from ecgzip.codec.restoring import Request, planned_names
 from ecgzip.errors import EcgzipError, InputError, UsageError
 from ecgzip.formats.discovery import SUFFIX, Listing, folders, locate, names_a_record, record_path, survey
 from ecgzip.formats.table import Format, format_named
+from ecgzip.system.identity import folded
 from ecgzip.system.names import stays_inside
-from ecgzip.system.outputs import Taken, folded, shared_output
+from ecgzip.system.outputs import Taken, shared_output
 from ecgzip.system.streams import reported
 from ecgzip.system.workers import Progress, run_jobs
 from ecgzip.system.workers.jobs import attempt

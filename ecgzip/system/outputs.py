@@ -1,12 +1,12 @@
 """Where a result goes: a folder, a file that no other result goes to, or a stream."""
 
 import os
-import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, TypeVar
 
 from ecgzip.errors import OutputError
+from ecgzip.system.identity import folded, is_one_file
 from ecgzip.system.streams import stream_label, writing
 
 T = TypeVar("T")
@@ -17,12 +17,6 @@ def is_folder(output: str | os.PathLike[str]) -> bool:
     """Whether -o names a folder: one that exists, or a name with a closing slash or without a suffix."""
     path = Path(output)
     return path.is_dir() or os.fspath(output).endswith(("/", os.sep)) or not (path.suffix or path.exists())
-
-
-def folded(path: Path) -> str:
-    """The same for any two paths that some file system takes for one."""
-    place = os.path.join(os.path.realpath(path.parent), path.name)  # noqa: PTH118
-    return unicodedata.normalize("NFC", place).casefold()
 
 
 class Taken:
@@ -37,7 +31,7 @@ class Taken:
 
     def check(self, path: Path) -> None:
         for other, owner in self._owners.get(folded(path), ()):
-            if other.exists() and path.exists() and path.samefile(other):
+            if is_one_file(path, other):
                 raise shared_output(path, owner)
 
 

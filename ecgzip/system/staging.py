@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import BinaryIO
 
 from ecgzip.errors import OutputError
+from ecgzip.system.identity import folded, is_one_file
 from ecgzip.system.names import stays_inside
 
 _DESCRIPTORS = Path("/proc/self/fd")
@@ -31,7 +32,7 @@ class Staging:
         self.folder = folder
         self.paths: list[Path] = []
         self.changed = self.replaced = False
-        self._inputs = [path.stat() for path in inputs]
+        self._inputs = {path: path.stat() for path in inputs}
         self._force, self._guard = force, guard
         self._last: Path | None = None
         self._hidden: dict[Path, Path] = {}
@@ -81,7 +82,7 @@ class Staging:
     def _create(self, path: Path) -> None:
         hidden = self._hidden[path] = self._staged_name(path)
         mode = 0o666
-        for source in self._inputs:
+        for source in self._inputs.values():
             mode &= source.st_mode | 0o600
         for retries_left in (3, 2, 1, 0):  # a parallel job that failed may just have removed the empty folder
             try:
@@ -94,7 +95,7 @@ class Staging:
                 if not retries_left:
                     raise
         made = self._hidden[path].stat()
-        if any(source.st_gid != made.st_gid for source in self._inputs):
+        if any(source.st_gid != made.st_gid for source in self._inputs.values()):
             # Another group's members were "others" to the input. A file system without modes has its own rules.
             with contextlib.suppress(OSError):
                 self._hidden[path].chmod(stat.S_IMODE(made.st_mode) & (0o707 | (mode & 0o007) << 3))
@@ -121,6 +122,7 @@ class Staging:
         for stream in self._open:
             stream.close()
         self.paths = list(self._hidden)
+        _refuse_twins(self.paths)
         needed = sorted(filter(self._is_needed, self.paths), key=lambda path: path == self._last)
         self.replaced = any(map(os.path.lexists, needed))
         if self.replaced and self._last in self._hidden and self._last not in needed:
@@ -168,7 +170,7 @@ class Staging:
                 raise OutputError(f"{path}: it exists and is not a regular file; choose another output")
             if _same_bytes(self._hidden[path], path):
                 return False
-            if any(os.path.samestat(path.stat(), source) for source in self._inputs):
+            if any(is_one_file(path, source) for source in self._inputs):
                 raise OutputError(f"{path}: it is an input, and inputs are never changed; choose another output")
         if self._guard:
             self._guard(path)
@@ -239,6 +241,24 @@ class Journal(Staging):
         for stream in self._open:
             with contextlib.suppress(OSError):
                 stream.close()
+
+
+def _refuse_twins(paths: Sequence[Path]) -> None:
+    """Files whose names differ only in case, where the one would replace the other."""
+    seen = dict[str, Path]()
+    for path in paths:
+        if (other := seen.setdefault(folded(path), path)) != path and _ignores_case(path):
+            raise OutputError(
+                f"{path}: this file system takes it for {other.name}; decode to one that tells case apart"
+            )
+
+
+def _ignores_case(beside: Path) -> bool:
+    (probe := _hidden_name(beside)).touch()
+    try:
+        return probe.with_name(probe.name.upper()).exists()
+    finally:
+        probe.unlink()
 
 
 def _sync(path: Path) -> None:

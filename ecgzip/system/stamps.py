@@ -19,9 +19,11 @@ class Stamps:
         is_sure = True
         for path, before in self._before.items():
             now = path.stat()
-            if any(getattr(now, own) != getattr(before, own) for own in ("st_size", "st_mtime_ns", "st_ino")):
+            if (now.st_size, now.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
                 raise changed(path)
-            is_sure &= now.st_ctime_ns == before.st_ctime_ns and before.st_mtime_ns < self._taken - _COARSEST_CLOCK
+            # Another number may be another file, but FAT and FUSE also give new ones to the same.
+            is_sure &= (now.st_ino, now.st_ctime_ns) == (before.st_ino, before.st_ctime_ns)
+            is_sure &= before.st_mtime_ns < self._taken - _COARSEST_CLOCK
         return is_sure
 
 
