@@ -126,3 +126,14 @@ def test_a_valid_lowest_sample_does_not_turn_invalid_in_raw(tmp_path):
         ecgzip.decode(data, tmp_path / "x.raw")
     ecgzip.decode(data, tmp_path / "out", format="wfdb")
     assert wfdb.rdrecord(tmp_path / "out/x").p_signal[:, 0].tolist() == [5, -32768]
+
+
+@pytest.mark.parametrize("field", range(4))
+def test_a_range_that_is_no_number_leaves_a_signal_uncalibrated(field, tmp_path):
+    path = specimens.edf_by_hand(tmp_path / "x.edf", [{"samples": X}], 10)
+    data, at = path.read_bytes(), 256 + 104 + 8 * field
+    path.write_bytes(original := data[:at] + [b"NaN", b"-inf"][field % 2].ljust(8) + data[at + 8 :])
+    assert "scale that is no number" in ecgzip.encode(path, packed := io.BytesIO()).notes[0]
+    ecgzip.decode(packed.getvalue(), back := io.BytesIO())
+    found = ecgzip.decompress(packed.getvalue())
+    assert back.getvalue() == original and not found.signals[0].gain and np.array_equal(found.samples[:, 0], X)

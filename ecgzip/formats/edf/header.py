@@ -43,6 +43,8 @@ SIGNAL_FIELDS = {
 IDENTIFICATIONS = ("patient", "recording")  # the model holds these as comments that begin with their names
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 FIRST_YEAR = 1985  # of the hundred that two digits stand for
+_SCALE_FIELDS = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
+_NOT_FINITE = re.compile(rb"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _LARGEST_RECORD_SAMPLES = 8 * MAX_FRAME_SAMPLES
 
 Fields = dict[str, bytes]
@@ -50,6 +52,11 @@ Fields = dict[str, bytes]
 
 def is_annotation(row: Fields) -> bool:
     return row["label"].strip() in (b"EDF Annotations", b"BDF Annotations")
+
+
+def lacks_scale(row: Fields) -> bool:
+    """Exporters write NaN there for a channel that held nothing else."""
+    return any(_NOT_FINITE.fullmatch(row[name].strip(b" \0")) for name in _SCALE_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -104,8 +111,9 @@ class EdfHeader:
         top, frames = 2 ** (self.format - 1), self.record_frames
         signals = []
         for row, count in ((self.rows[n], self.counts[n]) for n in self.signal_rows):
-            lowest, highest = (self.number(row, f"digital {end}", -1e8, 1e8) for end in ("minimum", "maximum"))
-            least, most = (self.number(row, f"physical {end}") for end in ("minimum", "maximum"))
+            scale = dict.fromkeys(_SCALE_FIELDS, b"0") if lacks_scale(row) else row
+            lowest, highest = (self.number(scale, f"digital {end}", -1e8, 1e8) for end in ("minimum", "maximum"))
+            least, most = (self.number(scale, f"physical {end}") for end in ("minimum", "maximum"))
             gain = float(f"{(highest - lowest) / (most - least):.15g}") if most != least else 0.0
             low, high = int(lowest), int(highest)
             if not -top <= low < high < top:
@@ -148,10 +156,11 @@ class EdfHeader:
 
     @property
     def is_strict(self) -> bool:
-        """Whether its version is a known one, and its counts are plain numbers above zero."""
+        """Whether its version is a known one, its counts are plain numbers above zero, and its scales are finite."""
         version = self.general["version"]
         numbers = [self.general["number of signals"], *(row["samples in a data record"] for row in self.rows)]
         is_plain = all(self.counts) and not any(b"\0" in own.strip(b" \0") for own in numbers)
+        is_plain &= not any(lacks_scale(self.rows[n]) for n in self.signal_rows)
         return is_plain and (_is_edf_version(version) or version == BDF_VERSION)
 
     def to_bytes(self) -> bytes:

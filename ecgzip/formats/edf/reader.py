@@ -60,7 +60,8 @@ def open_edf(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     if signals and not duration:
         source.note("its data records state no duration, so they are taken to last one second")
     if not header.is_strict:
-        source.note("its header is read though it has an unknown version, an empty signal or a malformed count")
+        oddities = "an unknown version, an empty signal, a malformed count or a scale that is no number"
+        source.note(f"its header is read though it has {oddities}")
     return source
 
 
