@@ -80,7 +80,7 @@ def test_payloads(path, rng):
         else:
             new = rng.randint(1, 8) if field == "payload" else mutated(getattr(part, field), rng)
             block.parts[number] = part._replace(**{field: new})
-        with contextlib.suppress(ecgzip.DamagedError):
+        with contextlib.suppress(ecgzip.DamagedError, ecgzip.UnsupportedError):  # repeats name another payload
             assert all(len(samples) % block.frames == 0 for samples in decode_parts(block, record))
 
 

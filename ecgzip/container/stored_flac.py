@@ -23,7 +23,7 @@ def with_flac_signals(record: Record, items: Items, decode: bool = True, strict:
 
     Without `decode`, or without `strict` where their file is lost, those are invalid.
     """
-    if not any(is_kept_as_file(record, signal) for signal in record.signal_files.values()):
+    if not any(is_kept_as_file(record, signal) for segment in record.segments for signal in segment.signals):
         yield from items
         return
     with contextlib.ExitStack() as stack:
