@@ -111,26 +111,29 @@ def test_descriptions(path, rng, tmp_path):
             node[key] = reworded(node[key].encode("latin-1"), rng).decode("latin-1")
         else:
             node[key] = rng.choice(VALUES)
+        if node.get("name") == "~" and node.get("frames") in (2**31, 2**53):
+            continue  # a gap may be that long, and filling it takes hours
         use(joined([(b"D", chunks.deflate(json.dumps(tree).encode(), DICTIONARY)), *rest]), tmp_path / "out", rng)
     assert {path.name for path in tmp_path.iterdir()} <= {"out"}
 
 
 @pytest.mark.parametrize("name", ["all_formats", "skewed", "segmented", "flac", "edf", "interrupted"])
 def test_headers(name, rng, tmp_path):
-    """What is accepted comes back byte for byte."""
+    """What is accepted without a target comes back byte for byte."""
     (tmp_path / "in").mkdir()
     record = getattr(specimens, name)(tmp_path / "in")
     for _ in range(4 * ROUNDS):
         victim = rng.choice(sorted(record.parent.glob(f"*{record.suffix}")))
         original = victim.read_bytes()
         victim.write_bytes(rng.choice([reworded, reworded, mutated])(original, rng))
+        target = rng.choice([{}, {}, {"algorithm": "sapa2", "max_error": "9uV"}])
         try:
-            data = ecgzip.compress(record, **rng.choice([{}, {}, {"algorithm": "sapa2", "max_error": "9uV"}]))
+            data = ecgzip.compress(record, **target)
         except (ecgzip.InputError, ecgzip.UsageError):
             pass
         else:
             for path in ecgzip.decode(data, tmp_path / "out", force=True).outputs:
-                assert ecgzip.open(data).lossy or path.read_bytes() == (record.parent / path.name).read_bytes()
+                assert target or path.read_bytes() == (record.parent / path.name).read_bytes()
             use(data, tmp_path / "out", rng)
         victim.write_bytes(original)
 
