@@ -14,7 +14,8 @@ from ecgzip.model.timeline import finest_split, split_frames
 
 # Such a signal holds codes or text, in which being off by one is a different event.
 _CODES = re.compile(
-    r"(?<![a-z])(status|trig(ger)?s?|stim(ulus)?|sti(?= ?\d)|mark(er)?s?|events?|annotations?)(?![a-z])", re.IGNORECASE
+    r"status|trigger|marker|annotation|(?<![a-z])(tri?gs?|stim(ulus)?|sti(?= ?\d)|marks?|mkr|events?|evt)(?![a-z])",
+    re.IGNORECASE,
 )
 
 
@@ -85,7 +86,8 @@ def prepared(source: Source, promise: Promise) -> Source:
 
 
 def _holds_codes(signal: Signal) -> bool:
-    return bool(_CODES.search(signal.name)) or signal.units.lower() == "boolean"
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", signal.name)
+    return bool(_CODES.search(words)) or signal.units.lower() == "boolean"
 
 
 def _described(source: Source) -> Source:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import specimens
 from generate import ecg
 from hypothesis import given
 from hypothesis import strategies as st
@@ -86,3 +87,11 @@ def test_no_sample_leaves_its_format_or_becomes_invalid():
     for options in ({"rms": 2000}, {"algorithm": "spline", "max_error": 3000}, {"algorithm": "dlt"}):
         decoded = round_trip(samples, **options)
         assert decoded.min() >= -32768 and decoded.max() <= 32767
+
+
+@pytest.mark.parametrize("name", ["EventMarker", "TriggerIn", "TRG", "STI 014", "DigitalEvents", "Event_1"])
+def test_a_channel_of_codes_is_known_however_its_name_is_spelt(name, tmp_path):
+    pulses = np.where(np.arange(3600) % 300, 0, 5)
+    path = specimens.wfdb16(tmp_path, "t", np.c_[pulses, pulses], names=[name, "Interstim"])
+    codes, other = ecgzip.decompress(ecgzip.compress(path, max_error=10)).samples.T
+    assert np.array_equal(codes, pulses) and not np.array_equal(other, pulses)
