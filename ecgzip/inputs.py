@@ -13,6 +13,7 @@ from ecgzip.errors import CheckError, UsageError
 from ecgzip.formats.discovery import Listing
 from ecgzip.formats.reading import open_file
 from ecgzip.formats.table import FORMATS, format_by_suffix, format_named
+from ecgzip.model.marks import was_rounded
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Record, Source
 from ecgzip.system.streams import stream_label
@@ -44,7 +45,8 @@ def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
     options: Options = {}
     if record.channels and not own.states_scale and not (named and named.states_scale):
         first = record.channels[0]
-        options = {"format": own.name, "fs": record.rate, "gain": first.gain if first.counts and first.gain else None}
+        had_gain = first.counts or (was_rounded(record.heading) and len({own.gain for own in record.channels}) == 1)
+        options = {"format": own.name, "fs": record.rate, "gain": first.gain if had_gain and first.gain else None}
         if not own.states_channels:
             options["n_channels"] = promise.input_channels or len(record.channels)
     to_the_end = record.frames is not None and promise.stop is None and not record.segmented

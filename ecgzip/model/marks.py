@@ -16,12 +16,15 @@ from ecgzip.model.units import Amount
 PREFIX = "ecgzip: "
 LOSSY = PREFIX + "lossy"
 
+ROUNDED = "rounded"  # stands for the algorithm where a table's values were rounded to the steps of --gain
+
 # A table's comment line has no commas, so these must match without them.
 _MAX_ERROR = re.compile(r"max error ([^\s,]+)")
 _AVERAGES = re.compile(r",? (RMS error [^\s,]+( ADC units)?|PRDN [^\s,]+)")
 _RATIO = re.compile(r",? ratio [^\s,]+")
 _TOTAL = re.compile(r",? [^\s,]+( ADC units)? in all")
 _METHOD = re.compile(rf"^({LOSSY}(?: again)?),? (?!again|max |no |after )[a-z][^\s]*?(?=,? )")
+_FORMER = "(at a former scale)"
 _STEPS = re.compile(r"(\d{1,6}) steps")
 
 
@@ -35,6 +38,10 @@ def marks_of(heading: Heading) -> list[str]:
 
 def lossy_steps(heading: Heading) -> list[str]:
     return [comment for comment in heading.comments if comment.startswith(LOSSY)]
+
+
+def was_rounded(heading: Heading) -> bool:
+    return any(f", {ROUNDED}," in mark for mark in lossy_steps(heading))
 
 
 def step_count(marks: Sequence[str]) -> int:
@@ -60,6 +67,18 @@ def marked(record: Record, promise: Promise) -> Record:
     return record.with_headings(lambda heading: heading.with_comment(mark))
 
 
+def in_every_segment(record: Record) -> Record:
+    """For a format in which a segment can be read as a record of its own."""
+    marks = marks_of(record.heading)
+    segments = (
+        replace(own, heading=replace(own.heading, comments=(*own.heading.comments, *marks)))
+        if record.segmented and own.signals and not marks_of(own.heading)
+        else own
+        for own in record.segments
+    )
+    return replace(record, segments=tuple(segments))
+
+
 def unmarked_if_spared(record: Record) -> Record:
     """For a choice of channels that has left only those that no step changed."""
     if not all(signal.spared for segment in record.filled_segments for signal in segment.signals):
@@ -81,6 +100,15 @@ def for_excerpt(heading: Heading) -> Heading:
     return replace(heading, comments=tuple(weakened(c) if c.startswith(LOSSY) else c for c in heading.comments))
 
 
+def rescaled(heading: Heading) -> Heading:
+    """For samples whose ADC unit may no longer be the one in which an earlier bound was stated."""
+
+    def qualified(mark: str) -> str:
+        return f"{mark} {_FORMER}" if " ADC units" in mark and _FORMER not in mark else mark
+
+    return replace(heading, comments=tuple(qualified(c) if c.startswith(LOSSY) else c for c in heading.comments))
+
+
 def shortenings(marks: Sequence[str]) -> list[list[str]]:
     """The marks, and then versions that say less and less of the same, for where there is little room."""
     without_totals = [_TOTAL.sub("", mark) for mark in marks]
@@ -93,10 +121,10 @@ def shortenings(marks: Sequence[str]) -> list[list[str]]:
 
 
 def _total_error(marks: Sequence[str]) -> str:
-    """The sum of the steps' maximum errors, if each has one, and they are all voltages or all ADC units."""
+    """The sum of the steps' maximum errors, if each has one, and they are all voltages or all of one ADC unit."""
     amounts = []
     for mark in marks:
-        if not (match := _MAX_ERROR.search(mark)) or "band-pass" in mark:
+        if not (match := _MAX_ERROR.search(mark)) or "band-pass" in mark or _FORMER in mark:
             return ""
         try:
             amounts.append(Amount.parse(match[1]))

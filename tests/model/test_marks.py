@@ -117,3 +117,43 @@ def test_a_check_holds_a_kept_channel_to_being_exact():
     specimens.wfdb16(Path(), "r", np.c_[X, X + 1], names=["a", "b"])
     with pytest.raises(ecgzip.CheckError, match="not within: lossless"):
         ecgzip.open(data).check("r")
+
+
+def test_rounding_a_table_is_a_lossy_step():
+    values = np.sin(np.arange(2000) / 9)
+    np.savetxt("f.csv", np.c_[np.arange(2000) / 100, values], delimiter=",", header="time,x (mV)", comments="")
+    after = see(through("f.csv", "out", "wfdb", gain=200, max_error="10uV"))
+    assert "rounded, max error 2.5uV" in after.text and "12.5uV in all" in after.text
+    assert 0.010 < np.abs(after.channels[0].values - values).max() <= 0.0125
+    assert ecgzip.open("out.ecgz").check("f.csv")
+    with pytest.raises(ecgzip.OutputError, match="only original"):
+        ecgzip.decode(ecgzip.encode("f.csv", gain=200).output)
+
+
+def test_a_gain_that_rounds_nothing_leaves_no_mark():
+    np.savetxt("f.csv", X / 200, header="x (mV)", comments="")
+    assert not ecgzip.open(ecgzip.compress("f.csv", fs=200, gain=1000)).lossy
+
+
+def test_adc_units_are_summed_only_while_they_are_the_same():
+    once = through("208x", "a", "wfdb", max_error=2, stop=10)
+    assert "4 ADC units in all" in see(through(once, "b", "wfdb", max_error=2)).text
+    text = see(through(through(once, "c", "csv"), "d", "wfdb", max_error=2)).text
+    assert "max error 2 ADC units (at a former scale)" in text and "in all" not in text
+
+
+def test_each_segment_made_from_a_record_with_long_gaps_is_marked():
+    path = specimens.edf_by_hand(Path("long.edf"), [{"samples": X}], 10, [*range(5), *range(90000, 90005)])
+    top = wfdb.rdheader(str(through(path, "out", "wfdb", max_error=4).with_suffix("")), rd_segments=True)
+    marked = ["ecgzip: lossy" in " ".join(own.comments) for own in top.segments if own and own.sig_len]
+    assert marked == [True, True]
+
+
+def test_marks_that_only_segments_have_are_all_kept():
+    for name, error in (("s1", "20uV"), ("s2", "100uV")):
+        specimens.wfdb16(Path(), name, X[:, None])
+        ecgzip.decode(ecgzip.compress(name, max_error=error), ".", force=True)
+    Path("m.hea").write_text("m/2 1 360 4000\ns1 2000\ns2 2000\n")
+    for given in ("m", wfdb.rdrecord("m", m2s=False)):
+        text = see(ecgzip.decode(ecgzip.compress(given), "m.csv", force=True).outputs[0]).text
+        assert "20uV" in text and "100uV" in text

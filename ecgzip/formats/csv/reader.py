@@ -16,8 +16,11 @@ from ecgzip.formats.csv.layout import Column, Layout, find_layout, looks_numeric
 from ecgzip.formats.csv.rows import Rows, StreamEnd, line_lots, row_lots
 from ecgzip.formats.csv.scale import EvenTimes, Step, StepFinder, decimals_of, on_grid, roundest_rate
 from ecgzip.formats.reading import Hints
+from ecgzip.model import marks
 from ecgzip.model.heading import DAY, Heading
+from ecgzip.model.promise import Promise
 from ecgzip.model.record import HIGHEST, INVALID, Block, Items, Record, Samples, Segment, Signal, Source
+from ecgzip.model.units import microvolts_per
 from ecgzip.system.streams import OneFile
 
 _LAYOUT_ROWS = 100
@@ -99,6 +102,11 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
         segments=(segment,),
         heading=_heading(layout, survey),
     )
+    if not all(signal.counts for signal in record.channels):
+        record = record.with_headings(marks.rescaled)
+    record = _marked_if_rounded(
+        record, [step.rounded and not survey.finders[n].fits(step.gain) for n, (_, step) in scales.items()]
+    )
 
     def items(start: int, stop: int | None) -> Items:
         again: Iterable[Rows] = itertools.chain(kept, rows)
@@ -112,6 +120,19 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             raise stream.cut
 
     return Source(record, items, label, given.paths, live=given.size is None, notes=notes, is_feed=given.size is None)
+
+
+def _marked_if_rounded(record: Record, rounded: list[bool]) -> Record:
+    """Rounding to the steps of --gain is a lossy step like any other."""
+    sizes = [
+        (microvolts_per(own.units), own.gain) for own, is_so in zip(record.channels, rounded, strict=True) if is_so
+    ]
+    if not sizes:
+        return record
+    errors = [microvolts / abs(gain) / 2 for microvolts, gain in sizes if microvolts]
+    error = f"{max(errors):.12g}uV" if len(errors) == len(sizes) else "0.5"
+    kept = tuple(number for number, is_so in enumerate(rounded) if not is_so)
+    return marks.marked(record, Promise(algorithm=marks.ROUNDED, max_error=error, kept=kept))
 
 
 def _resolution(survey: _Survey, number: int) -> float:

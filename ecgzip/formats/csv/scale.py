@@ -53,6 +53,12 @@ class StepFinder:
                 whole = np.rint(values * 10.0**self._decimals).astype(np.int64)
                 self._divisor = math.gcd(self._divisor * 10 ** (self._decimals - before), int(np.gcd.reduce(whole)))
 
+    def fits(self, gain: float) -> bool:
+        """Whether the values are whole steps of 1 / gain."""
+        if self._decimals is not None and len(self._distinct) >= _MOST_DISTINCT:
+            return bool(on_grid(np.array([self._divisor / 10**self._decimals]), gain).all())
+        return bool(on_grid(self._distinct, gain).all())
+
     def step(self, complete: bool) -> Step | None:
         """Unless the column is `complete`, later values may use every written decimal."""
         largest = float(max(-self.low, self.high, 0.0))

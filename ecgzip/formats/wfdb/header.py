@@ -166,7 +166,9 @@ def described(record: Record) -> Record:
             zone = (int(match[2]) * 3600 + int(match[3]) * 60 + int(match[4] or 0)) * (-1 if match[1] == "-" else 1)
             heading = replace(heading, zone=zone, comments=tuple(own for own in heading.comments if own != comment))
     if not marks_of(heading):
-        marks = max((marks_of(segment.heading) for segment in record.segments), key=len)
+        each = [marks_of(segment.heading) for segment in record.segments]
+        most = max(each, key=len)
+        marks = [*most, *dict.fromkeys(mark for own in each for mark in own if mark not in most)]
         heading = replace(heading, comments=(*heading.comments, *marks))
     return record if heading == record.heading else replace(record, heading=heading)
 

@@ -12,6 +12,7 @@ from ecgzip.errors import InputError, UsageError
 from ecgzip.formats.packing import BITS, invalid_mark, valid_range
 from ecgzip.formats.wfdb.header import comments_of, plain_name, plain_units
 from ecgzip.formats.wfdb.naming import with_storage
+from ecgzip.model import marks
 from ecgzip.model.heading import Heading
 from ecgzip.model.record import GAP, HIGHEST, INVALID, Block, Items, Record, Samples, Segment, Signal, Source
 from ecgzip.model.views import in_one_unit
@@ -72,7 +73,10 @@ def source_of(multi: Any, heading: Heading) -> Source:
             signals, channels = [Signal(name=label or "", file=GAP) for label in own.sig_name], list[Samples]()
         else:
             signals, channels = signals_of(own) if own is not None and own.n_sig else ([], [])
-        segments.append(Segment(name=own_name if signals else GAP, frames=int(frames), signals=tuple(signals)))
+        own_heading = Heading(comments=tuple(own.comments or ()) if signals else ())
+        segments.append(
+            Segment(name=own_name if signals else GAP, frames=int(frames), signals=tuple(signals), heading=own_heading)
+        )
         samples.append(channels)
     record = Record(
         kind="wfdb", name=name, rate=float(multi.fs or 0), segments=tuple(segments), segmented=True, heading=heading
@@ -118,7 +122,8 @@ def at_one_scale(source: Source) -> Source:
             own = [gains[number] for number in record.channel_numbers(index)]
             yield block._replace(channels=list(map(in_steps, block.channels, record.segments[index].signals, own)))
 
-    return replace(source, record=record.with_signals(rescaled), items=items)
+    changed = record.with_headings(marks.rescaled) if any(gains) else record
+    return replace(source, record=changed.with_signals(rescaled), items=items)
 
 
 def _common_gain(versions: Sequence[Signal]) -> float | None:

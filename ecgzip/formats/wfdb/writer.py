@@ -15,7 +15,7 @@ from ecgzip.formats.wfdb.header import header_bytes, plain_units, record_line, s
 from ecgzip.formats.wfdb.naming import as_written
 from ecgzip.model import views
 from ecgzip.model.annotations import Annotations
-from ecgzip.model.marks import lossy_steps
+from ecgzip.model.marks import in_every_segment, lossy_steps
 from ecgzip.model.record import GAP, INVALID, Block, Piece, Record, Role, Segment, Signal, Source
 from ecgzip.model.units import ascii_units
 from ecgzip.system.staging import Staging
@@ -33,6 +33,8 @@ def write_wfdb(source: Source, staging: Staging) -> None:
     gaps = sum(segment.frames or 0 for segment in record.segments if not segment.signals)
     if record.kind != "wfdb" and gaps * record.segments[0].width <= _MOST_FILLED:
         source = views.joined(source)
+    elif record.kind != "wfdb":
+        source = replace(source, record=in_every_segment(record))
     source = with_wfdb_baselines(source)
     written = as_written(source.record)
     _note_changes(source, written)
