@@ -140,6 +140,8 @@ def write_annotations(annotations: Annotations, rates: Sequence[float], source: 
     entries = [entry for entry in annotations.entries if entry.onset > -INSTANT]
     if len(entries) < len(annotations.entries):
         source.note("annotations from before its start have no place in an annotation file and are left out")
+    if any(entry.channel is None for entry in entries) and any(entry.channel for entry in entries):
+        source.note("an annotation file names a signal for every event, so those about no signal name the first")
     rate = _clock(entries, [annotations.rate, *rates] if annotations.rate else rates)
     leading = [f"## time resolution: {number_text(rate)}"] if annotations.rate or rate != rates[0] else []
     leading += annotations.definitions

@@ -56,14 +56,14 @@ def write_record(source: Source, output: Output, row: Format, overwriting: Overw
             f"{source.label}: a {row.title} record is several files; give -o DIR, or --format {stream_formats()}"
         )
     to_folder = bool(row.file_set) or (isinstance(output, str | os.PathLike) and is_folder(output))
-    if not to_folder:
-        _suffix(record, row, str(output))  # which refuses a misleading one
     if not row.is_text and not isinstance(output, str | os.PathLike) and output.isatty():
         raise UsageError("binary data is not written to a terminal; redirect it, or use --format csv")
     if row.restore and restores(record, row):
         write = row.restore
     else:
         source, write = fitted(source, row), row.write
+    if not to_folder:
+        _suffix(source.record, row, str(output))  # which refuses a misleading one
 
     attachments = _Attachments(source, wanted=row.has_attachments and row.name == record.kind)
     if place is None:

@@ -181,3 +181,39 @@ def test_a_filter_starts_anew_after_a_gap():
     (channel,) = see(Path("y.edf")).channels
     assert np.abs(channel.values).max() < channel.steps[0] / 2  # the step across the gap does not ring
     assert channel.times[1000] == 60 and ecgzip.open(data).check(path)
+
+
+def test_a_date_that_only_the_date_field_has_survives_a_cut():
+    path = edf(onsets=range(10), recording="Startdate X X X X", date="15.06.19")
+    ecgzip.decode(data := ecgzip.compress(path), "y.edf", start=1)
+    with pyedflib.EdfReader("y.edf") as reader:
+        assert reader.getStartdatetime() == datetime.datetime(2019, 6, 15, 10, 0, 1)
+    assert edfio.read_edf("y.edf").local_recording_identification == "Startdate X X X X"
+    ecgzip.decode(data, "out", format="wfdb")
+    assert wfdb.rdheader("out/x").base_date == datetime.date(2019, 6, 15)
+
+
+@pytest.mark.parametrize("span", [{"stop": 20}, {"start": 30}])
+def test_a_span_of_events_alone_is_refused(span):
+    stages = [edfio.EdfAnnotation(onset, 30, "Sleep stage W") for onset in (0, 30, 60)]
+    edfio.Edf([], annotations=stages).write("stages.edf")
+    with pytest.raises(ecgzip.UsageError, match="annotations alone"):
+        ecgzip.decode(ecgzip.compress("stages.edf"), "y.edf", **span)
+
+
+def test_wfdb_cannot_tell_events_about_no_signal_from_those_about_the_first():
+    signals = [{"samples": X}, {"samples": X, "label": "Resp"}]
+    path = edf(signals=signals, onsets=range(10), events=[(1, "+1\x14Lights off"), (4, "+4\x14Apnea@@Resp")])
+    assert "about no signal name the first" in " ".join(ecgzip.decode(ecgzip.compress(path), "o", format="wfdb").notes)
+    assert wfdb.rdann("o/x", "ann").chan.tolist() == [0, 1]
+
+
+def test_a_layout_segment_does_not_make_sixteen_bits_a_bdf_file():
+    for name in ("s1", "s2"):
+        specimens.wfdb16(Path(), name, X[:, None], fs=200, names=["I"])
+    Path("m_l.hea").write_text("m_l 1 200 0\n~ 0 200/mV 16 0 0 0 0 I\n")
+    Path("m.hea").write_text("m/3 1 200 4000\nm_l 0\ns1 2000\ns2 2000\n")
+    ecgzip.decode(data := ecgzip.compress("m"), "m.edf")
+    assert np.array_equal(edfio.read_edf("m.edf").signals[0].digital, np.tile(X, 2))
+    with pytest.raises(ecgzip.UsageError, match="make an EDF file"):
+        ecgzip.decode(data, "m.bdf")

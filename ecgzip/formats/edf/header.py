@@ -43,6 +43,7 @@ SIGNAL_FIELDS = {
 IDENTIFICATIONS = ("patient", "recording")  # the model holds these as comments that begin with their names
 MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 FIRST_YEAR = 1985  # of the hundred that two digits stand for
+_NO_DATE = (1, 1, FIRST_YEAR % 100)  # what the date field holds where EDF+ says that the date is unknown
 _SCALE_FIELDS = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _NOT_FINITE = re.compile(rb"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _LARGEST_RECORD_SAMPLES = 8 * MAX_FRAME_SAMPLES
@@ -148,7 +149,8 @@ class EdfHeader:
         if stated := re.match(rb"STARTDATE (\d\d?)-([A-Z]{3})-(\d{4})\b", recording):
             with contextlib.suppress(ValueError):
                 return datetime.date(int(stated[3]), MONTHS.index(stated[2].decode()) + 1, int(stated[1])).isoformat()
-        if not recording.startswith(b"STARTDATE X") and (numbers := _three_numbers(self.general["date"])):
+        numbers = _three_numbers(self.general["date"])
+        if numbers and not (recording.startswith(b"STARTDATE X") and numbers == _NO_DATE):
             with contextlib.suppress(ValueError):
                 day, month, year = numbers
                 return datetime.date(FIRST_YEAR + (year - FIRST_YEAR) % 100, month, day).isoformat()

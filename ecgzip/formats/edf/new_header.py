@@ -180,8 +180,10 @@ def _identification(source: Source, heading: Heading, is_plus: bool) -> Fields:
         patient = f"X X X X {patient}".strip()
 
     date = heading.start_date
-    startdate = f"Startdate {date.day:02}-{MONTHS[date.month - 1]}-{date.year:04}" if date else "Startdate X"
     recording = texts.get("recording", "")
+    if date and recording.startswith("Startdate X") and FIRST_YEAR < date.year < FIRST_YEAR + 100:
+        date = None  # as in the original, only the date field has it
+    startdate = f"Startdate {date.day:02}-{MONTHS[date.month - 1]}-{date.year:04}" if date else "Startdate X"
     if "recording" not in texts and source.record.kind != "edf":
         recording = f"{startdate} {re.sub(r'[^!-~]', '_', source.record.name)[:50]} X X"
     elif match := _PLUS_RECORDING.fullmatch(recording):
