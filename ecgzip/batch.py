@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +23,7 @@ from ecgzip.system.workers.jobs import attempt
 
 R = TypeVar("R")
 Paths = Sequence[str | os.PathLike[str]]
+Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 @dataclass
@@ -56,6 +57,11 @@ class Found:
 class _Planned(Generic[R]):
     job: partial[R]
     places: set[str]  # where it may write, folded
+
+
+def _listed(inputs: Inputs) -> Paths:
+    """A string is one path and not its letters, and an iterator can be read only once."""
+    return [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
 
 
 def _relative_to_common(inputs: Paths) -> Callable[[Path], Path]:
@@ -117,7 +123,7 @@ def counterpart(archive: Path, inputs: Paths, against: Path, name: str) -> Path:
 
 
 def encode_all(
-    inputs: Paths,
+    inputs: Inputs,
     output: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
@@ -130,7 +136,7 @@ def encode_all(
     """Encode records and folders of them into a mirror under `output`, or each beside its source."""
     make_plan(options)
     batch = Batch[api.Encoded]()
-    records = find_records(inputs, options.get("format"), batch, options.get("annotations") is not False)
+    records = find_records(_listed(inputs), options.get("format"), batch, options.get("annotations") is not False)
     threads = 1 if scheduler else max(1, jobs // max(1, len(records)))
     work, owners = {}, dict[Path, Path]()
     for record in records:
@@ -149,7 +155,7 @@ def encode_all(
 
 
 def decode_all(
-    inputs: Paths,
+    inputs: Inputs,
     output: str | os.PathLike[str] | None = None,
     *,
     format: str | None = None,
@@ -165,6 +171,7 @@ def decode_all(
     """Decode files and folders of them into a mirror under `output`, or each beside its source."""
     format_named(format)
     batch = Batch[api.Decoded]()
+    inputs = _listed(inputs)
     files = find_archives(inputs, batch)
     relative = _relative_to_common(inputs)
     threads = 1 if scheduler else max(1, jobs // max(1, len(files)))

@@ -2,6 +2,7 @@ import inspect
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,3 +110,10 @@ def test_decoding_imports_no_method_and_no_heavy_package(tmp_path):
     modules = set(subprocess.check_output([sys.executable, "-P", "-c", code, tmp_path, *files], text=True).split())
     assert not modules & {"wfdb", "scipy", "pandas", "matplotlib"}
     assert {name.split(".")[2] for name in modules if name.startswith("ecgzip.algorithms.")} <= {"table", "task"}
+
+
+@pytest.mark.parametrize("spelling", [str, Path, lambda name: Path().glob(name)])
+def test_a_batch_takes_one_path_or_an_iterator(spelling, work):
+    assert list(ecgzip.encode_all(spelling("holter.hea"), "packed").done) == [Path("holter.hea")]
+    assert list(ecgzip.decode_all(spelling("packed/holter.ecgz"), "back").done) == [Path("packed/holter.ecgz")]
+    assert Path("back/holter.dat").read_bytes() == Path("holter.dat").read_bytes()
