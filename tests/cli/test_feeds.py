@@ -110,3 +110,13 @@ def test_a_named_pipe_is_a_feed_too():
         process.terminate()
         assert process.wait(60) == 143
     assert np.array_equal(ecgzip.decompress("x.ecgz").samples, TABLE)
+
+
+@pytest.mark.parametrize("flags", [[], ["--block", "1s"]])
+def test_the_rows_before_a_bad_line_can_be_salvaged(flags):
+    values = np.arange(5000) % 97
+    fed = "a,b\n" + "".join(f"{value},1\n" for value in values) + "7\n8,1\n"
+    failed = run("encode", "-", "--format", "csv", "--fs", "250", "-o", "x.ecgz", *flags, stdin=fed.encode(), code=1)
+    assert "line 5002" in failed.err and "x.ecgz.part" in failed.err and not Path("x.ecgz").exists()
+    run("decode", "x.ecgz.part", "--salvage", "-o", "x.csv")
+    assert np.array_equal(np.loadtxt("x.csv", delimiter=",", skiprows=1)[:, 1], values)

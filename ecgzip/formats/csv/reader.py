@@ -74,15 +74,22 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     rows = row_lots(itertools.chain([head], lots), layout, stream)
     survey, kept = _Survey(layout), list[Rows]()
     wanted = _LIVE_ROWS if hints.live else _STREAM_CELLS // len(layout.columns)
-    complete = True
-    for part in rows:
-        if given.size is None:  # exactly `wanted` rows count, so that the result does not depend on the pipe's timing
-            kept.append(part)
-            part = Rows(part.values[: wanted - survey.rows], part.lines)
-        survey.add(part)
-        if given.size is None and survey.rows == wanted:
-            complete = False
-            break
+    complete, fault = True, None
+    try:
+        for part in rows:
+            if (
+                given.size is None
+            ):  # exactly `wanted` rows count, so that the result does not depend on the pipe's timing
+                kept.append(part)
+                part = Rows(part.values[: wanted - survey.rows], part.lines)
+            survey.add(part)
+            if given.size is None and survey.rows == wanted:
+                complete = False
+                break
+    except InputError as error:
+        if given.size is not None or survey.rows < 2 or survey.rows < sum(len(own.lines) for own in kept):
+            raise
+        complete, fault = False, error  # a feed's rows before it are still given
     if not survey.rows:
         raise InputError(f"{label}: it has no rows of samples; is it a table?")
 
@@ -116,8 +123,8 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             yield block
             if stop is not None and block.start + block.frames >= stop:
                 return
-        if stream and stream.cut:
-            raise stream.cut
+        if cause := fault or (stream and stream.cut):
+            raise cause
 
     return Source(record, items, label, given.paths, live=given.size is None, notes=notes, is_feed=given.size is None)
 

@@ -90,9 +90,24 @@ def row_lots(lots: Iterable[list[str]], layout: Layout, end: StreamEnd | None = 
         if unfinished:
             del kept[-1], numbers[-1]
         if kept:
-            yield Rows(_parse(kept, numbers, layout), numbers)
+            yield from (
+                _parsed_up_to_a_fault(kept, numbers, layout) if end else [Rows(_parse(kept, numbers, layout), numbers)]
+            )
         if end and unfinished:
             yield from end.rows(layout)
+
+
+def _parsed_up_to_a_fault(lines: list[str], numbers: list[int], layout: Layout) -> Iterator[Rows]:
+    """A stream cannot be read again, so the rows before a bad one are given before it is raised."""
+    try:
+        values = _parse(lines, numbers, layout)
+    except InputError:
+        if not (half := len(lines) // 2):
+            raise
+        yield from _parsed_up_to_a_fault(lines[:half], numbers[:half], layout)
+        yield from _parsed_up_to_a_fault(lines[half:], numbers[half:], layout)
+    else:
+        yield Rows(values, numbers)
 
 
 def _parse(lines: list[str], numbers: list[int], layout: Layout) -> Reals:
