@@ -120,8 +120,9 @@ def uniform(source: Source) -> Source:
 def _common_signal(source: Source, number: int) -> Signal:
     versions = source.record.versions(number)
     if len({(signal.gain, signal.baseline, signal.per_frame) for signal in versions}) > 1:
+        what = "gain or rate" if len({(signal.gain, signal.per_frame) for signal in versions}) > 1 else "baseline"
         raise OutputError(
-            f"{source.label}: the gain or rate of {versions[0].name} changes between segments, so its samples "
+            f"{source.label}: the {what} of {versions[0].name} changes between segments, so its samples "
             "have no single scale; use WFDB, CSV or Archive.blocks, or a time span within one segment"
         )
     low, high = min(signal.low for signal in versions), max(signal.high for signal in versions)

@@ -217,3 +217,16 @@ def test_a_layout_segment_does_not_make_sixteen_bits_a_bdf_file():
     assert np.array_equal(edfio.read_edf("m.edf").signals[0].digital, np.tile(X, 2))
     with pytest.raises(ecgzip.UsageError, match="make an EDF file"):
         ecgzip.decode(data, "m.bdf")
+
+
+def test_a_span_that_begins_in_a_gap_says_where_the_edf_starts():
+    path = edf(onsets=[*range(5), *range(60, 65)], events=[(4, "+40\x14alarm")])
+    assert "30 s later" in " ".join(ecgzip.decode(ecgzip.compress(path), "y.edf", start=30).notes)
+    after = see(Path("y.edf"))
+    assert after.start.time() == datetime.time(10, 1) and after.events[0][:2] == (-20, "alarm")
+
+
+def test_to_wfdb_warns_where_it_rounds_a_baseline():
+    recording = ecgzip.decompress(ecgzip.compress(edf(signals=[{"samples": X, "least": -10, "most": 10.3}])))
+    with pytest.warns(ecgzip.EcgzipWarning, match="half an ADC unit"):
+        recording.to_wfdb()

@@ -54,6 +54,8 @@ def new_file(source: Source, found: list[Annotations], bits: int) -> NewFile:
     runs = runs_of(record)
     lead = runs[0].onset if runs else 0.0  # EDF starts with its first samples
     heading = record.heading.later(lead)
+    if lead:
+        source.note(f"EDF starts with its first samples, {lead:g} s later; any events before those get negative times")
     if lead and heading.time is None:
         heading = Heading(comments=heading.comments, time=lead % DAY)
     if record.segmented and not record.segments[-1].signals:

@@ -1,5 +1,6 @@
 """WFDB's baselines are whole numbers of 32 bits. Those of other formats may be neither."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +10,19 @@ from ecgzip.model.marks import PREFIX, lossy_steps
 from ecgzip.model.record import HIGHEST, INVALID, Block, Items, Samples, Signal, Source
 
 _WHOLE = 1e-6  # ADC units: a baseline that is no further from a whole number is that number
+ROUNDING = "WFDB baselines are whole numbers, so physical values move by up to half an ADC unit"
+
+
+def has_fractional_baseline(signals: Iterable[Signal]) -> bool:
+    return any(abs(signal.baseline - round(signal.baseline)) > _WHOLE for signal in signals)
 
 
 def with_wfdb_baselines(source: Source) -> Source:
     """Where a baseline is too large, it and its samples move by the same amount, which leaves the physical values."""
     record = source.record
     signals = [signal for segment in record.segments for signal in segment.signals]
-    if any(abs(signal.baseline - round(signal.baseline)) > _WHOLE for signal in signals):
-        source.note("WFDB baselines are whole numbers, so physical values move by up to half an ADC unit")
+    if has_fractional_baseline(signals):
+        source.note(ROUNDING)
         if lossy_steps(record.heading):
             mark = PREFIX + "then baselines rounded, by up to half an ADC unit"
             record = record.with_headings(lambda heading: heading.with_comment(mark))

@@ -1,6 +1,7 @@
 """The wfdb package's Record, to and from signals and their samples."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -8,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ecgzip.errors import InputError, UsageError
+from ecgzip.errors import EcgzipWarning, InputError, UsageError
 from ecgzip.formats.packing import BITS, invalid_mark, valid_range
+from ecgzip.formats.wfdb.baselines import ROUNDING, has_fractional_baseline
 from ecgzip.formats.wfdb.header import comments_of, plain_name, plain_units
 from ecgzip.formats.wfdb.naming import with_storage
 from ecgzip.model import marks
@@ -140,6 +142,8 @@ def as_wfdb_record(
     """wfdb writes no negative gain, so such a signal is turned round, which leaves its physical values."""
     import wfdb
 
+    if has_fractional_baseline(signals):
+        warnings.warn(f"{name}: {ROUNDING}", EcgzipWarning, stacklevel=3)
     frames = len(channels[0]) // signals[0].per_frame if signals else 0
     signals = with_storage(Segment(frames=frames, signals=tuple(signals)), plain_name(name), set()).signals
     signs = [-1 if signal.gain < 0 else 1 for signal in signals]
