@@ -43,8 +43,10 @@ def frame_span(source: Source, start: float | None, stop: float | None) -> tuple
     end = None if end is None else max(end, first + 1)
     # Events alone may go on beyond the length that their file states.
     is_lengthless = not record.channels and (record.suffix or not record.frames)
-    if is_lengthless and max(first and first + 1, end or 0) > (record.frames or 0):
-        raise UsageError(f"{source.label}: it has annotations alone, and no length to cut; leave out --from and --to")
+    if is_lengthless and first and first >= (record.frames or 0):
+        raise UsageError(f"{source.label}: it has annotations alone, and no length to cut; leave out --from")
+    if is_lengthless and end is not None and end >= (record.frames or 0):
+        source.note("it has annotations alone, and no length to cut, so those after --to are kept too")
     if record.frames is not None:
         if first and first >= record.frames:
             raise UsageError(f"{source.label}: --from is past its end at {clock_text(record.frames / record.rate)}")

@@ -193,12 +193,13 @@ def test_a_date_that_only_the_date_field_has_survives_a_cut():
     assert wfdb.rdheader("out/x").base_date == datetime.date(2019, 6, 15)
 
 
-@pytest.mark.parametrize("span", [{"stop": 20}, {"start": 30}])
-def test_a_span_of_events_alone_is_refused(span):
+def test_a_file_of_events_alone_says_that_it_cannot_be_cut():
     stages = [edfio.EdfAnnotation(onset, 30, "Sleep stage W") for onset in (0, 30, 60)]
     edfio.Edf([], annotations=stages).write("stages.edf")
+    assert "kept too" in ecgzip.decode(data := ecgzip.compress("stages.edf"), "y.edf", stop=20).notes[0]
+    assert edfio.read_edf("y.edf").annotations == tuple(stages)
     with pytest.raises(ecgzip.UsageError, match="annotations alone"):
-        ecgzip.decode(ecgzip.compress("stages.edf"), "y.edf", **span)
+        ecgzip.decode(data, "z.edf", start=30)
 
 
 def test_wfdb_cannot_tell_events_about_no_signal_from_those_about_the_first():
