@@ -4,7 +4,7 @@ A mark is a comment that begins with `ecgzip:`, one for each step in order, so t
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ecgzip.errors import UsageError
@@ -97,7 +97,7 @@ def for_excerpt(heading: Heading) -> Heading:
         shorter, averages = _AVERAGES.subn("", _RATIO.sub("", mark))
         return shorter + ", no error bound for this excerpt" if averages and not _MAX_ERROR.search(mark) else shorter
 
-    return replace(heading, comments=tuple(weakened(c) if c.startswith(LOSSY) else c for c in heading.comments))
+    return _with_steps(heading, weakened)
 
 
 def rescaled(heading: Heading) -> Heading:
@@ -106,7 +106,11 @@ def rescaled(heading: Heading) -> Heading:
     def qualified(mark: str) -> str:
         return f"{mark} {_FORMER}" if " ADC units" in mark and _FORMER not in mark else mark
 
-    return replace(heading, comments=tuple(qualified(c) if c.startswith(LOSSY) else c for c in heading.comments))
+    return _with_steps(heading, qualified)
+
+
+def _with_steps(heading: Heading, reworded: Callable[[str], str]) -> Heading:
+    return replace(heading, comments=tuple(reworded(c) if c.startswith(LOSSY) else c for c in heading.comments))
 
 
 def shortenings(marks: Sequence[str]) -> list[list[str]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 def folded(path: Path) -> str:
     """The same for any two paths that some file system takes for one."""
-    return unicodedata.normalize("NFC", str(_in_real_folder(path))).casefold()
+    return unicodedata.normalize("NFC", str(Path(os.path.realpath(path.parent), path.name))).casefold()
 
 
 def is_one_file(first: Path, second: Path) -> bool:
@@ -23,7 +23,3 @@ def is_one_file(first: Path, second: Path) -> bool:
         if one != other and depth and {one, other} <= {own.name for own in Path(*first.parts[:depth]).iterdir()}:
             return False
     return True
-
-
-def _in_real_folder(path: Path) -> Path:
-    return Path(os.path.realpath(path.parent), path.name)

@@ -77,9 +77,7 @@ def open_csv(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     complete, fault = True, None
     try:
         for part in rows:
-            if (
-                given.size is None
-            ):  # exactly `wanted` rows count, so that the result does not depend on the pipe's timing
+            if given.size is None:  # exactly `wanted` rows count, whatever the pipe's timing
                 kept.append(part)
                 part = Rows(part.values[: wanted - survey.rows], part.lines)
             survey.add(part)

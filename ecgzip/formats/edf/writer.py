@@ -13,7 +13,7 @@ from ecgzip.formats.edf.new_header import MOST_RECORDS, new_file
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.annotations import Annotations
 from ecgzip.model.marks import LOSSY, marks_of
-from ecgzip.model.record import Block, Piece, Record, Role, Signal, Source
+from ecgzip.model.record import Block, Piece, Record, Role, Source
 from ecgzip.model.timeline import runs_of
 from ecgzip.system.streams import can_rewrite
 
@@ -26,14 +26,9 @@ def sample_bits(record: Record) -> int:
     if interpreting.is_laid_out(record):
         with contextlib.suppress(InputError):
             return parse_edf_header(record.heading.original, record.name).format
-    is_wide = any(s.low < -32768 or s.high > 32767 for s in _held_signals(record))
+    is_wide = any(s.low < -32768 or s.high > 32767 for segment in record.segments for s in segment.signals)
     # A BDF file's samples may exceed the range that it declares.
     return 24 if is_wide or (record.kind == "edf" and record.suffix.lower() == ".bdf") else 16
-
-
-def _held_signals(record: Record) -> list[Signal]:
-    """A layout segment has no samples, and so no range."""
-    return [signal for segment in record.filled_segments for signal in segment.signals] or list(record.channels)
 
 
 def suffix_for(record: Record, asked: str | None) -> str:
