@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -13,8 +14,11 @@ if sys.platform == "win32":
 else:
     FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fwrapv"]
     if sys.platform == "linux":
-        FLAGS.append("--param=max-inline-insns-single=1000")  # or GCC leaves calls in the per-sample loops
+        FLAGS.append("--param=max-inline-insns-single=3000")  # or GCC leaves calls in the per-sample loops
         FLAGS.append("--param=max-completely-peel-times=8")  # or it unrolls a short dot product and cannot vectorise it
+
+# ecgzip/system/processor.py chooses between the builds when the program runs.
+AVX2 = ["-mavx2", "-mbmi2"] if sys.platform != "win32" and sysconfig.get_platform().endswith("x86_64") else []
 
 # For fuzzing: see docs/development.md.
 SANITIZE = []
@@ -39,7 +43,30 @@ kernels = [
     if "\nimport cython as cy\n" in path.read_text(encoding="utf-8")
 ]
 
-setup(
-    ext_modules=cythonize(kernels, build_dir="build/cython", compiler_directives=DIRECTIVES),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+
+def avx2_builds(portable: list[Extension]) -> list[Extension]:
+    """The same C once more, for the kernels of the packages that ask for it."""
+    builds = []
+    for kernel in portable if AVX2 else []:
+        *package, name = kernel.name.split(".")
+        if "prefer_wide_kernels(" not in Path(*package, "__init__.py").read_text(encoding="utf-8"):
+            continue
+        Path(*package, "avx2").mkdir(exist_ok=True)  # an editable install puts it there
+        source = Path(kernel.sources[0])
+        twin = source.with_name(f"{name}_avx2.c")  # under a name of its own, so that it gets its own object file
+        if not twin.exists():
+            twin.write_text(f'#include "{source.name}"\n', encoding="utf-8")
+        builds.append(
+            Extension(
+                ".".join([*package, "avx2", name]),
+                [twin.as_posix()],
+                depends=kernel.sources,
+                extra_compile_args=kernel.extra_compile_args + AVX2,
+                extra_link_args=kernel.extra_link_args,
+            )
+        )
+    return builds
+
+
+compiled = cythonize(kernels, build_dir="build/cython", compiler_directives=DIRECTIVES)
+setup(ext_modules=compiled + avx2_builds(compiled), options={"build_ext": {"parallel": os.cpu_count()}})

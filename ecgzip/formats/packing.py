@@ -42,10 +42,16 @@ def sample_count(fmt: int, size: int) -> int:
 
 
 def checksum(samples: Samples, fmt: int) -> int:
-    """The sum of the stored values modulo 2^16, in which INVALID itself counts as 0."""
-    total = int(samples.sum(dtype=np.int32))
-    if len(samples) and samples.min() == INVALID:
-        total += invalid_mark(fmt) * int(np.count_nonzero(samples == INVALID))
+    """The sum of the stored values modulo 2^16."""
+    n: cy.Py_ssize_t = len(samples)
+    contiguous = np.ascontiguousarray(samples, np.int32)
+    x = int32s(contiguous, n)
+    mark: cy.int = invalid_mark(fmt)
+    invalid: cy.int = INVALID
+    total: cy.int = 0
+    with cy.nogil:
+        for i in range(n):
+            total += mark if x[i] == invalid else x[i]
     return total & 0xFFFF
 
 

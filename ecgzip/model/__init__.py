@@ -1,1 +1,5 @@
 """The one model of a record, and what can be said and measured of it. It knows no file format."""
+
+from ecgzip.system.processor import prefer_wide_kernels
+
+prefer_wide_kernels(__path__)

@@ -40,6 +40,15 @@ def moments(original: Samples, decoded: Samples) -> Moments:
     return Moments(*_windows(original, decoded, len(original), len(original) or 1)[0].tolist())
 
 
+def window_moments(samples: Samples, window: int) -> Reals:
+    """A row of Moments for each window."""
+    return _windows(samples, samples, window, window)
+
+
+def merged(rows: Reals) -> Moments:
+    return Moments(*_merged(rows).tolist())
+
+
 def percent(squared_error: float, energy: float) -> float | None:
     if not squared_error:
         return 0.0
@@ -116,13 +125,20 @@ def _measure(x: cy.p_int, y: cy.p_int, n: cy.longlong, invalid: cy.int, out: cy.
         count += x[i] != invalid
         total += x[i] if x[i] != invalid else 0
     mean: cy.double = cy.cast(cy.double, total) / max(count, 1)
-    spread: cy.double = 0
-    squares: cy.double = 0
-    largest: cy.double = 0
-    for i in range(n):
-        if x[i] != invalid:
-            error: cy.double = abs(cy.cast(cy.double, x[i]) - y[i])
-            spread += (x[i] - mean) * (x[i] - mean)
-            squares += error * error
-            largest = max(largest, error)
-    out[0], out[1], out[2], out[3], out[4] = count, mean, spread, squares, largest
+    # Each sum has 16 lanes, so that it is vectorised without changing its order from one build to another.
+    spread = cy.declare(cy.double[16])
+    squares = cy.declare(cy.double[16])
+    largest = cy.declare(cy.double[16])
+    for lane in range(16):
+        spread[lane] = squares[lane] = largest[lane] = 0
+    for row in range((n + 15) // 16):
+        for lane in range(min(16, n - 16 * row)):
+            is_valid: cy.double = x[16 * row + lane] != invalid
+            own: cy.double = x[16 * row + lane]
+            error, deviation = is_valid * abs(own - y[16 * row + lane]), is_valid * (own - mean)
+            spread[lane] += deviation * deviation
+            squares[lane] += error * error
+            largest[lane] = max(largest[lane], error)
+    out[0], out[1], out[2], out[3], out[4] = count, mean, 0, 0, 0
+    for lane in range(16):
+        out[2], out[3], out[4] = out[2] + spread[lane], out[3] + squares[lane], max(out[4], largest[lane])

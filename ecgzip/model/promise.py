@@ -50,6 +50,10 @@ class Promise:
         return self.algorithm != "lossless"
 
     @property
+    def bounds_squared_error(self) -> bool:
+        return bool(self.rms) or self.prd is not None
+
+    @property
     def method(self) -> str:
         return self.algorithm + (f":{self.settings}" if self.settings else "")
 
@@ -65,7 +69,7 @@ class Promise:
         """Whether a channel may differ from the input's."""
         return channel not in self.kept and (bool(self.bandpass) or not self.is_exact_for(signal, channel))
 
-    def bound(self, signal: Signal, samples: Samples, channel: int | None = None) -> Bound:
+    def bound(self, signal: Signal, samples: Samples | Moments, channel: int | None = None) -> Bound:
         """What the promise allows for these samples. Kept in every block, it is kept in the whole."""
         if self.is_exact_for(signal, channel):
             return Bound(0)
@@ -74,8 +78,8 @@ class Promise:
             for text in (self.max_error, self.rms)
         )
         budgets = []
-        if rms is not None or self.prd is not None:
-            own = moments(samples, samples)
+        if self.bounds_squared_error:
+            own = samples if isinstance(samples, Moments) else moments(samples, samples)
             budgets += [] if rms is None else [rms**2 * own.valid]
             budgets += [] if self.prd is None else [(self.prd / 100) ** 2 * own.spread]
         return Bound(None if largest is None else min(math.floor(largest), _WIDEST_ERROR), min(budgets, default=None))
