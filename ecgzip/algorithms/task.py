@@ -30,6 +30,14 @@ class Lead:
         """The samples with their gaps."""
         return self.samples if self.valid is None else np.where(self.valid, self.samples, np.int32(INVALID))
 
+    def limits_for(self, decoded: Samples) -> tuple[int, int] | None:
+        """What these must be clamped to, if they leave both the signal's range and that of the samples."""
+        lowest, highest = int(decoded.min()), int(decoded.max())
+        if self.signal.low <= lowest and highest <= self.signal.high:
+            return None
+        low, high = min(self.signal.low, int(self.samples.min())), max(self.signal.high, int(self.samples.max()))
+        return (low, high) if lowest < low or highest > high else None
+
     @property
     def adc_per_millivolt(self) -> float:
         """The gain; for a signal that is no voltage, per unit of its own."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgzip.algorithms.artefacts import steady_bound
 from ecgzip.algorithms.table import ALGORITHMS
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.codec.options import Plan
@@ -21,7 +22,6 @@ from ecgzip.payloads import Part
 
 # Room kept for what a block holds beside its payloads' bytes, under a ratio target.
 _PART_BYTES = 7
-_LIMIT_BYTES = 11
 
 # A squared error is summed in floating point. Aiming this far below it keeps the promise in any order of summing.
 _MARGIN = 1 - 1e-8
@@ -44,17 +44,18 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
     coded = CodedBlock(block.start, block.frames)
     leads = []
     for number, (signal, samples) in enumerate(pairs):
-        bound = plan.promise.bound(signal, samples, channels[number])
+        rate = record.rate * signal.per_frame
+        bound = steady_bound(plan.promise, signal, samples, channels[number], rate)
         if bound.squared_error:
             bound = bound._replace(squared_error=bound.squared_error * _MARGIN)
         filled, valid = samples, None
         if runs := blocks.gap_runs(samples):
             coded.gaps[number] = runs
             filled, valid = held(samples)
-        leads.append(Lead(filled, record.rate * signal.per_frame, signal, bound, valid, block.start * signal.per_frame))
+        leads.append(Lead(filled, rate, signal, bound, valid, block.start * signal.per_frame))
 
     if budget is not None:
-        budget -= len(blocks.pack_block(coded)) + len(leads) * (_PART_BYTES + _LIMIT_BYTES)
+        budget -= len(blocks.pack_block(coded)) + len(leads) * (_PART_BYTES + blocks.LIMIT_BYTES)
     spared = [plan.promise.is_exact_for(lead.signal, channel) for lead, channel in zip(leads, channels, strict=True)]
     coded.parts = _parts(leads, spared, plan, budget)
 
@@ -67,9 +68,8 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
         raise OutputError(f"{failure} ({error}); {remedy}") from error
     if plan.promise.is_lossy:
         for number, (lead, samples) in enumerate(zip(leads, decoded, strict=True)):
-            low, high = min(lead.signal.low, int(lead.samples.min())), max(lead.signal.high, int(lead.samples.max()))
-            if samples.min() < low or samples.max() > high:
-                coded.limits[number] = low, high
+            if limits := lead.limits_for(samples):
+                coded.limits[number] = limits
     blocks.apply_limits_and_gaps(coded, decoded)
     if not all(map(keeps_bound, original, decoded, (lead.bound for lead in leads))):
         raise OutputError(f"{failure}; {remedy}")

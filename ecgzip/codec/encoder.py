@@ -144,9 +144,10 @@ def write_container(
     writer.summarise(errors)
     counted = 8 * (writer.size + END_BYTES - writer.annotation_bytes)
     if promise.ratio is not None and bits / counted < promise.ratio:
+        reached = math.floor(100 * bits / counted) / 100
         raise UsageError(
-            f"{source.label}: {promise.method} reaches a ratio of only {math.floor(100 * bits / counted) / 100:g} "
-            f"here, not {promise.ratio:g}; ask for less"
+            f"{source.label}: the algorithm {promise.method} reaches a ratio of only {reached:g} here, "
+            f"not {promise.ratio:g}; ask for less"
         )
     writer.end(origin)
     return Encoded(None, samples, writer.size, bits / counted, counted / max(samples, 1), errors, source.notes)

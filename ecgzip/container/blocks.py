@@ -15,6 +15,7 @@ from ecgzip.payloads import Part, decode_part
 from ecgzip.system.fields import Cursor, signed_varint, sized, varint
 
 CHECK_BYTES = 4
+LIMIT_BYTES = 11  # that the limits of one channel take, at most
 
 
 @dataclass

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from support import read, run_json
+from waves import bump, triangle, worst_shares
 
 import ecgzip
 from ecgzip.algorithms.beats.detector import r_peaks
@@ -43,13 +44,37 @@ def test_entropy_packing_saves_30_percent(corpus):
 
 def test_beat_ratios(corpus):
     totals = summary(corpus / "mitdb", "--channels", "0", "--prd", "5,2", "--max-error", "10,5")
-    floors = {"--prd 5": 33, "--prd 2": 9.3, "--max-error 10": 33, "--max-error 5": 16}
+    floors = {"--prd 5": 44, "--prd 2": 10.5, "--max-error 10": 39.3, "--max-error 5": 19}
     assert all(totals[f"beat {target}"]["mean_ratio"] >= floor for target, floor in floors.items())
-    ratios = []
-    for header in (corpus / "mitdb").glob("*.hea"):
-        rms = 0.006 * np.sqrt(np.mean(read(header).channels[0] ** 2.0))
-        ratios.append(ecgzip.encode(header, io.BytesIO(), channels=[0], rms=float(rms)).ratio)
-    assert np.mean(ratios) >= 78
+
+
+def ratio_at_raw_prd(header, effort):
+    rms = 0.006 * np.sqrt(np.mean(read(header).channels[0] ** 2.0))
+    return ecgzip.encode(header, io.BytesIO(), channels=[0], rms=float(rms), effort=effort).ratio
+
+
+@pytest.mark.parametrize("effort, floor", [("default", 99), ("best", 112)])
+def test_beat_at_a_raw_prd_of_0_6(effort, floor, corpus):
+    assert np.mean([ratio_at_raw_prd(header, effort) for header in (corpus / "mitdb").glob("*.hea")]) >= floor
+
+
+def test_beat_at_its_best_under_a_maximum_error(corpus):
+    (total,) = summary(corpus / "mitdb", "--channels", "0", "--max-error", "10", "--effort", "best").values()
+    assert total["mean_ratio"] >= 45
+
+
+# Clean, odd-numbered records, slow enough for a lone wave between two beats.
+# Heights are in RMS errors, and shapes in samples.
+@pytest.mark.parametrize("record", ["mitdb/103", "mitdb/115", "mitdb/117", "mitdb/121", "mitdb/123"])
+@pytest.mark.parametrize(
+    "shape, height, ahead",
+    [(bump(1), 14, 0.09), (np.ones(2), -9, 0.25), (triangle(13), 8, 0.25), (bump(36), 6.5, 0.26), (bump(55), -8, 0.2)],
+)
+def test_added_waves_in_real_records(record, shape, height, ahead, corpus):
+    header = (corpus / record).with_suffix(".hea")
+    clean, peaks = read(header).channels[0][:216_000], reference_beats(header, 0, 216_000).times
+    invented, kept, _ = worst_shares(clean, peaks, 5 * height * shape, ahead, rms=5)
+    assert invented <= 1 / 3 and kept >= 1 / 2
 
 
 @pytest.mark.parametrize("effort, share", [("fast", 0.92), ("default", 0.84), ("best", 0.81)])

@@ -60,10 +60,9 @@ def test_our_samples_are_those_of_wfdb(records):
 SPAN = {} if os.environ.get("ECGZIP_WHOLE") else {"stop": "20s"}
 TARGETS = [
     *({"algorithm": name, "max_error": 10} for name in ("sapa1", "sapa2", "sapa3", "peak")),
-    *(
-        {**target, **SPAN}
-        for target in ({"max_error": 10}, {"rms": 4}, {"prd": 5}, {"max_error": 7, "rms": 3, "prd": 6})
-    ),
+    {"max_error": 10},
+    {"prd": 5},
+    *({**target, **SPAN} for target in ({"rms": 4}, {"max_error": 7, "rms": 3, "prd": 6})),
     *({"algorithm": name, "prd": 5, **SPAN} for name in ("lookahead", "spline")),
     {"algorithm": "spline", "max_error": 10, **SPAN},
 ]

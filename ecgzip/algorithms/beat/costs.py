@@ -3,9 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgzip.algorithms.beat.loops import rounded
+from ecgzip.algorithms.beat.sequences import quantise_sequence
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import BandCoder
-from ecgzip.payloads.beat.wavelet import band_edges
+from ecgzip.payloads.beat.wavelet import analyse, band_edges, synthesise
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 
 # The Lagrange multiplier: the squared error, in steps, that one bit is worth. At high rates theory says ln(2) / 6.
@@ -17,6 +19,29 @@ _JUDGED = 1 << 17  # samples of a long block from which its cost is judged: a fe
 # with the square while x is quantised to zero, and with the logarithm beyond.
 _ROUGH_BITS, _ROUGH_GAIN = 0.8, 2.5
 _ROUGH_SAMPLES = 1 << 16  # about so many coefficients are looked at
+_ROUGH_ROUNDING = 0.22  # a plain quantiser that rounds up from 0.78 zeroes about what one by price does
+
+
+def quantise(
+    coder: BandCoder, coefficients: Reals, step: float, price: float, levels: int, previous: Samples | None = None
+) -> Samples:
+    """The indices of least squared error, in steps, plus `price` times their bits. The coder counts those."""
+    approximation = _approximation(coefficients, step, price, levels)
+    return coder.quantise(coefficients, step, price, levels, previous, approximation)
+
+
+def _approximation(coefficients: Reals, step: float, price: float, levels: int) -> Samples:
+    exact = coefficients[: band_edges(len(coefficients), levels)[1]] / step
+    return quantise_sequence(exact, np.full(len(exact), 1 / price), 8).numbers.astype(np.int32)
+
+
+def quantisation_error(signal: Reals, step: float, levels: int) -> Reals:
+    """About what will be lost of a residual, by a quantiser that needs no contexts. It takes the signal's place."""
+    coefficients = analyse(signal, levels)
+    indices = rounded(coefficients, step, _ROUGH_ROUNDING)
+    approximation = _approximation(coefficients, step, PRICE, levels)
+    indices[: len(approximation)] = approximation
+    return np.subtract(signal, synthesise(indices, step, levels), out=signal)
 
 
 def odd_stride(count: int, wanted: int) -> int:
@@ -45,5 +70,5 @@ def cost_in_bits(coefficients: Reals, step: float, levels: int, state: Samples, 
         beats = beats._replace(positions=beats.positions[later] - 4 * first, classes=beats.classes[later])
         return cost_in_bits(stretch, step, levels, state, beats, 0) * count / _JUDGED
     quantiser = BandCoder(state.copy(), None, beats)
-    errors = coefficients / step - quantiser.quantise(coefficients, step, PRICE, levels)
+    errors = coefficients / step - quantise(quantiser, coefficients, step, PRICE, levels)
     return quantiser.bits + float(errors @ errors) / PRICE

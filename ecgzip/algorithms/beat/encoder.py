@@ -1,60 +1,83 @@
 """Lossy coding under a promise. spec/glossary.md has the terms.
 
-Each channel is predicted from earlier channels and from beat templates (prediction.py). What is left, the residual,
+Each channel is predicted from earlier channels and from beat templates (prediction/). What is left, the residual,
 is quantised in a wavelet basis, at the coarsest step that keeps an error bound (step_search.py) or at the finest
-that fits a size (size_search.py). Where the lossless codec does better, it is used instead (fallback.py).
+that fits a size (size_search.py). A guard keeps the waves that stand out (guard/). Where the lossless codec does
+better, it is used instead (fallback.py).
 """
 
-import math
 from dataclasses import replace
 
+from ecgzip.algorithms.beat.bursts import without_bursts
 from ecgzip.algorithms.beat.fallback import or_lossless
-from ecgzip.algorithms.beat.prediction import BlockModel
+from ecgzip.algorithms.beat.prediction.model import BlockModel
+from ecgzip.algorithms.beat.recipe import DEFAULT, FAST, Outcome, Recipe, best_outcome
+from ecgzip.algorithms.beat.residual import Residual
 from ecgzip.algorithms.beat.size_search import within_size
 from ecgzip.algorithms.beat.step_search import StepSearch, first_step
-from ecgzip.algorithms.task import Lead, Task
+from ecgzip.algorithms.task import Task
+from ecgzip.container.blocks import LIMIT_BYTES
 from ecgzip.model.record import Samples
-from ecgzip.payloads import Part
+from ecgzip.payloads import Part, Payload
 
-_ROOM_FROM_COMPONENTS = 1.1  # the first guess knows only the mean beats; components will allow a step this much coarser
-
-# A clean record's allowance could all be spent on one beat, so the residual must stay fine enough to mend any beat.
-_STEP_PER_QRS = 0.2  # the coarsest step, in heights of the usual beat
-_STEP_PER_RMS = 8  # but up to this step the error is spread over the signal, and not gathered in a few places
-_STEP_PER_MAX_ERROR = 1.5  # and up to this one, corrections mend the beat
-_ANY_STEP = 2.0**40
+# The first guess knows only the mean beats. Under a squared error, many beats' components will allow a coarser step.
+_ROOM, _LEAST_ROOM = 1.35, 1.05
+_BEATS_FOR_ROOM = 100
 
 
 def encode(task: Task) -> list[Part]:
-    part = _within_bounds(BlockModel(task)) if task.budget is None else within_size(BlockModel(task), task.budget)
-    return [or_lossless(task, part)]
+    lossy = task
+    if task.budget is not None:
+        lossy = replace(task, leads=[without_bursts(lead, task.budget / len(task.leads)) for lead in task.leads])
+    outcome = _attempt(lossy, FAST if task.effort == "fast" else DEFAULT)
+    part = outcome.part if outcome else None
+    if task.effort != "best":
+        return [or_lossless(task, part)]
+    return [_improved(task, lossy, outcome, or_lossless(replace(task, effort="default"), part))]
 
 
-def _within_bounds(model: BlockModel) -> Part | None:
+def _improved(task: Task, lossy: Task, outcome: Outcome | None, default: Part) -> Part:
+    """A better part than the default effort's, which never makes the block larger."""
+    part = default
+    if outcome and (best := best_outcome(lossy, outcome, _attempt)).bytes_in_block <= default.size:
+        part = best.part
+    if task.budget is not None:
+        if default.payload != Payload.BEAT:  # it is exact
+            part = default
+        task = replace(task, budget=min(task.budget, default.size))
+    other = or_lossless(task, part)
+    limit_bytes = LIMIT_BYTES * len(task.leads) if part.payload == Payload.BEAT else 0  # that other samples may need
+    return other if other.size + limit_bytes <= default.size else part
+
+
+def _attempt(task: Task, recipe: Recipe) -> Outcome | None:
+    model = BlockModel(task, recipe)
+    return _within_bounds(model) if task.budget is None else within_size(model, task.budget)
+
+
+def _within_bounds(model: BlockModel) -> Outcome | None:
     """Channel by channel, since each is predicted from the decoded ones before it. None if no step is fine enough."""
-    model.choose_beats([first_step(model.coefficients(number), lead) for number, lead in enumerate(model.leads)])
+    recipe, count = model.recipe, model.count
+    model.choose_beats([first_step(model.glance(n), lead.bound, count) for n, lead in enumerate(model.leads)])
     stream = model.new_stream()
     decoded: list[Samples] = []
     steps: list[float] = []
     for number, lead in enumerate(model.leads):
-        guess = first_step(model.coefficients(number)[: model.count], lead)
-        if lead.bound.max_error is None:
-            guess *= _ROOM_FROM_COMPONENTS
-        coarsest = _coarsest_step(lead, model.beat_height(number))
-        steps.append(min(guess, coarsest))
+        is_guarded = lead.bound.squared_error is not None
+        has_room = is_guarded and recipe.components and len(stream.beats.positions) >= _BEATS_FOR_ROOM
+        room = recipe.coarseness * (_ROOM if has_room else _LEAST_ROOM)
+        steps.append(room * first_step(model.coefficients(number)[:count], lead.bound, count))
         channel = model.fit_channel(number, steps, decoded, stream)
-        trial = StepSearch(lead, model.predict(channel, decoded, stream), stream).best(coarsest)
-        if trial is None:
+        guard = model.guard(number) if is_guarded else None
+        residual = Residual(lead, model.predict(channel, decoded, stream), stream, guard)
+        if (trial := StepSearch(residual, recipe.thorough).best()) is None:
             return None
+        if recipe.polished and not is_guarded:
+            from ecgzip.algorithms.beat.polish import polish
+
+            polish(lead, channel, trial, model.rows, model.predict(channel, decoded, stream), stream.levels)
+            residual = Residual(lead, model.predict(channel, decoded, stream), stream, None)
+            trial = residual.finished(trial.indices, trial.step)
         stream.code_channel(replace(channel, step=trial.step, indices=trial.indices, corrections=trial.corrections))
         decoded.append(trial.decoded)
-    return stream.finish()
-
-
-def _coarsest_step(lead: Lead, beat_height: float | None) -> float:
-    if beat_height is None:
-        return _ANY_STEP
-    allowed_rms = math.sqrt((lead.bound.squared_error or 0) / len(lead.samples))
-    return max(
-        _STEP_PER_QRS * beat_height, _STEP_PER_RMS * allowed_rms, _STEP_PER_MAX_ERROR * (lead.bound.max_error or 1)
-    )
+    return Outcome.of(stream.finish(), model.leads, decoded)

@@ -21,6 +21,7 @@ _PARAMETER_BYTES = 300  # of the excerpt's size, which do not grow with the leng
 _EXCERPT_DOUBT = 0.9  # the whole may be this much easier than the excerpt
 
 _WIDEST_ERROR = 2**32
+_HARMLESS = 5 / 3  # RMS errors are a third of a wave that stands out, so such samples need no guard
 _GRIDS_TRIED = 4  # or about so many, from the widest down
 
 
@@ -79,6 +80,9 @@ def _coarsened(lead: Lead) -> Samples:
     for reach in range(widest, 0, -max(1, widest // _GRIDS_TRIED)):
         grid = (lead.samples + np.int64(reach)) // (2 * reach + 1) * (2 * reach + 1)
         samples = np.clip(grid, -HIGHEST, HIGHEST).astype(np.int32)
-        if budget is None or lead.bound.allows(moments(lead.original, samples)):
+        if budget is None:
+            return samples
+        found = moments(lead.original, samples)
+        if lead.bound.allows(found) and found.max_error**2 * found.valid <= _HARMLESS**2 * found.squared_error:
             return samples
     return lead.samples

@@ -1,139 +1,139 @@
 """Finds the coarsest quantisation of one channel's residual that keeps its bound, on the decoded integer samples."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ecgzip.algorithms.beat.costs import PRICE, odd_stride
-from ecgzip.algorithms.task import Lead
-from ecgzip.model.measures import moments
-from ecgzip.model.record import Reals, Samples
-from ecgzip.payloads.beat.bands import BandCoder
-from ecgzip.payloads.beat.corrections import Corrections, code_corrections, find_corrections
-from ecgzip.payloads.beat.stream import STEPS_PER_OCTAVE, BeatStream, step_code, step_size, with_residual
-from ecgzip.payloads.beat.wavelet import analyse
-from ecgzip.payloads.binary_coder.coder import BinaryCoder
+from ecgzip.algorithms.beat.costs import odd_stride
+from ecgzip.algorithms.beat.loops import size_histogram
+from ecgzip.algorithms.beat.residual import Residual, Trial
+from ecgzip.model.promise import Bound
+from ecgzip.model.record import Reals
+from ecgzip.payloads.beat.stream import LAST_STEP, STEPS_PER_OCTAVE, step_code, step_size
 
 FINEST_STEP = 0.25  # below this, lossless is smaller
-_STEP_PER_BOUND = 1.55  # where a coarser step begins to cost more in corrections than it saves
-_PRICE_UNDER_MAX_ERROR = 0.1  # a bit is worth less there, since error costs corrections too
+_STEP_PER_RMS = 40  # at most: a coarser step can mend no wave, and corrections would have to spell them out
 
-# The first guess is from a plain dead-zone quantiser.
-_GUESS_SAMPLES = 20_000  # coefficients
-_DEAD_ZONE = 0.7  # steps below which a coefficient becomes zero
-_ERRORS_PER_SQUARED_STEP = 10  # of the others: 12 if they were rounded, but quantising by price adds a little
+# A model of the quantiser: the squared error of a coefficient, by its size, both in steps.
+_SIZES, _ERRORS = (0.6, 0.75, 0.95, 1.1, 1.5), (0.36, 0.47, 0.18, 0.07, 0.1)
+_DENSE_SAVING, _DENSE = 0.5, 0.3  # the more indices are not zero, up to that share, the fewer are rounded down
+_MODEL_SAMPLES, _GUESS_SAMPLES = 150_000, 40_000  # coefficients for the search, and for a first guess
+_MODEL_STEPS = 2.0 ** np.arange(-2, 36, 0.5)
+_LEAST_ERROR = 1e-9  # keeps the logarithm finite
 
-# Under a maximum error the search walks downhill.
+# Under a maximum error a coarser step needs more corrections. Their sum is least where the RMS error is about a
+# certain share of the bound, and a thorough search walks downhill from there.
+_RMS_PER_BOUND = 0.38
+_STEPS_PER_BOUND = 2.0, 3.0  # the least and the most
 _STRIDE = 50  # step codes, a fifth of an octave
 _DOWNHILL = 0.999  # a smaller gain is not worth the next trial
 _CLEARLY_FINER = STEPS_PER_OCTAVE // 2  # so far below that walk's start, a squared error is the stricter target
 
-# Under a squared error it takes secants of the error's logarithm. A slope is its doublings for each step code.
-_AIM, _ENOUGH = 0.9985, 0.996  # shares of the budget
-_FIRST_SLOPE = 1.3 / STEPS_PER_OCTAVE  # below the 2 of fine quantisation, as most coefficients are zero already
-_LEAST_SLOPE, _MOST_SLOPE = 0.2 / STEPS_PER_OCTAVE, 8 / STEPS_PER_OCTAVE  # two close trials can give any slope
-_LEAST_ERROR = 0.01  # keeps the logarithm finite
-_BOLDER_AFTER = 4  # attempts, so that a flat error is left behind
+# Under a squared error it follows the model, scaled to the last trial, and later halves what is left.
+_ENOUGH, _ENOUGH_IF_THOROUGH = 0.964, 0.997  # shares of the budget; it aims at the middle of what is enough
+_MODEL_ATTEMPTS = 4
+_LEAST_STRETCH, _MOST_STRETCH = 0.4, 2.5  # two close trials can give any
 _PATIENT_ATTEMPTS, _MOST_ATTEMPTS = 7, 40  # after the first so many, any step that passes will do
 
 
-@dataclass
-class Trial:
-    step: int  # its code
-    indices: Samples  # the quantised coefficients
-    corrections: Corrections
-    decoded: Samples
-    squared_error: float
-    bits: float
+class ErrorCurve:
+    """About the squared error that each step leaves of `count` coefficients like these."""
+
+    def __init__(self, coefficients: Reals, count: int, samples: int) -> None:
+        sizes, counts = size_histogram(coefficients, odd_stride(len(coefficients), samples))
+        counts *= count / counts.sum()
+        steps = _MODEL_STEPS[: 2 + int(np.searchsorted(_MODEL_STEPS, 2 * sizes[-1]))]
+        in_steps = sizes / steps[:, None]
+        errors = np.where(in_steps < _SIZES[0], in_steps**2, np.interp(in_steps, _SIZES, _ERRORS)) @ counts * steps**2
+        errors *= 1 - _DENSE_SAVING * ((in_steps > _SIZES[0]) @ counts / counts.sum()).clip(max=_DENSE)
+        self._log_steps, self._log_errors = np.log2(steps), np.log2(np.maximum.accumulate(errors) + _LEAST_ERROR)
+
+    def error_at(self, step: float) -> float:
+        return 2 ** float(np.interp(math.log2(step), self._log_steps, self._log_errors))
+
+    def step_for(self, error: float) -> float:
+        return 2 ** float(np.interp(math.log2(error + _LEAST_ERROR), self._log_errors, self._log_steps))
 
 
-def first_step(coefficients: Reals, lead: Lead) -> float:
-    """About the step that the search will end on."""
-    largest, budget = lead.bound
-    step = math.inf if largest is None else _STEP_PER_BOUND * (largest + 0.5)
-    if budget is not None:
-        sizes = np.sort(np.abs(coefficients[:: odd_stride(len(coefficients), _GUESS_SAMPLES)]))
-        # At steps[k], the first k sizes are lost whole, and the others have a quantiser's error.
-        steps = np.maximum(sizes / _DEAD_ZONE, 1e-9)
-        errors = np.cumsum(sizes**2) + np.arange(len(sizes))[::-1] * steps**2 / _ERRORS_PER_SQUARED_STEP
-        allowed = budget * len(sizes) / len(coefficients)
-        at = int(np.searchsorted(errors, allowed))
-        steps = np.append(steps, 2 * steps[-1])
-        step = min(step, steps[at] if at else math.sqrt(_ERRORS_PER_SQUARED_STEP * allowed / len(sizes)))
+def first_step(coefficients: Reals, bound: Bound, count: int) -> float:
+    """About the step that the search will end on, for a channel of `count` samples."""
+    return _first_step(ErrorCurve(coefficients, count, _GUESS_SAMPLES), bound, count)
+
+
+def _first_step(curve: ErrorCurve, bound: Bound, count: int) -> float:
+    largest, budget = bound
+    step = math.inf if budget is None else min(curve.step_for(budget), _coarsest(budget, count))
+    if largest is not None:
+        least, most = (times * (largest + 0.5) for times in _STEPS_PER_BOUND)
+        cheapest = curve.step_for((_RMS_PER_BOUND * (largest + 0.5)) ** 2 * count)
+        step = min(step, max(least, min(most, cheapest)))
     return max(step, FINEST_STEP)
 
 
+def _coarsest(budget: float, count: int) -> float:
+    return max(FINEST_STEP, _STEP_PER_RMS * math.sqrt(budget / count))
+
+
 class StepSearch:
-    def __init__(self, lead: Lead, prediction: Reals, stream: BeatStream) -> None:
-        self._lead, self._prediction, self._stream = lead, prediction, stream
-        self.coefficients = analyse(lead.samples - prediction, stream.levels)
+    def __init__(self, residual: Residual, thorough: bool) -> None:
+        self._trial, self._bound, self._thorough = residual.trial, residual.lead.bound, thorough
+        self._count = len(residual.coefficients)
+        self._curve = ErrorCurve(residual.coefficients, self._count, _MODEL_SAMPLES)
 
-    def trial(self, step: int) -> Trial:
-        """Quantises at a step code, and decodes as the payload will."""
-        lead, stream = self._lead, self._stream
-        quantiser = BandCoder(stream.residual_state.copy(), None, stream.beats)
-        price = PRICE if lead.bound.max_error is None else _PRICE_UNDER_MAX_ERROR
-        indices = quantiser.quantise(self.coefficients, step_size(step), price, stream.levels, stream.previous)
-        decoded = with_residual(self._prediction, indices, step, stream.levels)
-        corrections, coder = Corrections(), BinaryCoder()
-        if lead.bound.max_error is not None:
-            corrections = find_corrections(lead.samples, decoded, lead.bound.max_error)
-            if lead.valid is not None:
-                needed = lead.valid[corrections.times]
-                corrections = Corrections(corrections.unit, corrections.times[needed], corrections.amounts[needed])
-            corrections.apply(decoded)
-            code_corrections(coder, corrections, len(decoded))
-        error = 0.0
-        if lead.bound.squared_error is not None:
-            error = moments(lead.original, decoded).squared_error
-        return Trial(step, indices, corrections, decoded, error, quantiser.bits + 8 * coder.written())
-
-    def best(self, coarsest: float) -> Trial | None:
+    def best(self) -> Trial | None:
         """None if no step is fine enough."""
-        largest, budget = self._lead.bound
-        start = step_code(min(first_step(self.coefficients, self._lead), coarsest))
+        largest, budget = self._bound
+        start = step_code(_first_step(self._curve, self._bound, self._count))
         if largest is None:
-            return self._within(budget or 0.0, self.trial(start), step_code(coarsest))
-        ceiling = step_code(min(_STEP_PER_BOUND * (largest + 0.5), coarsest))
+            return self._within(budget or 0.0, self._trial(start), step_code(_coarsest(budget or 0.0, self._count)))
+        ceiling = step_code(_first_step(self._curve, Bound(largest), self._count))
         if start < ceiling - _CLEARLY_FINER and budget is not None:
-            return self._within(budget, self.trial(start), ceiling)
-        cheapest = self._cheapest(ceiling, step_code(coarsest))
+            return self._within(budget, self._trial(start), ceiling)
+        cheapest = self._cheapest(ceiling)
         return cheapest if budget is None else self._within(budget, cheapest, cheapest.step)
 
-    def _cheapest(self, start: int, last: int) -> Trial:
-        """Under a maximum error a coarser step needs more corrections: walk downhill in their sum."""
-        best = self.trial(start)
-        for stride in (_STRIDE, -_STRIDE):
-            while 0 <= best.step + stride <= last:
-                other = self.trial(best.step + stride)
-                if other.bits >= _DOWNHILL * best.bits:
+    def _cheapest(self, start: int) -> Trial:
+        best = self._trial(start)
+        least = best.index_bits + best.correction_bits()
+        for stride in (_STRIDE, -_STRIDE) if self._thorough else ():
+            while 0 <= best.step + stride <= LAST_STEP:
+                other = self._trial(best.step + stride)
+                if (bits := other.index_bits + other.correction_bits()) >= _DOWNHILL * least:
                     break
-                best = other
+                best, least = other, bits
             if best.step != start:
                 break
         return best
 
     def _within(self, budget: float, trial: Trial, ceiling: int) -> Trial | None:
-        """The secant method on logarithms, kept between the coarsest step that passed and the finest that failed."""
+        """Each step lies between the coarsest that passed and the finest that failed."""
         passed: Trial | None = None
         low, high = step_code(FINEST_STEP) - 1, ceiling + 1
-        slope, last = _FIRST_SLOPE, None
+        tried: list[tuple[float, float]] = []
+        enough = (_ENOUGH_IF_THOROUGH if self._thorough else _ENOUGH) * budget
         for attempt in range(_MOST_ATTEMPTS):
             if trial.squared_error <= budget:
                 passed, low = trial, trial.step
-                if trial.squared_error >= _ENOUGH * budget or attempt >= _PATIENT_ATTEMPTS or not trial.indices.any():
+                if trial.squared_error >= enough or attempt >= _PATIENT_ATTEMPTS or not trial.indices.any():
                     break
             else:
                 high = trial.step
             if high - low <= 1:
                 break
-            miss = math.log2((trial.squared_error + _LEAST_ERROR) / (_AIM * budget + _LEAST_ERROR))
-            if last:
-                slope = min(max((miss - last[1]) / (trial.step - last[0]), _LEAST_SLOPE), _MOST_SLOPE)
-            last = trial.step, miss
-            guess = trial.step - round(miss / slope * (1 + max(0, attempt - _BOLDER_AFTER)))
-            if not low < guess < high:
-                guess = (low + high) // 2 if passed and high <= ceiling else min(max(guess, low + 1), high - 1)
-            trial = self.trial(guess)
+            share = (enough + budget) / 2 / max(trial.squared_error, _LEAST_ERROR)
+            tried.append((self._curve.error_at(step_size(trial.step)), trial.squared_error))
+            change = step_code(self._curve.step_for(tried[-1][0] * share ** _stretch(tried))) - trial.step
+            is_enclosed, lateness = passed is not None and high <= ceiling, max(0, attempt + 1 - _MODEL_ATTEMPTS)
+            guess = trial.step + ((change or (1 if share > 1 else -1)) << lateness)
+            if is_enclosed and (lateness or not low < guess < high):
+                guess = (low + high) // 2
+            trial = self._trial(min(max(guess, low + 1), high - 1))
         return passed
+
+
+def _stretch(tried: list[tuple[float, float]]) -> float:
+    """Octaves of the model's error for one of the real error, between the last two trials."""
+    if len(tried) < 2 or not all(tried[-2] + tried[-1]):
+        return 1.0
+    modelled, real = np.log2(np.divide(tried[-1], tried[-2]))
+    return min(max(float(modelled / real), _LEAST_STRETCH), _MOST_STRETCH) if real else _MOST_STRETCH

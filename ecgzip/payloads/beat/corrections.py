@@ -1,16 +1,15 @@
-"""The beat payload's last steps: rounding to samples, and the sparse layer that enforces a maximum error."""
+"""The beat payload's last layer: sparse changes to single samples."""
 
 from typing import NamedTuple
 
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.payloads.binary_coder.coder import MODEL_CELLS, BinaryCoder
-from cython.cimports.ecgzip.payloads.rounding import nearest_sample
-from cython.cimports.ecgzip.system.native import doubles, int32s, int64s
+from cython.cimports.ecgzip.system.native import int32s, int64s
 from numpy.typing import NDArray
 
 from ecgzip.errors import DamagedError
-from ecgzip.model.record import HIGHEST, Reals, Samples
+from ecgzip.model.record import HIGHEST, Samples
 
 
 class Corrections(NamedTuple):
@@ -20,33 +19,6 @@ class Corrections(NamedTuple):
 
     def apply(self, samples: Samples) -> None:
         samples[self.times] = np.clip(samples[self.times] + self.amounts * self.unit, -HIGHEST, HIGHEST)
-
-
-def rounded_sum(first: Reals, second: Reals) -> Samples:
-    n: cy.Py_ssize_t = len(first)
-    samples = np.empty(n, np.int32)
-    a, b, out = doubles(first, n), doubles(second, n), int32s(samples, n)
-    with cy.nogil:
-        for i in range(n):
-            out[i] = nearest_sample(a[i] + b[i])
-    return samples
-
-
-def find_corrections(original: Samples, decoded: Samples, bound: cy.longlong) -> Corrections:
-    """The fewest units that bring each sample within the bound. A unit of the bound's size leaves it near the truth."""
-    n: cy.Py_ssize_t = len(original)
-    times, amounts = np.empty(n, np.int64), np.empty(n, np.int64)
-    x, y, time, amount = int32s(original, n), int32s(decoded, n), int64s(times, n), int64s(amounts, n)
-    unit: cy.longlong = max(bound, 1)
-    count: cy.Py_ssize_t = 0
-    with cy.nogil:
-        for i in range(n):
-            error = cy.cast(cy.longlong, x[i]) - y[i]
-            if abs(error) > bound:
-                units = (abs(error) - bound + unit - 1) // unit
-                time[count], amount[count] = i, units if error > 0 else -units
-                count += 1
-    return Corrections(unit, times[:count].copy(), amounts[:count].copy())
 
 
 def code_corrections(coder: BinaryCoder, given: Corrections, samples: cy.longlong) -> Corrections:

@@ -1,6 +1,7 @@
 """The beat payload of spec/beat.md: earlier channels, plus beat templates, plus a wavelet-coded residual."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,15 +11,13 @@ from ecgzip.errors import DamagedError
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads import Part, Payload
 from ecgzip.payloads.beat.bands import BandCoder, fresh_state
-from ecgzip.payloads.beat.corrections import Corrections, code_corrections, rounded_sum
+from ecgzip.payloads.beat.corrections import Corrections, code_corrections
 from ecgzip.payloads.beat.scores import code_scores
-from ecgzip.payloads.beat.templates import add_beats, add_scaled
-from ecgzip.payloads.beat.wavelet import MOST_LEVELS, synthesise
+from ecgzip.payloads.beat.templates import MOST_COMPONENTS, add_beats, from_earlier_channels
+from ecgzip.payloads.beat.wavelet import MOST_LEVELS, rounded_sum, synthesise
 from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats, code_beats
 from ecgzip.payloads.binary_coder.coder import BinaryCoder
 
-MOST_COMPONENTS = 32
-WEIGHT_UNIT = 1 / 256
 LARGEST_WEIGHT = 4096
 STEPS_PER_OCTAVE = 256
 LAST_STEP = 56 * STEPS_PER_OCTAVE - 1
@@ -65,23 +64,19 @@ class Channel:
     corrections: Corrections = Corrections()
 
 
-def from_earlier_channels(count: int, offset: int, weights: list[int], earlier: list[Samples]) -> Reals:
-    total = np.full(count, float(offset))
-    for weight, samples in zip(weights, earlier, strict=True):
-        if weight:
-            add_scaled(total, samples, weight * WEIGHT_UNIT)
-    return total
+def predictor(channel: Channel, beats: Beats, earlier: list[Samples]) -> Callable[[int, int], Reals]:
+    """Gives the channel's prediction from a start to a stop."""
+    levels = template_levels(beats)
+    classes = [(kind, own.components(levels), own.scores) for kind, own in enumerate(channel.templates) if own.indices]
 
+    def predict(start: int, stop: int) -> Reals:
+        stretches = [samples[start:stop] for samples in earlier]
+        prediction = from_earlier_channels(stop - start, channel.offset, channel.weights, stretches)
+        for kind, components, scores in classes:
+            add_beats(prediction, beats, kind, components, scores, start=start)
+        return prediction
 
-def add_templates(signal: Reals, templates: list[Template], beats: Beats) -> None:
-    for kind, own in enumerate(templates):
-        if own.indices:
-            add_beats(signal, beats, kind, own.components(template_levels(beats)), own.scores)
-
-
-def with_residual(prediction: Reals, indices: Samples, step: int, levels: int) -> Samples:
-    """The samples before their corrections."""
-    return rounded_sum(prediction, synthesise(indices, step_size(step), levels))
+    return predict
 
 
 class BeatStream:
@@ -150,9 +145,8 @@ def decode(part: Part, count: int, first: int) -> list[Samples]:
     channels: list[Samples] = []
     for _ in range(part.channels):
         channel = stream.code_channel(Channel())
-        prediction = from_earlier_channels(count, channel.offset, channel.weights, channels)
-        add_templates(prediction, channel.templates, stream.beats)
-        channels.append(with_residual(prediction, channel.indices, channel.step, stream.levels))
+        predict = predictor(channel, stream.beats, channels)
+        channels.append(rounded_sum(predict, channel.indices, step_size(channel.step), stream.levels))
         channel.corrections.apply(channels[-1])
     stream.finish()
     return channels

@@ -1,4 +1,7 @@
-"""Beats laid along a channel, each fading into the next; and for the encoder, the reverse."""
+"""The prediction: earlier channels, and beats that fade into each other. For the encoder, the beats cut out again."""
+
+# C structs are types only to Cython.
+# mypy: disable-error-code="valid-type, attr-defined"
 
 import cython as cy
 import numpy as np
@@ -8,8 +11,11 @@ from numpy.typing import NDArray
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.binary_coder.beat_grid import QUARTER_TAPS, Beats
 
+MOST_COMPONENTS = 32
+WEIGHT_UNIT = 1.0 / 256
+
 Span = cy.struct(
-    first=cy.longlong, start=cy.longlong, stop=cy.longlong, rise=cy.longlong, fall=cy.longlong, slope=cy.double
+    first=cy.longlong, start=cy.longlong, stop=cy.longlong, rise=cy.longlong, fall=cy.longlong, ramp=cy.longlong
 )
 
 
@@ -32,7 +38,7 @@ def _span(
     before: cy.longlong,
     after: cy.longlong,
     n: cy.longlong,
-) -> Span:  # type: ignore[valid-type]
+) -> Span:
     """The sample under the template's first entry; those that the beat covers; and where its weight leaves zero."""
     span = cy.declare(Span)
     fade: cy.longlong = before // 8
@@ -42,79 +48,117 @@ def _span(
     if beat + 1 < count:
         span.fall = min(span.fall, _takeover(position, beat + 1, before, fade) + fade)
     span.start, span.stop = max(span.rise, 0), min(span.fall, n)
-    span.slope = 1.0 / max(1, 2 * fade)
+    span.ramp = max(1, 2 * fade)
     return span
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _shifted(source: cy.p_double, taps: cy.p_int, sign: cy.double, span: cy.pointer[Span], out: cy.p_double) -> cy.void:
+    """A beat's values from its start to its stop: `source` through six taps, faded in and out."""
+    a, b, c = sign * taps[0] / 64.0, sign * taps[1] / 64.0, sign * taps[2] / 64.0
+    d, e, f = sign * taps[3] / 64.0, sign * taps[4] / 64.0, sign * taps[5] / 64.0
+    count: cy.Py_ssize_t = span.stop - span.start
+    for j in range(count):
+        s: cy.p_double = source + j
+        out[j] = a * s[0] + b * s[1] + c * s[2] + d * s[3] + e * s[4] + f * s[5]
+    risen: cy.Py_ssize_t = max(0, min(count, span.rise + span.ramp - span.start))
+    _fade(span, 0, risen, out)
+    _fade(span, max(risen, span.fall - span.ramp - span.start), count, out)
 
 
 @cy.cfunc
 @cy.inline
 @cy.nogil
 @cy.exceptval(check=False)
-def _weight(span: cy.pointer[Span], time: cy.int) -> cy.double:
-    inside: cy.double = min(time - cy.cast(cy.int, span.rise), cy.cast(cy.int, span.fall) - 1 - time)
-    weight = (inside + 0.5) * span.slope
-    return weight if weight < 1.0 else 1.0
+def _fade(span: cy.pointer[Span], start: cy.int, stop: cy.int, out: cy.p_double) -> cy.void:
+    slope: cy.double = 1.0 / span.ramp
+    behind: cy.int = span.start - span.rise + start
+    ahead: cy.int = span.fall - 1 - span.start - start
+    out += start
+    j: cy.int
+    for j in range(stop - start):
+        out[j] *= (min(behind + j, ahead - j) + 0.5) * slope
 
 
-def add_scaled(signal: Reals, samples: Samples, weight: cy.double) -> None:
-    """Adds an earlier channel."""
-    n: cy.Py_ssize_t = len(signal)
-    out, x = doubles(signal, n), int32s(samples, n)
+def from_earlier_channels(count: cy.Py_ssize_t, offset: cy.double, weights: list[int], earlier: list[Samples]) -> Reals:
+    total = np.empty(count)
+    out = doubles(total, count)
     with cy.nogil:
-        for i in range(n):
-            out[i] += x[i] * weight
+        for i in range(count):
+            out[i] = offset
+    weight: cy.double
+    for weight, samples in zip(weights, earlier, strict=True):
+        x, share = int32s(samples, count), weight * cy.cast(cy.double, WEIGHT_UNIT)
+        with cy.nogil:
+            for i in range(count if weight else 0):
+                out[i] += x[i] * share
+    return total
 
 
 def add_beats(
-    signal: Reals, beats: Beats, kind: cy.longlong, components: Reals, scores: NDArray[np.int64], sign: cy.double = 1.0
+    signal: Reals,
+    beats: Beats,
+    kind: cy.longlong,
+    components: Reals,
+    scores: NDArray[np.int64],
+    sign: cy.double = 1.0,
+    start: cy.longlong = 0,
 ) -> None:
-    """Adds each beat of one class: components[0], plus each further component times the beat's score of it."""
-    n: cy.longlong = len(signal)
+    """Adds each beat of one class: components[0], plus each further component times the beat's score of it.
+
+    `signal` may be a stretch of the channel, from `start` on.
+    """
+    stop: cy.longlong = start + len(signal)
     count: cy.Py_ssize_t = len(beats.positions)
     before: cy.longlong = beats.before
     length: cy.longlong = beats.length
-    extras: cy.Py_ssize_t = len(components) - 1
+    extras: cy.Py_ssize_t = min(len(components), MOST_COMPONENTS) - 1
     members: cy.Py_ssize_t = np.count_nonzero(beats.classes == kind)
-    padded = np.zeros(length + 6)
+    padded, faded = np.zeros(length + 6), np.empty(length)
+    value = doubles(faded, length)
     out, component, shape = (
-        doubles(signal, n),
+        doubles(signal, 0),
         doubles(components, length * (extras + 1)),
         doubles(padded, length + 6) + 3,
     )
     position, label = int64s(beats.positions, count), int64s(beats.classes, count)
     score, taps = int64s(scores, members * extras), int32s(QUARTER_TAPS, 24)
-    tap = cy.declare(cy.double[6])
-    time: cy.int
+    times = cy.declare(cy.double[32])
+    extra = cy.declare(cy.p_double[32])
     with cy.nogil:
         for beat in range(count):
             if label[beat] != kind:
                 continue
-            span = _span(position, beat, count, before, length - before, n)
+            if not start - length <= (position[beat] >> 2) - before < stop:
+                score += extras
+                continue
+            span = _span(position, beat, count, before, length - before, stop)
+            span.start = max(span.start, start)
             low, high = max(0, span.start - span.first - 3), min(length, span.stop - span.first + 3)
             for j in range(low, high):
                 shape[j] = component[j]
-            for k in range(0, extras - 3, 4):  # four at a time, and still in order
-                one: cy.p_double = component + (k + 1) * length
-                two, three, four = one + length, one + 2 * length, one + 3 * length
-                for j in range(4):
-                    tap[j] = score[k + j]
-                a, b, c, d = tap[0], tap[1], tap[2], tap[3]
+            used: cy.Py_ssize_t = 0  # many scores are zero
+            for k in range(extras):
+                times[used], extra[used] = score[k], component + (k + 1) * length
+                used += score[k] != 0
+            for k in range(0, used - 3, 4):  # four at a time, and still in order
+                a, b, c, d = times[k], times[k + 1], times[k + 2], times[k + 3]
+                one, two, three, four = extra[k], extra[k + 1], extra[k + 2], extra[k + 3]
                 for j in range(low, high):
                     shape[j] = shape[j] + a * one[j] + b * two[j] + c * three[j] + d * four[j]
-            for k in range(extras & ~3, extras):
-                times: cy.double = score[k]
-                if times:
-                    for j in range(low, high):
-                        shape[j] += times * component[(k + 1) * length + j]
+            for k in range(used & ~3, used):
+                a, one = times[k], extra[k]
+                for j in range(low, high):
+                    shape[j] += a * one[j]
             score += extras
             # The beat lies `quarter` later than its template, so the template is read that much earlier.
             quarter = position[beat] & 3
-            for k in range(6):
-                tap[k] = sign * taps[6 * (-quarter & 3) + k] / 64.0
-            for time in range(span.start, span.stop):
-                s: cy.p_double = shape + (time - span.first - (quarter > 0) - 2)
-                value = tap[0] * s[0] + tap[1] * s[1] + tap[2] * s[2] + tap[3] * s[3] + tap[4] * s[4] + tap[5] * s[5]
-                out[time] += _weight(cy.address(span), time) * value
+            source: cy.p_double = shape + (span.start - span.first - (quarter > 0) - 2)
+            _shifted(source, taps + 6 * (-quarter & 3), sign, cy.address(span), value)
+            for j in range(span.stop - span.start):
+                out[span.start - start + j] += value[j]
 
 
 def cut_beats(signal: Reals, beats: Beats) -> NDArray[np.float32]:
@@ -130,15 +174,13 @@ def cut_beats(signal: Reals, beats: Beats) -> NDArray[np.float32]:
         floats(rows, 0),
         int32s(QUARTER_TAPS, 24),
     )
-    tap = cy.declare(cy.double[6])
-    time: cy.int
+    faded = np.empty(length)
+    value = doubles(faded, length)
     with cy.nogil:
         for beat in range(count):
             span = _span(position, beat, count, before, length - before, n)
-            for k in range(6):
-                tap[k] = taps[6 * (position[beat] & 3) + k] / 64.0
-            for time in range(max(span.start, 2), min(span.stop, n - 3)):
-                s: cy.p_double = x + time - 2
-                value = tap[0] * s[0] + tap[1] * s[1] + tap[2] * s[2] + tap[3] * s[3] + tap[4] * s[4] + tap[5] * s[5]
-                out[beat * length + time - span.first] = _weight(cy.address(span), time) * value
+            span.start, span.stop = max(span.start, 2), min(span.stop, n - 3)
+            _shifted(x + span.start - 2, taps + 6 * (position[beat] & 3), 1.0, cy.address(span), value)
+            for j in range(span.stop - span.start):
+                out[beat * length + span.start - span.first + j] = value[j]
     return rows

@@ -20,15 +20,31 @@ cdef class BinaryCoder:
     cdef void shift(self) noexcept nogil
 
 # Here rather than in the class, so that other modules' loops can inline it.
-cdef inline int coded_bit(BinaryCoder coder, int one_in_65536, int value) noexcept nogil:
+cdef inline int read_bit(BinaryCoder coder, int one_in_65536) noexcept nogil:
+    cdef unsigned int low = coder.low, high = coder.high
+    cdef unsigned int middle = low + (<unsigned long long>(high - low) * one_in_65536 >> 16)
+    cdef int value = coder.window <= middle
+    high ^= (high ^ middle) & -value
+    low ^= (low ^ (middle + 1)) & (value - 1)
+    while (low ^ high) >> 24 == 0:  # as shift() does
+        coder.window = coder.window << 8 | (coder.data[coder.at] if coder.at < coder.size else 0)
+        coder.at += 1
+        low <<= 8
+        high = high << 8 | 255
+    coder.low, coder.high = low, high
+    return value
+
+cdef inline int written_bit(BinaryCoder coder, int one_in_65536, int value) noexcept nogil:
     cdef unsigned int middle = coder.low + (<unsigned long long>(coder.high - coder.low) * one_in_65536 >> 16)
-    if coder.reading:
-        value = coder.window <= middle
-    coder.high = middle if value else coder.high
-    coder.low = coder.low if value else middle + 1
+    cdef unsigned int ones = -(value != 0)
+    coder.high ^= (coder.high ^ middle) & ones
+    coder.low ^= (coder.low ^ (middle + 1)) & ~ones
     while (coder.low ^ coder.high) >> 24 == 0 and not coder.failed:
         coder.shift()
     return value
+
+cdef inline int coded_bit(BinaryCoder coder, int one_in_65536, int value) noexcept nogil:
+    return read_bit(coder, one_in_65536) if coder.reading else written_bit(coder, one_in_65536, value)
 
 # How models are chosen by a size.
 cdef inline int capped_bit_length(long long size, int most) noexcept nogil:

@@ -65,35 +65,26 @@ class BinaryCoder:
         self.high = self.high << 8 | 255
 
     def adaptive_bit(self, cell: cy.p_int, value: cy.int) -> cy.int:
-        """A cell holds (probability - 32768) * 256 + the bits seen, so that a fresh one is zero."""
-        probability: cy.int = (cell[0] >> 8) + 32768
-        seen: cy.int = cell[0] & 255
-        value = coded_bit(self, probability, value)
-        if value:
-            probability += (65535 - probability) * _STEPS[seen] >> 15
-        else:
-            probability -= (probability - 1) * _STEPS[seen] >> 15
-        cell[0] = (probability - 32768) * 256 + seen + (seen < _SETTLED)
-        return value
+        return _adaptive_bit(self, cell, value)
 
     def natural(self, model: cy.p_int, value: cy.longlong) -> cy.longlong:
         """An Elias gamma code of value + 1, whose length and first two bits are modelled."""
         value += 1
         length: cy.int = 0
-        while length < LONGEST and BinaryCoder.adaptive_bit(self, model + length, value >> (length + 1) != 0):
+        while length < LONGEST and _adaptive_bit(self, model + length, value >> (length + 1) != 0):
             length += 1
         coded: cy.longlong = 1
         for place in range(length - 1, -1, -1):
             wanted: cy.int = value >> place & 1
             if coded < 4:
-                coded = 2 * coded + BinaryCoder.adaptive_bit(self, model + LONGEST + 4 * length + coded, wanted)
+                coded = 2 * coded + _adaptive_bit(self, model + LONGEST + 4 * length + coded, wanted)
             else:
                 coded = 2 * coded + coded_bit(self, 32768, wanted)
         return coded - 1
 
     def integer(self, model: cy.p_int, value: cy.longlong) -> cy.longlong:
         size = BinaryCoder.natural(self, model, value if value >= 0 else -value)
-        return -size if size and BinaryCoder.adaptive_bit(self, model + SIGN_CELL, value < 0) else size
+        return -size if size and _adaptive_bit(self, model + SIGN_CELL, value < 0) else size
 
     def working_copy(self, given: ArrayLike, count: int) -> NDArray[np.int64]:
         """What a loop that writes or reads `count` numbers works on: the given ones, or zeros to fill."""
@@ -141,3 +132,19 @@ class BinaryCoder:
         if self.failed:
             raise MemoryError
         return self.data[: self.at]
+
+
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _adaptive_bit(coder: BinaryCoder, cell: cy.p_int, value: cy.int) -> cy.int:
+    """A cell holds (probability - 32768) * 256 + the bits seen, so that a fresh one is zero."""
+    probability: cy.int = (cell[0] >> 8) + 32768
+    seen: cy.int = cell[0] & 255
+    value = coded_bit(coder, probability, value)
+    up: cy.int = (65535 - probability) * _STEPS[seen] >> 15
+    down: cy.int = (probability - 1) * _STEPS[seen] >> 15
+    probability += ((up + down) & -(value != 0)) - down  # without a branch, which could not be foreseen
+    cell[0] = (probability - 32768) * 256 + seen + (seen < _SETTLED)
+    return value

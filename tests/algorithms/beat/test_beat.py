@@ -62,3 +62,18 @@ def test_lossless_is_used_where_it_is_smaller_or_enough(target):
 def test_the_real_excerpt_compresses_far_better_than_by_vertices():
     beat, sapa = (len(ecgzip.compress(TESTDATA / "208x", algorithm=a, max_error=10)) for a in ("beat", "sapa2"))
     assert beat < 0.4 * sapa
+
+
+@pytest.mark.parametrize("target", [*TARGETS, {"max_error": 2}, {"prd": 3, "max_error": 8}])
+@pytest.mark.parametrize("seconds, leads", [(2, 1), (10, 12), (90, 2)])
+def test_best_is_never_larger_than_the_default(seconds, leads, target):
+    if "ratio" in target:
+        target = {"ratio": 8 if seconds == 2 else 40}
+    samples = ecg(seconds, 360, LEADS[:leads], ectopic=(5, 9, 30)).astype(np.int16)
+    default, best = (ecgzip.compress(samples, fs=360, effort=effort, **target) for effort in ("default", "best"))
+    assert len(best) <= len(default)
+
+
+def test_best_gains_most_under_a_maximum_error():
+    default, best = (ecgzip.compress(TESTDATA / "208x", max_error=10, effort=effort) for effort in ("default", "best"))
+    assert len(best) < 0.92 * len(default)

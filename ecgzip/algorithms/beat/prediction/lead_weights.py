@@ -4,7 +4,8 @@ import numpy as np
 
 from ecgzip.algorithms.beat.costs import odd_stride, rough_bits
 from ecgzip.model.record import Reals
-from ecgzip.payloads.beat.stream import LARGEST_WEIGHT, WEIGHT_UNIT
+from ecgzip.payloads.beat.stream import LARGEST_WEIGHT
+from ecgzip.payloads.beat.templates import WEIGHT_UNIT
 
 _QUANTISER_NOISE = 0.08  # in squared steps: a twelfth
 _WEIGHT_BITS = 10  # about what one costs
