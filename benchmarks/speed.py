@@ -34,6 +34,8 @@ CODECS = [
     "--max-error 10",
     "--max-error 5",
     "--ratio 30",
+    "--prd 5 --effort best",
+    "--max-error 10 --effort best",
     "-a sapa2 --max-error 10",
     "-a lookahead --ratio 10",
     "-a lookahead --prd 5",
@@ -84,7 +86,7 @@ def as_raw(records: Path, work: Path) -> Path:
     """The records as raw samples, in what is then the working folder, since flac puts its prefix before a path."""
     if not (raws := work / "raw").exists():
         run([*ECGZIP, "encode", records, "-o", work / "first", "--effort", "fast", "--no-annotations"])
-        run([*ECGZIP, "decode", work / "first", "-o", raws, "--format", "raw"])
+        run([*ECGZIP, "decode", work / "first", "-o", raws, "--format", "raw", "-q"])
     os.chdir(raws)
     return raws
 
@@ -94,7 +96,7 @@ def codecs(mitdb: Path, _: Path, work: Path) -> None:
     print("| options | size / flac -8 | encode CPU / flac -8 -V | decode CPU / flac -d |\n| --- | --- | --- | --- |")
     for options in filter(re.compile(os.environ.get("ONLY", "")).search, CODECS):
         encode = [*ECGZIP, "encode", mitdb, "-o", ours, "-j1", "--no-annotations", *options.split()]
-        rounds = 1 if "lookahead" in options or "spline" in options else ROUNDS
+        rounds = 1 if re.search("lookahead|spline|[0-9] --effort best", options) else ROUNDS
         made, flac = race((encode, ours), (flac_encode(raws, 2, 360, theirs), theirs), rounds=rounds)
         os.chdir(theirs)
         unflac = ["flac", "-s", "-d", *RAW, f"--output-prefix={back}/", *sorted(path.name for path in theirs.iterdir())]

@@ -1,15 +1,23 @@
 """What a lossy file does to the things that a reader looks at, on the first channel, against the reference beats."""
 
+import contextlib
+import io
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ecgzip import api
 from ecgzip.algorithms.task import Lead
+from ecgzip.bench import added_waves, xqrs
 from ecgzip.bench.beats import around, matches, peak_errors, peaks_near
 from ecgzip.bench.first_lead import beats_of, first_lead
-from ecgzip.model.record import Reals
+from ecgzip.codec.options import Options
+from ecgzip.errors import UsageError
+from ecgzip.model.record import Reals, Samples
 from ecgzip.recording import Recording
 
 Fidelity = dict[str, Any]
@@ -27,8 +35,9 @@ class Judge:
         self._beats = beats_of(path, lead)
         self._peaks, self._heights = peaks_near(lead.samples, self._beats.times, lead.rate)
         self._before = self._detect(lead)
+        self._added = added_waves.AddedWaves(lead, self._beats.times)
 
-    def of(self, decoded: Recording) -> Fidelity:
+    def of(self, decoded: Recording, method: Options) -> Fidelity:
         lead, beats, after = self._lead, self._beats, first_lead(decoded)
         error = after.samples - lead.samples.astype(np.int64)
 
@@ -47,19 +56,30 @@ class Judge:
         microvolts = 1000 / lead.adc_per_millivolt
         means = {key: float(own.mean()) * microvolts if len(own) else None for key, own in values.items()}
         worst = {f"max_{key}": float(values[key].max(initial=0)) * microvolts for key in ("r_error", "st_error")}
-        return pooled([dict(zip(_COUNTS, counts, strict=True)) | means | worst])
+        waves = dict.fromkeys(added_waves.COUNTS, 0)
+        with contextlib.suppress(UsageError):  # a ratio that the record reaches may be beyond this lead alone
+            waves = self._added.counts(partial(_round_trip, method=method) if error.any() else lambda own: own.samples)
+        return pooled([dict(zip(_COUNTS, counts, strict=True)) | waves | means | worst])
 
     def _detect(self, lead: Lead) -> tuple[int, int]:
         """How many beats wfdb's XQRS finds, and how many of those are reference beats."""
-        from wfdb.processing import xqrs_detect
+        found = xqrs.detect((lead.samples - lead.signal.baseline) / lead.adc_per_millivolt, lead.rate)
+        return len(found), matches(self._beats.times, found, lead.rate)
 
-        found = xqrs_detect((lead.samples - lead.signal.baseline) / lead.adc_per_millivolt, lead.rate, verbose=False)
-        return len(found), matches(self._beats.times, np.asarray(found, np.int64), lead.rate)
+
+def _round_trip(lead: Lead, method: Options) -> Samples:
+    """As a record of its own."""
+    low, high = min(lead.signal.low, int(lead.samples.min())), max(lead.signal.high, int(lead.samples.max()))
+    recording = Recording([lead.samples], lead.rate, [replace(lead.signal, per_frame=1, low=low, high=high)])
+    api.encode(recording, stream := io.BytesIO(), **method)
+    return api.decompress(stream.getvalue()).channels[0]
 
 
 def pooled(records: Sequence[Fidelity]) -> Fidelity:
     """Over all the beats of several records."""
-    total: Fidelity = {key: sum(record[key] for record in records) for key in _COUNTS}
+    total: Fidelity = {key: sum(record[key] for record in records) for key in _COUNTS + added_waves.COUNTS}
+    for fault, among in (("invented", "absent_waves"), ("erased", "lone_waves")):
+        total[fault] = 100 * total[f"{fault}_waves"] / total[among] if total[among] else None
     for when in ("before", "after"):
         for measure, among in (("sensitivity", "beats"), ("predictivity", f"found_{when}")):
             total[f"{measure}_{when}"] = 100 * total[f"matched_{when}"] / total[among] if total[among] else None

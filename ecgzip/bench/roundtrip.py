@@ -48,7 +48,7 @@ def measure(path: Path, options: Options, methods: dict[str, Options], peers: bo
                 size = round(encoded.bits_per_sample * max(encoded.samples, 1) / 8)
                 results.append(result(name, encoded.samples, bits, size, errors, seconds))
                 if judge:
-                    results[-1]["fidelity"] = judge.of(archive.read())
+                    results[-1]["fidelity"] = judge.of(archive.read(), {**own, "block": options.get("block")})
     if peers:
         from ecgzip.bench.peers import run_peers
 

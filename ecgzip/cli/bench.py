@@ -20,6 +20,8 @@ _FIDELITY = {
     "max_st_error": "max",
     "normal_rms": "RMS uV normal",
     "ectopic_rms": "ectopic",
+    "invented": "invented %",
+    "erased": "erased %",
 }
 
 
@@ -46,7 +48,7 @@ def _words(_: click.Context, __: click.Parameter, text: str | None) -> list[str]
     "--paper", type=click.Choice(_PAPERS), help="Run a paper's experiment, and print its figures beside ours."
 )
 @click.option("--peers", is_flag=True, help="Also run FLAC, WavPack, pcodec, zstd, bzip2 and SZ3, where installed.")
-@click.option("--fidelity", is_flag=True, help="Measure beat detection, R and ST errors; needs .atr annotations.")
+@click.option("--fidelity", is_flag=True, help="Measure beat detection, R, ST and added waves; needs .atr files.")
 @click.option("--baseline", type=common.PATH, metavar="FILE", help="Exit 4 if worse than this output of --json.")
 @click.option("--tolerance", type=click.FloatRange(0, 1e6), default=1.0, metavar="P", help="For that.  [default: 1%]")
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Draw ratio against error: .png, .svg or .pdf.")

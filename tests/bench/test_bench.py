@@ -1,12 +1,17 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+from generate import beat_times, ecg
 from support import run, run_json
 
 import ecgzip
+from ecgzip.algorithms.task import Lead
+from ecgzip.bench.added_waves import AddedWaves
 from ecgzip.bench.methods import expand
 from ecgzip.bench.peers import installed
+from ecgzip.model.record import Signal
 
 pytestmark = pytest.mark.usefixtures("work")
 
@@ -92,3 +97,36 @@ def test_a_paper_prints_its_figures_beside_ours(paper, figure):
     assert figure in run("bench", "holter", "--paper", paper).out
     report = run_json("bench", "holter", "--paper", paper)
     assert report["notes"] and all(row[-1] >= 0 and len(row) == len(report["columns"]) for row in report["rows"])
+
+
+def test_the_quick_peak_search_finds_what_wfdbs_does():
+    from wfdb.processing import find_local_peaks
+
+    from ecgzip.bench.xqrs import local_peaks
+
+    for seed, radius in enumerate([1, 2, 7, 18]):
+        signal = np.random.default_rng(seed).integers(0, 40, 3000).astype(float)  # with many ties
+        assert local_peaks(signal, radius).tolist() == find_local_peaks(signal, radius).tolist()
+
+
+def test_added_waves_are_counted_as_a_method_treats_them():
+    beats = np.rint(beat_times(240) * 360).astype(np.int64)
+    lead = Lead(ecg(240)[:, 0], 360, Signal(gain=200))
+    added = AddedWaves(lead, beats)
+    assert list(added.counts(lambda own: own.samples).values()) == [24, 0, 24, 0]
+
+    def as_usual(own):
+        """Every beat gets the waves that most have, and there are none between them."""
+        extra, usual = own.samples - lead.samples, lead.samples.copy()
+        places = beats[(beats > 183) & (beats < len(usual) - 183), None] + np.arange(-85, 0)
+        usual[places] += np.median(extra[places], axis=0).astype(np.int32)
+        return usual
+
+    assert list(added.counts(as_usual).values()) == [24, 24, 24, 24]
+
+
+def test_fidelity_reports_added_waves_for_any_algorithm():
+    methods = "-a", "beat", "-a", "tp:factor=8", "--rms", "20uV", "--fidelity"
+    beat, thinned = (total["fidelity"] for total in run_json("bench", "holter", *methods)["summary"])
+    assert beat["absent_waves"] == beat["lone_waves"] == 8 and beat["invented"] == beat["erased"] == 0
+    assert thinned["erased_waves"] <= thinned["lone_waves"] and "invented %" in run("bench", "holter", *methods).out
