@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgzip.algorithms.artefacts import steady_bound
 from ecgzip.algorithms.table import ALGORITHMS
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.codec.options import Plan
@@ -36,6 +35,8 @@ class VerifiedBlock(NamedTuple):
 
 def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = None) -> VerifiedBlock:
     """`budget` is how many bytes the block's body may take."""
+    from ecgzip.algorithms.artefacts import steady_bound  # decoding loads this module too
+
     signals = record.segments[index := record.segment_at(block.start)].signals
     channels = [
         n for n, s in zip(record.channel_numbers(index), signals, strict=True) if not is_kept_as_file(record, s)
