@@ -30,12 +30,17 @@ class Lead:
         """The samples with their gaps."""
         return self.samples if self.valid is None else np.where(self.valid, self.samples, np.int32(INVALID))
 
+    @property
+    def limits(self) -> tuple[int, int]:
+        """The signal's range, widened to hold the samples."""
+        return min(self.signal.low, int(self.samples.min())), max(self.signal.high, int(self.samples.max()))
+
     def limits_for(self, decoded: Samples) -> tuple[int, int] | None:
-        """What these must be clamped to, if they leave both the signal's range and that of the samples."""
+        """The limits, if these samples leave them and so must be clamped."""
         lowest, highest = int(decoded.min()), int(decoded.max())
         if self.signal.low <= lowest and highest <= self.signal.high:
             return None
-        low, high = min(self.signal.low, int(self.samples.min())), max(self.signal.high, int(self.samples.max()))
+        low, high = self.limits
         return (low, high) if lowest < low or highest > high else None
 
     @property

@@ -69,7 +69,7 @@ class Judge:
 
 def _round_trip(lead: Lead, method: Options) -> Samples:
     """As a record of its own."""
-    low, high = min(lead.signal.low, int(lead.samples.min())), max(lead.signal.high, int(lead.samples.max()))
+    low, high = lead.limits
     recording = Recording([lead.samples], lead.rate, [replace(lead.signal, per_frame=1, low=low, high=high)])
     api.encode(recording, stream := io.BytesIO(), **method)
     return api.decompress(stream.getvalue()).channels[0]

@@ -39,11 +39,10 @@ def encode(task: Task) -> list[Part]:
 def _improved(task: Task, lossy: Task, outcome: Outcome | None, default: Part) -> Part:
     """A better part than the default effort's, which never makes the block larger."""
     part = default
-    if outcome and (best := best_outcome(lossy, outcome, _attempt)).bytes_in_block <= default.size:
+    is_exact = task.budget is not None and default.payload != Payload.BEAT
+    if outcome and not is_exact and (best := best_outcome(lossy, outcome, _attempt)).bytes_in_block <= default.size:
         part = best.part
     if task.budget is not None:
-        if default.payload != Payload.BEAT:  # it is exact
-            part = default
         task = replace(task, budget=min(task.budget, default.size))
     other = or_lossless(task, part)
     limit_bytes = LIMIT_BYTES * len(task.leads) if part.payload == Payload.BEAT else 0  # that other samples may need
@@ -68,14 +67,14 @@ def _within_bounds(model: BlockModel) -> Outcome | None:
         room = recipe.coarseness * (_ROOM if has_room else _LEAST_ROOM)
         steps.append(room * first_step(model.coefficients(number)[:count], lead.bound, count))
         channel = model.fit_channel(number, steps, decoded, stream)
-        guard = model.guard(number) if is_guarded else None
-        residual = Residual(lead, model.predict(channel, decoded, stream), stream, guard)
+        prediction = model.predict(channel, decoded, stream)
+        residual = Residual(lead, prediction, stream, model.guard(number) if is_guarded else None)
         if (trial := StepSearch(residual, recipe.thorough).best()) is None:
             return None
-        if recipe.polished and not is_guarded:
+        if recipe.thorough and not is_guarded:
             from ecgzip.algorithms.beat.polish import polish
 
-            polish(lead, channel, trial, model.rows, model.predict(channel, decoded, stream), stream.levels)
+            polish(lead, channel, trial, model.rows, prediction, stream.levels)
             residual = Residual(lead, model.predict(channel, decoded, stream), stream, None)
             trial = residual.finished(trial.indices, trial.step)
         stream.code_channel(replace(channel, step=trial.step, indices=trial.indices, corrections=trial.corrections))

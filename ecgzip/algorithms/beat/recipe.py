@@ -18,8 +18,8 @@ class Recipe:
     grain: int = 0  # doublings of the beats' spacing, beyond what their steepness suggests
     drift_seconds: float = 0.35  # slower changes are left to the wavelet's coarse bands
     coarseness: float = 1.0  # of the templates' step, against the first guess
-    thorough: bool = False  # whether choices that nearly always come out one way are tried, and steps found closely
-    polished: bool = False  # under a maximum error alone, by polish.py
+    # Whether choices that nearly always come out one way are tried, steps are found closely, and polish.py runs.
+    thorough: bool = False
 
 
 FAST = Recipe(components=0, rounds=0)
@@ -68,5 +68,5 @@ def best_outcome(task: Task, default: Outcome, attempt: Callable[[Task, Recipe],
             if (outcome := better(attempt(task, other), best)) is not best:
                 recipe, best = other, outcome
                 break
-    final = replace(recipe, rounds=_FINAL_ROUNDS, components=_FINAL_COMPONENTS, thorough=True, polished=True)
+    final = replace(recipe, rounds=_FINAL_ROUNDS, components=_FINAL_COMPONENTS, thorough=True)
     return better(attempt(task, final), best)

@@ -26,7 +26,7 @@ cdef inline int read_bit(BinaryCoder coder, int one_in_65536) noexcept nogil:
     cdef int value = coder.window <= middle
     high ^= (high ^ middle) & -value
     low ^= (low ^ (middle + 1)) & (value - 1)
-    while (low ^ high) >> 24 == 0:  # as shift() does
+    while (low ^ high) >> 24 == 0:  # past the end it sees zeros
         coder.window = coder.window << 8 | (coder.data[coder.at] if coder.at < coder.size else 0)
         coder.at += 1
         low <<= 8

@@ -41,25 +41,21 @@ class BinaryCoder:
         if source is not None:
             self.size = len(source)
             self.data = octets(source, self.size)
-            for _ in range(4):
-                self.shift()
+            self.window, self.at = int.from_bytes(source[:4].ljust(4, b"\0")), 4
 
     def __dealloc__(self) -> None:
         if not self.reading:
             free(self.data)
 
     def shift(self) -> cy.void:
-        """Move on by one byte. A reader sees zeros past the end."""
-        if self.reading:
-            self.window = self.window << 8 | (self.data[self.at] if self.at < self.size else 0)
-        else:
-            if self.at == self.size:
-                grown = cy.cast(cy.p_uchar, realloc(self.data, 2 * self.size + 4096))
-                if grown == cy.NULL:
-                    self.failed = True
-                    return
-                self.data, self.size = grown, 2 * self.size + 4096
-            self.data[self.at] = self.low >> 24
+        """A writer puts out one byte."""
+        if self.at == self.size:
+            grown = cy.cast(cy.p_uchar, realloc(self.data, 2 * self.size + 4096))
+            if grown == cy.NULL:
+                self.failed = True
+                return
+            self.data, self.size = grown, 2 * self.size + 4096
+        self.data[self.at] = self.low >> 24
         self.at += 1
         self.low <<= 8
         self.high = self.high << 8 | 255
