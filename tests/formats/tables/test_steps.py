@@ -48,8 +48,10 @@ def test_the_rounding_counts_within_a_bound_that_is_hardly_wider():
 
 @pytest.mark.parametrize("prd", [0.001, 2])
 def test_a_prd_holds_against_the_printed_values(prd):
+    """Under the finer target, the lossless payload may be the smaller one. Then the rounding is the only error."""
+    least = 0.3 * prd if prd > 1 else 0
     error = load(column(SMOOTH), fs=360, prd=prd)[1].physical[:, 0] - SMOOTH
-    assert 0.3 * prd < 100 * np.linalg.norm(error) / np.linalg.norm(SMOOTH - SMOOTH.mean()) <= prd
+    assert least < 100 * np.linalg.norm(error) / np.linalg.norm(SMOOTH - SMOOTH.mean()) <= prd
 
 
 @pytest.mark.parametrize(
