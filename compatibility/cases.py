@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,59 @@ COMMANDS = [
     "plot holter -o strip.bmp",
     "no-such-command",
 ]
+PACK_COMMANDS = [
+    "pack db -o db.zip --json",
+    "pack db -o db.zip --resume --json",
+    "pack db -o db.zip --prd 5",
+    "pack db -o small.zip --max-error 25uV --json",
+    "pack db -o shared.zip --no-metadata --json",
+    "pack db/records -o part.zip",
+    "pack db/other -o part.zip --resume -f --json",
+    "pack missing -o nothing.zip",
+    "pack db -o db",
+    "inspect db.zip --json",
+    "inspect db.zip --list --verify --json",
+    "inspect db.zip --against db --json",
+    "inspect small.zip --against db --json",
+    "inspect shared.zip --against db --json",
+    "inspect part.zip --against db --json",
+    "inspect db.zip --vertices",
+    "decode db.zip -o whole --json",
+    "decode db.zip -o whole --json",
+    "decode small.zip -o whole --json",
+    "decode db.zip -o some --only records/r1 --format csv --json",
+    "decode db.zip -o some --only nothing-like-it",
+    "encode db/records -o mirror --json",
+    "inspect mirror --against db/records --json",
+    "inspect mirror --against db/records --complete --json",
+    "inspect mirror --list --verify --json",
+    "encode db/hospital/a.dcm -o dicom.ecgz --json",
+    "inspect dicom.ecgz --patient --against db/hospital/a.dcm --json",
+    "encode table.csv --exact -o table.ecgz --json",
+    "inspect table.ecgz --against table.csv --json",
+]
+PACKS: dict[str, dict[str, Any]] = {
+    "exact": {},
+    "fast": {"effort": "fast"},
+    "lossy": {"max_error": "25uV"},
+    "no-metadata": {"metadata": False},
+}
 BASELINE = "bench holter --max-error 10 --json"  # the release writes baseline.json by it
+
+
+def write_database(top: Path) -> Cases:
+    """Makes a folder to pack. Returns the cases of the inputs that came with packs: hospital files and exact tables."""
+    sys.path.insert(0, str(ROOT / "testdata"))
+    hospital = import_module("hospital_by_hand")
+    import_module("packs_by_hand").database(top, odd_names=False)
+    (top / "hospital").mkdir()
+    cases: Cases = {"exact-table": (top / "other/watch.csv", {"exact": True})}
+    makers = {"a.dcm": hospital.dicom, "b.xml": hospital.muse, "c.xml": hospital.aecg, "d.ecg": hospital.ishne}
+    for seed, (name, make) in enumerate(makers.items()):
+        (path := top / "hospital" / name).write_bytes(make(hospital.rhythm(seed=seed)))
+        methods: dict[str, dict[str, Any]] = {"whole": {}, "lossy": _BOUND, "no-metadata": {"metadata": False}}
+        cases |= {f"{make.__name__}-{method}": (path, options) for method, options in methods.items()}
+    return cases
 
 
 def write_inputs(folder: Path) -> Cases:

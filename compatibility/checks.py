@@ -80,27 +80,48 @@ class Comparison:
             then = self.release.probe(probe)
             yield title, len(then), compare(then, self.today.probe(probe))
         (inputs := self.work / "inputs").mkdir(parents=True)
-        wanted = cases.write_inputs(inputs)
-        yield self._commands(inputs)
+        wanted, has_packs = cases.write_inputs(inputs), "pack" in then
+        if has_packs:
+            wanted |= cases.write_database(inputs / "db")
+        yield self._commands(inputs, cases.COMMANDS + cases.PACK_COMMANDS * has_packs)
         yield from self._files(wanted, same_bytes)
-        then = self.release.probe("write_pickle", inputs / "holter", self.work / "objects.pickle")
-        now = self.today.probe("read_pickle", self.work / "objects.pickle")
-        yield "pickles", len(then), _differences(then, now, "it holds something else")
+        yield self._pickles("pickle", inputs / "holter")
+        if has_packs:
+            yield from self._packs(inputs / "db", same_bytes)
+            yield self._pickles("pickle_of_readers", inputs / "db")
 
-    def _commands(self, inputs: Path) -> Outcome:
+    def _pickles(self, kind: str, given: Path) -> Outcome:
+        then = self.release.probe(f"write_{kind}", given, self.work / f"{kind}.bin")
+        now = self.today.probe(f"read_{kind}", self.work / f"{kind}.bin")
+        return f"objects in a {kind.replace('_', ' ')}", len(then), _differences(then, now, "it holds something else")
+
+    def _packs(self, database: Path, same_bytes: bool) -> Iterator[Outcome]:
+        old, new = self.work / "packed-then", self.work / "packed-now"
+        hashes = (
+            self.release.probe("pack", database, cases.PACKS, old),
+            self.today.probe("pack", database, cases.PACKS, new),
+        )
+        if same_bytes:
+            yield "packed bytes", len(cases.PACKS), _differences(*hashes, "the bytes differ")
+        for title, folder in (("the release's packs", old), ("today's packs", new)):
+            then = self.release.probe("unpack", folder, f"{folder}-read-then")
+            now = self.today.probe("unpack", folder, f"{folder}-read-now")
+            yield title, len(then), _differences(then, now, "the two read it differently")
+
+    def _commands(self, inputs: Path, lines: list[str]) -> Outcome:
         baseline = self.release.command(cases.BASELINE.split(), inputs).stdout
-        folders = [shutil.copytree(inputs, self.work / name) for name in ("run-then", "run-now")]
+        folders = [shutil.copytree(inputs, self.work / name, symlinks=True) for name in ("run-then", "run-now")]
         for folder in folders:
             (folder / "baseline.json").write_text(baseline)
         faults = []
-        for line in cases.COMMANDS:
+        for line in lines:
             then, now = self.release.command(line.split(), folders[0]), self.today.command(line.split(), folders[1])
             if then.returncode != now.returncode:
                 faults.append(f"ecgzip {line}: exit {now.returncode}, where it was {then.returncode}")
             elif "--json" in line:
                 lost = json_keys(json.loads(then.stdout)) - json_keys(json.loads(now.stdout or "null"))
                 faults += [f"ecgzip {line}: {key} is gone" for key in sorted(lost)]
-        return "commands' exit codes and JSON keys", len(cases.COMMANDS), faults
+        return "commands' exit codes and JSON keys", len(lines), faults
 
     def _files(self, wanted: Tree, same_bytes: bool) -> Iterator[Outcome]:
         old, new = self.work / "written-then", self.work / "written-now"

@@ -79,10 +79,9 @@ def decode(folder: str, output: str) -> Tree:
     for path in sorted(Path(folder).glob("*.ecgz")):
         try:
             with ecgzip.open(path) as archive:
-                samples = b"".join(x.tobytes() for _, block in archive.blocks() for x in block.channels)
-                exact = archive.info()["byte_exact"]
+                samples, exact = _samples_of(archive), archive.info()["byte_exact"]
             files = ecgzip.decode(path, Path(output, path.stem)).outputs
-            found[path.stem] = [_sha(samples), {file.name: _sha(file.read_bytes()) for file in files if exact}]
+            found[path.stem] = [samples, {file.name: _sha(file.read_bytes()) for file in files if exact}]
         except ecgzip.EcgzipError as error:
             found[path.stem] = type(error).__name__
     return found
@@ -106,6 +105,46 @@ def read_pickle(path: str) -> Tree:
         "Decoded": list(map(str, decoded.outputs)),
         "Batch": [batch.exit_code, [[done.size, done.errors] for done in batch.done.values()]],
     }
+
+
+def pack(database: str, cases: dict[str, Tree], folder: str) -> Tree:
+    """Writes NAME.zip for each case of options, and gives its hash."""
+    packs = {name: ecgzip.pack(database, Path(folder, f"{name}.zip"), **options) for name, options in cases.items()}
+    return {name: _sha(packed.output.read_bytes()) for name, packed in packs.items()}
+
+
+def unpack(folder: str, output: str) -> Tree:
+    """For each pack: the hashes of the files that it decodes to, and of the samples that its collection has."""
+    found = {}
+    for path in sorted(Path(folder).glob("*.zip")):
+        ecgzip.decode(path, top := Path(output, path.stem))
+        files = {str(file.relative_to(top)): _sha(file.read_bytes()) for file in top.rglob("*") if file.is_file()}
+        with ecgzip.open_collection(path) as records:
+            found[path.stem] = [files, {name: _samples_of(records[name]) for name in records.names}]
+    return found
+
+
+def write_pickle_of_readers(database: str, path: str) -> Tree:
+    """Pickles open collections and archives, which name their files, and gives what they read."""
+    packed, mirror = ecgzip.pack(database, f"{path}.zip"), f"{path}-folder"
+    ecgzip.encode_all(Path(database, "records"), mirror)
+    records, file = ecgzip.open_collection(packed.output), Path(mirror, "r0.ecgz")
+    collections = {"pack": records, "folder": ecgzip.open_collection(mirror)}
+    archives = {"member": records[0], "file": ecgzip.open(file), "bytes": ecgzip.open(file.read_bytes())}
+    Path(path).write_bytes(pickle.dumps([packed, collections, archives]))
+    return read_pickle_of_readers(path)
+
+
+def read_pickle_of_readers(path: str) -> Tree:
+    packed, collections, archives = pickle.loads(Path(path).read_bytes())
+    found: Tree = {"Packed": [str(packed.output), packed.records, packed.other_files, bool(repr(packed))]}
+    for kind, records in collections.items():
+        found[f"Collection of a {kind}"] = {name: _samples_of(records[name]) for name in records.names}
+    return found | {f"Archive of a {kind}": _samples_of(archive) for kind, archive in archives.items()}
+
+
+def _samples_of(archive: ecgzip.Archive) -> str:
+    return _sha(b"".join(samples.tobytes() for _, block in archive.blocks() for samples in block.channels))
 
 
 def _sha(data: bytes) -> str:

@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parent.parent
-RELEASES = {"1.0.0": "a1e0aafd10ddc6709b8f8032ea2a6d601a048833"}
+RELEASES = {
+    "1.0.0": "a1e0aafd10ddc6709b8f8032ea2a6d601a048833",
+    "1.1.0": "d46b095ee947297d4c1fec5555d51b0bda5fb148",
+}
 
 
 class Unavailable(Exception):
