@@ -82,7 +82,7 @@ def encode_listed(
     named = isinstance(record, str | os.PathLike) and not source.live
     if output is None:
         if not named:
-            raise UsageError(f"{source.label}: it has no place on disk, so say where the output goes")
+            raise UsageError("it has no place on disk, so say where the output goes", subject=source.label)
         output = source.paths[0].parent
     if isinstance(output, str | os.PathLike) and is_folder(output):
         output = Path(output) / (source.record.name + source.record.suffix + SUFFIX)
@@ -128,7 +128,7 @@ def decode(
 
         return as_one(unpack(cast(str, file), output, only, request, progress=progress), salvage)
     if only is not None:
-        raise UsageError("--only chooses among the members of a pack; this is none")
+        raise UsageError("--only chooses among the members of a pack", "this is none")
     if output is None:
         if not isinstance(file, str | os.PathLike) or is_url(file):
             raise UsageError("a stream or a URL has no place on disk, so say where the output goes")

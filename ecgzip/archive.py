@@ -96,7 +96,9 @@ class Archive:
             if (length := first + recording.frames) == end:
                 return recording
         having = "" if length is None else f", and within its {length:,}"
-        raise UsageError(f"{source.label}: a window is 1 or more frames from 0 on{having}; not {frames} from {first}")
+        raise UsageError(
+            f"a window is 1 or more frames from 0 on{having}", f"not {frames} from {first}", subject=source.label
+        )
 
     @property
     def annotators(self) -> list[str]:
@@ -112,7 +114,7 @@ class Archive:
         if (name := (annotator or "").removeprefix(".")) not in found:
             cause = "it has several annotators" if annotator is None else f"it has no annotator '{annotator}'"
             remedy = f"choose from {', '.join(found)}" if found else "it holds no annotations"
-            raise UsageError(f"{self._decoder.label}: {cause}; {remedy}")
+            raise UsageError(cause, remedy, subject=self._decoder.label)
         return labels_of(found[name], self.fs)
 
     @cached_property
@@ -184,7 +186,7 @@ class Archive:
                 yield number, line.times.astype("i8") + start, line.values
         if not found:
             raise UsageError(
-                f"{self._decoder.label}: it has no vertices, being coded by {self._decoder.promise.algorithm}"
+                f"it has no vertices, being coded by {self._decoder.promise.algorithm}", subject=self._decoder.label
             )
 
     def close(self) -> None:
@@ -193,7 +195,7 @@ class Archive:
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle names the file or the URL, and holds the bytes of anything else."""
         if not self._decoder.ranges:
-            raise UsageError(f"{self._decoder.label}: a pipe cannot be pickled; save it to a file first")
+            raise UsageError("a pipe cannot be pickled", "save it to a file first", subject=self._decoder.label)
         return Archive, (self._decoder.ranges,)
 
     def __enter__(self) -> "Archive":

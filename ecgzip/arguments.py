@@ -109,7 +109,7 @@ def check(name: str, value: object) -> None:
         found = type(value).__name__ + (f" {value!r:.40}" if isinstance(value, str | numbers.Number) else "")
         raise WrongType(f"{name} must be {kind.wanted}, not {found}")
     if name == "output" and is_url(value):
-        raise UsageError(f"{value}: an output cannot be a URL; write it to this machine, and upload it")
+        raise UsageError("an output cannot be a URL", "write it to this machine, and upload it", subject=value)
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
@@ -121,7 +121,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def call(*given: P.args, **named: P.kwargs) -> R:
         if unknown := named.keys() - known:
-            raise WrongType(f"unknown option '{min(unknown)}'; {function.__name__} takes {', '.join(sorted(known))}")
+            raise WrongType(f"unknown option '{min(unknown)}'", f"{function.__name__} takes {', '.join(sorted(known))}")
         for name, value in (*zip(parameters, given, strict=False), *named.items()):
             if value is not None or name in needed:
                 check(name, value)
@@ -131,7 +131,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             try:
                 signature.bind(*given, **named)
             except TypeError as error:
-                raise WrongType(f"{function.__name__}: {error}") from None
+                raise WrongType(str(error), subject=function.__name__) from None
             raise
 
     return call

@@ -28,7 +28,7 @@ def table_of(given: ArrayLike, channels_first: bool) -> np.ma.MaskedArray[Any, A
     try:
         table = np.ma.asarray(given) if isinstance(given, np.ma.MaskedArray) else np.ma.asarray(np.asarray(given))
     except ValueError as error:
-        raise UsageError("samples must be an array; these rows differ in length") from error
+        raise UsageError("samples must be an array", "these rows differ in length") from error
     if table.dtype.kind not in "iuf" or table.ndim not in (1, 2) or table.dtype.itemsize > 8:
         raise UsageError(f"samples must be a 1-D or 2-D array of integers or floats, not {table.ndim}-D {table.dtype}")
     table = table[None] if table.ndim == 1 else table if channels_first else table.T
@@ -57,7 +57,7 @@ def columns_of(
     units = list(units) * count if len(units) == 1 else units
     for what, given in (("names", names), ("units", units)):
         if given and len(given) != count:
-            raise UsageError(f"there are {len(given)} {what} for {count} channel(s); check them, and channels_first")
+            raise UsageError(f"there are {len(given)} {what} for {count} channel(s)", "check them, and channels_first")
     columns = []
     for number, values in enumerate(table):
         signal = Signal(name=names[number].strip() if names else f"ch{number}")
@@ -85,7 +85,7 @@ def _of_floats(given: Any, signal: Signal, gain: float | None, like: Signal | No
 
     values = np.ascontiguousarray(given.astype(np.float64).filled(np.nan))
     if np.isinf(values).any():
-        raise UsageError(f"{signal.name} has an infinite value; make it NaN, which is an invalid sample")
+        raise UsageError(f"{signal.name} has an infinite value", "make it NaN, which is an invalid sample")
     finder = StepFinder(1 << 12)
     for first in range(0, len(values), _LOT):
         finder.add(
@@ -98,7 +98,7 @@ def _of_floats(given: Any, signal: Signal, gain: float | None, like: Signal | No
     noise = max(step.relative, float(np.finfo(given.dtype).eps) * (given.dtype.itemsize >= 4))
     samples, too_large, off = on_steps(values, step.gain, step.baseline, noise, step.absolute)
     if too_large < len(values):
-        raise UsageError(f"{signal.name}: {values[too_large]:g} at a gain of {step.gain:g} does not fit 32 bits")
+        raise UsageError(f"{values[too_large]:g} at a gain of {step.gain:g} does not fit 32 bits", subject=signal.name)
     valid = samples[samples != INVALID]
     low, high = (int(valid.min()), int(valid.max())) if len(valid) else (0, 0)
     top = next(top for top in (2**15 - 1, 2**23 - 1, HIGHEST) if max(-low, high) <= top)

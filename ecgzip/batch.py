@@ -74,7 +74,7 @@ def _listed(inputs: Inputs) -> Paths:
     """A string is one path and not its letters, and an iterator can be read only once."""
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     if not all(map(is_path, paths)):
-        raise WrongType("inputs must be a path, or several; encode and decode take other things, one at a time")
+        raise WrongType("inputs must be a path, or several", "encode and decode take other things, one at a time")
     return paths
 
 
@@ -107,7 +107,7 @@ def find_records(inputs: Paths, kind: str | None, batch: Batch[R], annotations: 
                     path, row, _ = locate(given, asked)
                     records = [Located(path, row, listings.around(path, row) if annotations else {})]
             if not records:
-                raise InputError(f"{given}: no records are under it; for text or raw files give --format")
+                raise InputError("no records are under it", "for text or raw files give --format", subject=given)
             for record in records:
                 found.setdefault(relative(record.path), Found(*record, relative(record.path)))
         except EcgzipError as error:
@@ -125,7 +125,7 @@ def find_archives(inputs: Paths, batch: Batch[R]) -> list[Path]:
             with reported(str(given)):
                 files = [folder / name for folder, names in folders(given, batch.strays) for name in names]
             if not any(path.suffix == SUFFIX for path in files):
-                raise InputError(f"{given}: no {SUFFIX} files are under it; check the path")
+                raise InputError(f"no {SUFFIX} files are under it", "check the path", subject=given)
             found += [path for path in files if path.suffix == SUFFIX]
             batch.strays += [path for path in files if path.suffix != SUFFIX]
         except EcgzipError as error:
@@ -193,9 +193,9 @@ def decode_all(
 
         return unpack(inputs[0], output, only, request, scheduler, progress)
     if only is not None:
-        raise UsageError("--only chooses among the members of a pack; give one pack as the input")
+        raise UsageError("--only chooses among the members of a pack", "give one pack as the input")
     if urls := list(filter(is_url, inputs)):
-        raise UsageError(f"{urls[0]}: a URL is decoded alone; give it as the only input")
+        raise UsageError("a URL is decoded alone", "give it as the only input", subject=urls[0])
     files = find_archives(inputs, batch)
     relative = _relative_to_common(inputs)
     request = replace(request, jobs=1 if scheduler else max(1, jobs // max(1, len(files))))

@@ -56,11 +56,13 @@ class Collection:
             name = key if isinstance(key, str) else Path(key).as_posix()
             if name in self._shelf.records or len(self._by_stem.get(name, ())) == 1:
                 return name if name in self._shelf.records else self._by_stem[name][0]
-            raise NotListed(f"{label}: it has no record '{name}'; its names are like '{''.join(self._names[:1])}'")
+            raise NotListed(
+                f"it has no record '{name}'", f"its names are like '{''.join(self._names[:1])}'", subject=label
+            )
         if not is_whole(key) and not (hasattr(key, "__index__") and getattr(key, "shape", None) == ()):
             raise WrongType(f"a key must be a record's name or number, not {type(key).__name__}")
         if not -len(self) <= int(key) < len(self):
-            raise NotListed(f"{label}: it has {len(self):,} records, so none has the number {key}")
+            raise NotListed(f"it has {len(self):,} records, so none has the number {key}", subject=label)
         return self._names[int(key)]
 
     @cached_property
@@ -108,12 +110,14 @@ class Collection:
         with Archive(file) as archive:
             recording = archive.read(channels, start, stop)
         if len({signal.per_frame for signal in recording.signals}) > 1:
-            raise UsageError(f"{self._shelf.label}: the channels of {name} differ in rate; choose some with channels=")
+            raise UsageError(
+                f"the channels of {name} differ in rate", "choose some with channels=", subject=self._shelf.label
+            )
         return recording
 
     def _compare(self, first_name: str, first: Recording, name: str, other: Recording) -> None:
         if difference := _difference(first, other):
-            raise UsageError(f"{self._shelf.label}: {first_name} and {name} make no batch: {difference}")
+            raise UsageError(f"{first_name} and {name} make no batch: {difference}", subject=self._shelf.label)
         if _lead_names(first) != _lead_names(other):
             text = f"{self._shelf.label}: the channels of this batch's records have different names"
             warnings.warn(text, EcgzipWarning, stacklevel=4)

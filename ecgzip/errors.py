@@ -1,10 +1,55 @@
 """The errors that ecgzip raises on purpose. Each knows its exit code, and its message is one line."""
 
+import copy
+from typing import Self
+
 
 class EcgzipError(Exception):
-    """Base of every error below."""
+    """The base class of every error that ecgzip raises on purpose.
+
+    Its message is `SUBJECT: CAUSE; REMEDY`. A program should read the fields and not parse the message.
+
+    Attributes
+    ----------
+    subject : str
+        The file, record or option that the error is about. It is empty if there is none.
+    cause : str
+        What went wrong.
+    remedy : str
+        What to do about it. It is empty if there is no advice.
+    is_internal : bool
+        Whether the machine or ecgzip itself failed, for example for lack of memory. Such an error says nothing about
+        the data, and the same call may succeed later.
+    exit_code : int
+        The exit code of the command for this error.
+    """
 
     exit_code = 1
+
+    def __init__(self, cause: str = "", remedy: str = "", *, subject: object = "", is_internal: bool = False) -> None:
+        self.subject, self.cause, self.remedy, self.is_internal = str(subject), str(cause), remedy, is_internal
+        super().__init__(self.without_remedy + (f"; {remedy}" if remedy else ""))
+
+    @property
+    def without_remedy(self) -> str:
+        """The subject and the cause, for a message that gives other advice."""
+        return f"{self.subject}: {self.cause}" if self.subject else self.cause
+
+    def replace(self, *, subject: object = None, cause: str | None = None, remedy: str | None = None) -> Self:
+        """Return a copy of the error, without its traceback, in which the given fields are replaced."""
+        error = copy.copy(self)
+        EcgzipError.__init__(
+            error,
+            self.cause if cause is None else cause,
+            self.remedy if remedy is None else remedy,
+            subject=self.subject if subject is None else subject,
+            is_internal=self.is_internal,
+        )
+        return error
+
+    def with_advice(self, advice: str) -> Self:
+        """Return a copy of the error with more advice after its remedy."""
+        return self.replace(remedy=f"{self.remedy}; {advice}" if self.remedy else advice)
 
 
 class InputError(EcgzipError):

@@ -34,9 +34,9 @@ def open_input(
     row, hints = format_named(options.get("format")), replace(hints_of(options), siblings=siblings)
     hints = _as_it_was(hints, *like) if like else hints
     if not _is_array(given) and (options.get("names") is not None or options.get("channels_first")):
-        raise UsageError("names= and channels_first= are for arrays; any other record says these itself")
+        raise UsageError("names= and channels_first= are for arrays", "any other record says these itself")
     if is_url(given):
-        raise UsageError(f"{given}: only .ecgz files and packs are read from a URL; download the record first")
+        raise UsageError("only .ecgz files and packs are read from a URL", "download the record first", subject=given)
     if isinstance(given, str | os.PathLike):
         return open_file(Path(given), str(given), row, hints)
     if hasattr(given, "read"):
@@ -70,7 +70,9 @@ def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
     try:
         return prepared(source, promise)
     except LookupError as error:
-        raise CheckError(f"{decoded.label}: it holds channels or times that {source.label} does not have") from error
+        raise CheckError(
+            f"it holds channels or times that {source.label} does not have", subject=decoded.label
+        ) from error
 
 
 def _annotation_names(decoded: Source) -> set[str]:
@@ -99,14 +101,14 @@ def _in_memory(given: Any, options: Options, like: Record | None) -> Source:
         raise WrongType(f"cannot encode a {type(given).__name__}: give a path, a stream, an array or a record")
     if not like:
         if not (fs := options.get("fs")):
-            raise UsageError("an array needs its sampling rate; pass fs=")
+            raise UsageError("an array needs its sampling rate", "pass fs=")
         return array_source(given, fs, options)
     # An array says nothing but its values, so all else is as the archive has it.
     shape, signals = np.shape(given), like.channels
     is_turned = len(shape) == 2 and shape[0] == len(signals) != shape[1]
     source = array_source(given, like.rate, {**options, "channels_first": is_turned}, signals)
     if was_rounded(source.record.heading) and not was_rounded(like.heading):
-        raise CheckError(f"{like.name}: the array's values lie between the steps that the file holds")
+        raise CheckError("the array's values lie between the steps that the file holds", subject=like.name)
     if len(source.record.channels) != len(signals):
         return source
 

@@ -69,7 +69,7 @@ class Recording:
 
     def _refuse_ragged(self, columns: Sequence[Any]) -> None:
         if len({len(column) for column in columns}) > 1:
-            raise UsageError(f"{self.name}: its channels differ in rate, so they make no table; use .channels")
+            raise UsageError("its channels differ in rate, so they make no table", "use .channels", subject=self.name)
 
     @classmethod
     @checked
@@ -88,7 +88,7 @@ class Recording:
         make_plan({**options, "fs": fs})
         source = array_source(samples, fs, options)
         if stepless := [signal.name for signal in source.record.channels if signal.rounded]:
-            raise UsageError(f"the values of {stepless[0]} have no common step; pass gain= to round them")
+            raise UsageError(f"the values of {stepless[0]} have no common step", "pass gain= to round them")
         for note in source.notes:
             warnings.warn(note, EcgzipWarning, stacklevel=3)
         return gather(source)
@@ -118,13 +118,13 @@ def recording_source(recording: Recording) -> Source:
     if not is_list(recording.signals) or not all(isinstance(signal, Signal) for signal in recording.signals):
         raise WrongType("a Recording's signals must be a list with a Signal for each channel")
     if len(recording.channels) != len(recording.signals):
-        raise UsageError(f"{recording.name}: it has {len(recording.channels)} channels, but not as many signals")
+        raise UsageError(f"it has {len(recording.channels)} channels, but not as many signals", subject=recording.name)
     check("fs", recording.fs)
     frames = recording.frames
     channels = [np.asarray(channel) for channel in recording.channels]
     wanted = [(np.dtype(np.int32), (frames * signal.per_frame,)) for signal in recording.signals]
     if [(channel.dtype, channel.shape) for channel in channels] != wanted:
-        raise UsageError(f"{recording.name}: each signal needs one int32 array, of frames × per_frame samples")
+        raise UsageError("each signal needs one int32 array, of frames × per_frame samples", subject=recording.name)
     segment = Segment(frames=frames, signals=tuple(replace(signal, offset=0) for signal in recording.signals))
     record = Record(
         kind=FALLBACK.name,
@@ -134,7 +134,7 @@ def recording_source(recording: Recording) -> Source:
         heading=_heading(recording),
     )
     if fault := record.fault():
-        raise InputError(f"{recording.name}: {fault}")
+        raise InputError(fault, subject=recording.name)
 
     def items(start: int, stop: int | None) -> Items:
         if frames:

@@ -25,7 +25,9 @@ def read_baseline(path: Path) -> Report:
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         sound = False
     if not sound or not report["results"]:
-        raise InputError(f"{path}: it holds no results of ecgzip bench; write it with bench --json > {path.name}")
+        raise InputError(
+            "it holds no results of ecgzip bench", f"write it with bench --json > {path.name}", subject=path
+        )
     return report
 
 

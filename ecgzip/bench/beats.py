@@ -27,7 +27,9 @@ def reference_beats(header: Path, first: int, frames: int, per_frame: int = 1) -
     import wfdb
 
     if not header.with_suffix(".atr").is_file():
-        raise InputError(f"{header}: this measure needs reference beats in {header.stem}.atr; use an annotated record")
+        raise InputError(
+            f"this measure needs reference beats in {header.stem}.atr", "use an annotated record", subject=header
+        )
     marks = wfdb.rdann(str(header.absolute().with_suffix("")), "atr")
     labels = np.array(marks.symbol, str)
     beats = (

@@ -11,7 +11,7 @@ from ecgzip.recording import Recording
 
 def first_lead(recording: Recording, first_frame: int = 0) -> Lead:
     if not recording.frames:
-        raise InputError(f"{recording.name}: it has no samples to measure; leave it out")
+        raise InputError("it has no samples to measure", "leave it out", subject=recording.name)
     signal = recording.signals[0]
     rate = recording.fs * signal.per_frame
     return Lead(held(recording.channels[0])[0], rate, signal, first=first_frame * signal.per_frame)

@@ -35,7 +35,7 @@ def _piped(command: str, data: bytes) -> bytes:
     done = subprocess.run(command.split(), input=data, capture_output=True, check=False)
     if done.returncode:
         cause = " ".join(done.stderr.decode(errors="replace").split())[-200:]
-        raise InputError(f"{command.split()[0]} failed on some samples ({cause}); leave out --peers")
+        raise InputError(f"{command.split()[0]} failed on some samples ({cause})", "leave out --peers")
     return done.stdout
 
 
@@ -121,7 +121,9 @@ def run_peers(source: Source, max_errors: Sequence[str]) -> Iterator[Run]:
         if present[key]:
             size, seconds, back = run(peer := make())
             if not all(map(np.array_equal, back, columns)):
-                raise InputError(f"{source.label}: {peer.name} did not give the samples back; leave out --peers")
+                raise InputError(
+                    f"{peer.name} did not give the samples back", "leave out --peers", subject=source.label
+                )
             yield peer.name, *counts, size, [NO_ERRORS] * len(columns), seconds
     for text in (max_errors or ["0"]) if present["pysz"] else ():
         name, promise = f"sz3 --max-error {text}", Promise(algorithm="sz3", max_error=text)

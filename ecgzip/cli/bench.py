@@ -80,13 +80,13 @@ def command(
     targets, effort = {key: options.pop(key) for key in ("max_error", "rms", "prd", "ratio")}, options.pop("effort")
     chosen = bool(algorithms or any(targets.values()) or effort)
     if as_csv and as_json:
-        raise UsageError("--csv and --json are two forms of one report; give one")
+        raise UsageError("--csv and --json are two forms of one report", "give one")
     if not quiet:
         flags = {"--max-error": targets["max_error"], "--rms": targets["rms"]}
         common.warn(filter(None, (bare_fraction_note(flag, text) for flag, texts in flags.items() for text in texts)))
     if paper:
         if chosen or peers or fidelity or baseline or plot:
-            raise UsageError("--paper sets its own algorithms and measures; leave out the other choices")
+            raise UsageError("--paper sets its own algorithms and measures", "leave out the other choices")
         return _reproduce(paper, inputs, options, jobs, quiet, as_json, as_csv)
     if plot:
         picture_format(plot)
@@ -134,7 +134,7 @@ def _reproduce(
     with common.progress_bar(quiet) as progress:
         report = reproduce(paper, inputs, options, jobs, progress)
     if not report["rows"] and not report["failures"]:
-        raise UsageError(f"--paper {paper} leaves out all of these records; give others")
+        raise UsageError(f"--paper {paper} leaves out all of these records", "give others")
     if as_json:
         common.print_json(report)
     elif as_csv:

@@ -121,15 +121,15 @@ input_flags = together(
 
 def standard_input() -> IO[bytes]:
     if sys.stdin is None or sys.stdin.isatty():
-        raise UsageError("standard input is a terminal; pipe the data in, or name a file")
+        raise UsageError("standard input is a terminal", "pipe the data in, or name a file")
     return sys.stdin.buffer
 
 
 def standard_output(binary: bool, as_json: bool) -> IO[bytes]:
     if as_json:
-        raise UsageError("--json and the data cannot both go to standard output; give -o FILE")
+        raise UsageError("--json and the data cannot both go to standard output", "give -o FILE")
     if binary and sys.stdout.isatty():
-        raise UsageError("binary data is not written to a terminal; redirect it, or give -o FILE")
+        raise UsageError("binary data is not written to a terminal", "redirect it, or give -o FILE")
     return sys.stdout.buffer
 
 
@@ -142,9 +142,9 @@ def is_batch(inputs: Sequence[str], output: str | None, scheduler: str | None) -
 
     batch = len(inputs) > 1 or bool(scheduler) or (inputs[0] != "-" and Path(inputs[0]).is_dir())
     if batch and ("-" in inputs or output == "-"):
-        raise UsageError("standard input and output carry one record; give one input, or -o DIR")
+        raise UsageError("standard input and output carry one record", "give one input, or -o DIR")
     if batch and output and not is_folder(output) and (Path(output).exists() or output.endswith(".ecgz")):
-        raise UsageError(f"{output}: several records need a folder; give -o DIR")
+        raise UsageError("several records need a folder", "give -o DIR", subject=output)
     return batch
 
 

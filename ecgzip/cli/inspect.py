@@ -81,7 +81,7 @@ def _inspect_files(inputs: tuple[str, ...], asked: Asked) -> int:
     files: list[Path | str] = list(filter(is_url, inputs))
     files += find_archives([own for own in inputs if not is_url(own)], batch)
     if asked.vertices and (asked.as_json or asked.as_list or len(files) > 1):
-        raise UsageError("--vertices prints the CSV of one file; leave out --json, --list and the other files")
+        raise UsageError("--vertices prints the CSV of one file", "leave out --json, --list and the other files")
     many = len(inputs) > 1 or Path(inputs[0]).is_dir()
     coverage = Coverage(inputs, Path(asked.against)) if asked.against and Path(asked.against).is_dir() else None
     for file in files:
@@ -142,7 +142,9 @@ def _report_missing(coverage: "Coverage", failures: int, asked: Asked) -> dict[P
     from ecgzip.cli import describing
 
     missing = [coverage.against / path for path in coverage.missing()]
-    errors: dict[Path, EcgzipError] = {path: CheckError(f"{path}: no .ecgz file gives it back") for path in missing}
+    errors: dict[Path, EcgzipError] = {
+        path: CheckError("no .ecgz file gives it back", subject=path) for path in missing
+    }
     faults = {"missing": len(missing), "failed": failures}
     last = describing.verdict(coverage.against, faults, coverage.inexact, "; ".join(sorted(coverage.promises)))
     if asked.prints:

@@ -19,7 +19,7 @@ from ecgzip.system.ranges import open_ranges
 
 def inspect_pack(place: str, asked: Asked) -> int:
     if asked.vertices or asked.patient:
-        raise UsageError("--vertices and --patient are for .ecgz files; unzip those from the pack first")
+        raise UsageError("--vertices and --patient are for .ecgz files", "unzip those from the pack first")
     against = Path(asked.against) if asked.against else None
     with contextlib.closing(open_ranges(place)) as ranges:
         pack = Pack(ranges)

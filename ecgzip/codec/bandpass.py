@@ -24,7 +24,9 @@ def filtered(source: Source, low: float, high: float, kept: Sequence[int] = ()) 
     record = source.record
     for number, signal in enumerate(record.channels):
         if number not in kept and low >= (nyquist := record.rate * signal.per_frame / 2):
-            raise UsageError(f"{source.label}: --bandpass starts above half its rate; stay below {nyquist:g} Hz")
+            raise UsageError(
+                "--bandpass starts above half its rate", f"stay below {nyquist:g} Hz", subject=source.label
+            )
     margin = math.ceil(_SETTLING_PERIODS / low * record.rate)
     length = max(margin, math.ceil(_LEAST_SECONDS * record.rate))
 

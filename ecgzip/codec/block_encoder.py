@@ -75,7 +75,7 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
     try:
         decoded = decode_parts(blocks.unpack_block(blocks.pack_block(coded), record), record)
     except DamagedError as error:
-        raise OutputError(f"{failure} ({error}); {remedy}") from error
+        raise OutputError(f"{failure} ({error})", remedy) from error
     if plan.promise.is_lossy:
         for number, (lead, samples) in enumerate(zip(leads, decoded, strict=True)):
             if limits := lead.limits_for(samples):
@@ -83,7 +83,7 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
     for number, samples in enumerate(decoded):
         apply_limits_and_gaps(coded, number, samples)
     if not all(map(keeps_bound, original, decoded, (lead.bound for lead in leads))):
-        raise OutputError(f"{failure}; {remedy}")
+        raise OutputError(failure, remedy)
     digest = block_digest(coded, decoded)
     coded.check = digest[: blocks.CHECK_BYTES]
     return VerifiedBlock(coded, digest, original, decoded)
@@ -106,8 +106,10 @@ def _check_room_for_rounding(record: Record, plan: Plan, signal: Signal, samples
     """Only the samples tell what a PRD allows. Those that are all the same have none."""
     if plan.promise.bound(signal, samples, channel).squared_error == 0 and moments(samples, samples).spread:
         raise InputError(
-            f"{record.name}: the values of {signal.name or 'a column'} have no common step, and rounding them to "
-            f"{1 / signal.gain:g} may already be more than --prd allows; ask for less, or give --gain"
+            f"the values of {signal.name or 'a column'} have no common step, and rounding them to {1 / signal.gain:g} "
+            "may already be more than --prd allows",
+            "ask for less, or give --gain",
+            subject=record.name,
         )
 
 

@@ -151,8 +151,9 @@ def write_container(
     if promise.ratio is not None and bits / counted < promise.ratio:
         reached = math.floor(100 * bits / counted) / 100
         raise UsageError(
-            f"{source.label}: the algorithm {promise.method} reaches a ratio of only {reached:g} here, "
-            f"not {promise.ratio:g}; ask for less"
+            f"the algorithm {promise.method} reaches a ratio of only {reached:g} here, not {promise.ratio:g}",
+            "ask for less",
+            subject=source.label,
         )
     writer.end(origin)
     meaning = described(record) if promise.is_lossy else record

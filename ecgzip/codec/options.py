@@ -84,7 +84,7 @@ def hints_of(options: Options) -> Hints:
 def _table_options(options: Options) -> TableOptions:
     column, unit, rows = options.get("time_column"), options.get("time_unit"), options.get("skip_rows")
     if unit is not None and (unit := ascii_units(unit)) not in TIME_UNITS:
-        raise UsageError(f"'{unit}' is not a time unit; choose from {', '.join(TIME_UNITS)}")
+        raise UsageError(f"'{unit}' is not a time unit", f"choose from {', '.join(TIME_UNITS)}")
     if options.get("decimal") not in (None, ".", ","):
         raise UsageError("--decimal must be . or ,")
     _number("--skip-rows", rows, 0, 1e6)
@@ -106,7 +106,7 @@ def make_plan(options: Options) -> Plan:
     given = [name for name, value in targets.items() if value is not None]
     name, _, key_text = (options.get("algorithm") or ("beat" if given else "lossless")).partition(":")
     if name not in ALGORITHMS:
-        raise UsageError(f"there is no algorithm '{name}'; choose from {', '.join(ALGORITHMS)}")
+        raise UsageError(f"there is no algorithm '{name}'", f"choose from {', '.join(ALGORITHMS)}")
     algorithm = ALGORITHMS[name]
     settings, key_text = _parse_keys(algorithm, key_text)
     _check_goals(algorithm, given, settings)
@@ -130,7 +130,7 @@ def make_plan(options: Options) -> Plan:
     _number("--n-channels", options.get("n_channels"), 1, 4096)
     format_named(options.get("format"))
     if (effort := options.get("effort") or "default") not in EFFORTS:
-        raise UsageError(f"'{effort}' is not an effort; choose from {', '.join(EFFORTS)}")
+        raise UsageError(f"'{effort}' is not an effort", f"choose from {', '.join(EFFORTS)}")
     if (block := seconds(options.get("block"))) == 0:
         raise UsageError("--block must be longer than zero")
     start, stop = seconds(options.get("start")), seconds(options.get("stop"))
@@ -139,7 +139,7 @@ def make_plan(options: Options) -> Plan:
     if options.get("exact") and (promise.remark() or not is_whole):
         raise UsageError("--exact gives the whole file back as it is, so it takes no target, filter, channels or span")
     if options.get("exact") and not promise.metadata:
-        raise UsageError("--exact keeps all of a table's text, and --no-metadata leaves some out; give one")
+        raise UsageError("--exact keeps all of a table's text, and --no-metadata leaves some out", "give one")
     return Plan(algorithm, settings, promise, effort, start, stop, block)
 
 
@@ -156,9 +156,9 @@ def _parse_keys(algorithm: Algorithm, text: str) -> tuple[dict[str, Any], str]:
     for pair in filter(None, text.split(",")):
         name, _, value = (word.strip() for word in pair.partition("="))
         if name not in keys:
-            raise UsageError(f"{algorithm.name} has no key '{name}'; it takes {', '.join(keys) or 'none'}")
+            raise UsageError(f"{algorithm.name} has no key '{name}'", f"it takes {', '.join(keys) or 'none'}")
         if name in given:
-            raise UsageError(f"{algorithm.name}: the key '{name}' is given twice")
+            raise UsageError(f"the key '{name}' is given twice", subject=algorithm.name)
         given[name] = value
     settings = {name: key.parse(name, given[name]) if name in given else key.default for name, key in keys.items()}
     return settings, ",".join(f"{name}={given[name]}" for name in keys if name in given)
@@ -168,7 +168,7 @@ def _check_goals(algorithm: Algorithm, targets: list[str], settings: dict[str, A
     for target in targets:
         if target not in algorithm.targets:
             able = ", ".join(row.name for row in ALGORITHMS.values() if target in row.targets)
-            raise UsageError(f"{algorithm.name} cannot promise --{target}; these can: {able}")
+            raise UsageError(f"{algorithm.name} cannot promise --{target}", f"these can: {able}")
     goals = [f"--{target}" for target in targets]
     possible = [f"--{target}" for target in algorithm.targets]
     if algorithm.goal_key:
@@ -177,4 +177,4 @@ def _check_goals(algorithm: Algorithm, targets: list[str], settings: dict[str, A
     if possible and not goals:
         raise UsageError(f"{algorithm.name} needs {' or '.join(possible)}")
     if len(goals) > 1 and (not algorithm.combines or "ratio" in targets):
-        raise UsageError(f"{algorithm.name} cannot promise {' and '.join(goals)} together; give one")
+        raise UsageError(f"{algorithm.name} cannot promise {' and '.join(goals)} together", "give one")

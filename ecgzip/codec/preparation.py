@@ -125,11 +125,12 @@ def _check_rounding(source: Source, signal: Signal, channel: int, promise: Promi
         if promise.terms():
             cause = f"{source.label}: the target does not cover rounding {signal.name} to steps of {1 / signal.gain:g}"
         target = f"a target such as prd=1 or max_error='5uV' {limit.replace('--', '')}"
-        raise UsageError(f"{cause}; pass gain= (steps per unit) to round them, or {target}")
+        raise UsageError(cause, f"pass gain= (steps per unit) to round them, or {target}")
     others = ", leave it out with --channels" * (len(source.record.channels) > 1)
     raise InputError(
-        f"{cause}; give --gain (steps per unit) to round them{others}, or give --exact, "
-        f"or a target such as --max-error 5uV {limit}"
+        cause,
+        f"give --gain (steps per unit) to round them{others}, or give --exact, or a target such as --max-error 5uV "
+        f"{limit}",
     )
 
 

@@ -51,9 +51,7 @@ class Receiver:
         else:
             result = self._write_journal(write, path, Journal(path.parent, source.paths, force))
         if self._fault and not is_interrupted(self._input):
-            raise InputError(
-                f"{self._fault}; {path or 'the output'} holds the {self._frames:,} whole frames before that"
-            )
+            raise InputError(self._fault, f"{path or 'the output'} holds the {self._frames:,} whole frames before that")
         if is_interrupted(self._input):
             source.note(
                 f"interrupted; {path or 'the output'} is finished with the {self._frames:,} whole frames received"
@@ -70,7 +68,7 @@ class Receiver:
         except EcgzipError as error:
             if not (kept := journal.kept):
                 raise
-            raise type(error)(f"{error}; what was received is in {kept}, which decode --salvage reads") from error
+            raise error.with_advice(f"what was received is in {kept}, which decode --salvage reads") from error
         return result
 
     def _items(self, start: int, stop: int | None) -> Items:
@@ -87,4 +85,6 @@ class Receiver:
                 raise
             self._fault = error
         if not self._frames and is_interrupted(self._input):
-            raise InputError(f"{self._given.label}: interrupted before its first whole frame, so nothing is written")
+            raise InputError(
+                "interrupted before its first whole frame, so nothing is written", subject=self._given.label
+            )

@@ -81,7 +81,7 @@ def decoding(file: Compressed, output: Output, request: Request) -> Iterator[Dec
 def planned_names(file: Path, request: Request) -> tuple[list[str], bool]:
     """The names that a decode into a folder may write, and whether the record has none of its own."""
     if is_special(file):
-        raise UsageError(f"{file}: a pipe can be read only once, so it cannot be one of several inputs")
+        raise UsageError("a pipe can be read only once, so it cannot be one of several inputs", subject=file)
     with decoding(file, f"{file.parent}{os.sep}", request) as found:
         source, row = found.source, found.format
         record = source.record if restores(source.record, row) else fitted(source, row).record

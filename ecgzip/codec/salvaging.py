@@ -56,7 +56,9 @@ def salvaging(file: Compressed) -> Iterator[Decoder | Rescued]:
                 with reported(label):
                     found = rescue(better)
             except (DamagedError, UnsupportedError) as error:
-                raise type(error)(f"{label}: {error}; restore it from a copy") from error
+                raise error.replace(
+                    subject=label, cause=error.without_remedy, remedy="restore it from a copy"
+                ) from error
             yield _rescued(found, replace(found.source(label), paths=paths), damage)
 
 
@@ -87,8 +89,9 @@ def _rescued(found: Rescue, source: Source, damage: str) -> Rescued:
             source = interpreted(source)
     except OutputError as error:
         raise DamagedError(
-            f"{source.label}: it has gaps, and the times of its samples cannot be told from what is left of it; "
-            "restore it from a copy"
+            "it has gaps, and the times of its samples cannot be told from what is left of it",
+            "restore it from a copy",
+            subject=source.label,
         ) from error
     if found.may_lack_pieces and FORMATS[source.record.kind].holds.annotations:
         source.note("any annotations that the damaged part held are lost")

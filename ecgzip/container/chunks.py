@@ -34,18 +34,12 @@ FRAMING_BYTES = HEAD_BYTES + 4
 REMEDY = "restore it from a copy, or try decode --salvage"
 
 
-class Joined(DamagedError):
+def joined_files(offset: int) -> DamagedError:
     """A second file follows the first, as `cat` leaves them. Neither is harmed."""
-
-    def __init__(self, offset: int) -> None:
-        super().__init__(f"it is two or more .ecgz files joined together, and the second begins at byte {offset}")
-        self.remedy = f"split them with head -c {offset} and tail -c +{offset + 1}"
-
-
-class Zipped(DamagedError):
-    def __init__(self) -> None:
-        super().__init__("not an .ecgz file, but a ZIP file")
-        self.remedy = "if it is a pack, give its name to decode, inspect or open_collection"
+    return DamagedError(
+        f"it is two or more .ecgz files joined together, and the second begins at byte {offset}",
+        f"split them with head -c {offset} and tail -c +{offset + 1}",
+    )
 
 
 class Chunk(NamedTuple):
@@ -95,7 +89,9 @@ def read_signature(stream: IO[bytes]) -> None:
     if SIGNATURE.startswith(found):
         raise DamagedError(f"cut short at byte {len(found)}")
     if found.startswith(b"PK\3\4"):
-        raise Zipped
+        raise DamagedError(
+            "not an .ecgz file, but a ZIP file", "if it is a pack, give its name to decode, inspect or open_collection"
+        )
     if not found.startswith(MAGIC):
         raise DamagedError("not an .ecgz file, or its signature at byte 0 is damaged")
     if len(found) == len(SIGNATURE) and found[-2] ^ found[-1] == 0xFF and found[-2] > VERSION:
@@ -133,13 +129,14 @@ def inside(chunk: Chunk) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def reading(label: str) -> Iterator[None]:
-    """Adds the file and the remedy to errors about a file."""
+def reading(label: str, remedy: str = REMEDY) -> Iterator[None]:
+    """Adds the file and the remedy to errors that do not name a file yet."""
     try:
         yield
-    except DamagedError as error:
-        raise DamagedError(
-            f"{label}: {error}; {error.remedy if isinstance(error, Joined | Zipped) else REMEDY}"
-        ) from error
-    except UnsupportedError as error:
-        raise UnsupportedError(f"{label}: {error}, so it was made by a newer ecgzip; upgrade to read it") from error
+    except (DamagedError, UnsupportedError) as error:
+        if error.subject == label:
+            raise
+        if isinstance(error, DamagedError):
+            raise DamagedError(error.without_remedy, error.remedy or remedy, subject=label) from error
+        cause = f"{error.without_remedy}, so it was made by a newer ecgzip"
+        raise UnsupportedError(cause, "upgrade to read it", subject=label) from error

@@ -51,7 +51,9 @@ def pack_description(record: Record, promise: Promise) -> bytes:
         del tree["record"]["kind"]
     text = json.dumps(tree, separators=(",", ":")).encode()
     if len(text) > limits.MAX_DESCRIPTION_BYTES:
-        raise InputError(f"{record.name}: its headers exceed {limits.MAX_DESCRIPTION_BYTES} bytes; encode its segments")
+        raise InputError(
+            f"its headers exceed {limits.MAX_DESCRIPTION_BYTES} bytes", "encode its segments", subject=record.name
+        )
     return deflate(text, DICTIONARY)
 
 

@@ -140,7 +140,7 @@ class Reader:
 
     def _chunks(self) -> Iterator[Chunk]:
         if self._spent:
-            raise UsageError("a stream can be read only once; save it to a file first")
+            raise UsageError("a stream can be read only once", "save it to a file first")
         self._spent = not self.seekable
         offset, kind = self._first, b""
         while kind != chunks.END:
@@ -148,7 +148,7 @@ class Reader:
             offset, kind = offset + chunk.size, chunk.kind
             if kind == chunks.END and (more := chunks.read_up_to(self._stream, len(chunks.MAGIC))):
                 if more == chunks.MAGIC:
-                    raise chunks.Joined(offset)
+                    raise chunks.joined_files(offset)
                 raise DamagedError(f"other bytes follow its end, from byte {offset}")
             yield chunk
 

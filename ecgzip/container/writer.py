@@ -33,7 +33,7 @@ class Writer:
         try:
             unpack_description(self._description)
         except DamagedError as error:
-            raise InputError(f"{record.name}: it cannot be stored: {error}") from error
+            raise InputError(f"it cannot be stored: {error}", subject=record.name) from error
         self._key = zlib.crc32(self._description)
         self._hash = hashlib.sha256(self._description)
         self._entries: list[Entry] = []
@@ -64,7 +64,7 @@ class Writer:
                 raise DamagedError("it fails its own check")
             self._hash.update(piece_digest(piece))
         except DamagedError as error:
-            raise InputError(f"{self._record.name}: a file cannot be stored: {error}") from error
+            raise InputError(f"a file cannot be stored: {error}", subject=self._record.name) from error
         self._entries.append(Entry(self.size))
         if self._span and _places_samples(piece, self._record):
             self._exposure.add(self.size, len(body) + chunks.FRAMING_BYTES, math.inf)

@@ -51,7 +51,7 @@ def locate(path: Path, asked: Format | None) -> Located:
     suffix = path.suffix.lower()
     if path.exists() and not path.is_dir():
         if suffix == SUFFIX and asked is None:
-            raise UsageError(f"{path}: it is compressed already; use decode or inspect on it")
+            raise UsageError("it is compressed already", "use decode or inspect on it", subject=path)
         head = b"" if asked or is_special(path) or _is_in_a_file_set(path) else head_of(path)
         row = asked or format_by_content(head) or format_by_suffix(path)
         if not row:
@@ -62,10 +62,12 @@ def locate(path: Path, asked: Format | None) -> Located:
         if row.file_set and (header := row.file_set.find_header(path)):
             return Located(header, row)
     if path.is_dir():
-        raise InputError(f"{path}: it is a folder; name one record in it")
+        raise InputError("it is a folder", "name one record in it", subject=path)
     if path.exists():
-        raise InputError(f"{path}: no header {path.stem}.hea is beside it; if it is raw, CSV or EDF, give --format")
-    raise InputError(f"{path}: no such record or file; check the path")
+        raise InputError(
+            f"no header {path.stem}.hea is beside it", "if it is raw, CSV or EDF, give --format", subject=path
+        )
+    raise InputError("no such record or file", "check the path", subject=path)
 
 
 def _is_in_a_file_set(path: Path) -> bool:

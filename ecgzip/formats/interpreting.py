@@ -71,7 +71,7 @@ def interpreted(source: Source, events: bool = True) -> Source:
 def without_metadata(source: Source) -> Source:
     """Of an interpreted source. Its marks stay, and the times and symbols of its annotations."""
     if not source.record.channels and source.record.suffix:
-        raise InputError(f"{source.label}: it holds only events, so --no-metadata would leave nothing of it")
+        raise InputError("it holds only events, so --no-metadata would leave nothing of it", subject=source.label)
 
     def items(start: int, stop: int | None) -> Items:
         for item in source.items(start, stop):

@@ -13,7 +13,7 @@ from ecgzip.model.weaving import physical_table
 
 
 def refuse_npy(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
-    raise UsageError(f"{label}: an array is encoded from Python: ecgzip.encode(numpy.load(path), output, fs=...)")
+    raise UsageError("an array is encoded from Python: ecgzip.encode(numpy.load(path), output, fs=...)", subject=label)
 
 
 def write_npy(source: Source, stream: IO[bytes]) -> None:

@@ -17,7 +17,9 @@ from ecgzip.system.streams import CutShort, OneFile
 def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     fs, channels, gain = hints.fs, hints.n_channels, hints.gain
     if not fs or not channels:
-        raise UsageError(f"{label}: raw samples do not say their rate or channel count; give --fs and --n-channels")
+        raise UsageError(
+            "raw samples do not say their rate or channel count", "give --fs and --n-channels", subject=label
+        )
     given = OneFile(file, ".raw")
     frame_bytes = 2 * channels
 
@@ -55,5 +57,5 @@ def write_raw(source: Source, stream: IO[bytes]) -> None:
             cause = "does not fit raw's 16 bits"
             if flat.max() <= 32767 and np.all((flat >= -32768) | (flat == INVALID)):
                 cause = "is a valid -32768, which in raw would mean invalid"
-            raise OutputError(f"{source.label}: a sample {cause}; use another format") from None
+            raise OutputError(f"a sample {cause}", "use another format", subject=source.label) from None
         stream.flush()

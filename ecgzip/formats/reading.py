@@ -43,7 +43,7 @@ def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hin
         elif row is None:
             row, file = _sniffed(file, label)
         if row is None or (row.file_set and not isinstance(file, Path)):
-            raise UsageError(f"{label}: say what the stream holds with --format {stream_formats()}")
+            raise UsageError(f"say what the stream holds with --format {stream_formats()}", subject=label)
         is_regular = isinstance(file, Path) and not is_special(file)
         source = _open_regular(Path(str(file)), label, row, hints) if is_regular else row.read(file, label, hints)
     if row.states_scale and (hints.fs or hints.gain or hints.n_channels):
@@ -51,7 +51,7 @@ def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hin
     if not row.is_text and replace(hints.table, channels=None) != TableOptions():
         source.note("--units, --time-column, --time-unit, --skip-rows and --decimal apply only to tables")
     if fault := source.record.fault():
-        raise InputError(f"{label}: {fault}")
+        raise InputError(fault, subject=label)
 
     def items(start: int, stop: int | None) -> Items:
         with reported(label):

@@ -78,10 +78,12 @@ def _unread_kind(head: bytes) -> str:
 
 def refuse_unread_kind(head: bytes, label: str) -> None:
     if head.startswith(b"PK\3\4"):
-        raise InputError(f"{label}: it is a ZIP file, not one record; if it is a pack, decode --only takes one out")
+        raise InputError(
+            "it is a ZIP file, not one record", "if it is a pack, decode --only takes one out", subject=label
+        )
     root = xml_root(head)
     if kind := _unread_kind(head) or (root and f"XML of an unknown kind, <{root[:40]}>"):
-        raise InputError(f"{label}: it is {kind}, which is not read; export the ECG as DICOM, aECG or EDF")
+        raise InputError(f"it is {kind}, which is not read", "export the ECG as DICOM, aECG or EDF", subject=label)
 
 
 def is_hospital_file(path: Path) -> bool:

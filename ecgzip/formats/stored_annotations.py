@@ -121,9 +121,9 @@ def _read_events(data: bytes, label: str) -> Annotations:
     try:
         entries = [Annotation(onset, text, lasting, channel) for onset, lasting, channel, text in json.loads(data)]
     except (ValueError, TypeError, RecursionError) as error:
-        raise DamagedError(f"{label}: its stored events are malformed") from error
+        raise DamagedError("its stored events are malformed", subject=label) from error
     if not all(map(_is_sound, entries)):
-        raise DamagedError(f"{label}: a stored event has a value of the wrong type or size")
+        raise DamagedError("a stored event has a value of the wrong type or size", subject=label)
     return Annotations(entries=entries)
 
 

@@ -230,7 +230,7 @@ FALLBACK = FORMATS["wfdb"]
 def format_named(name: str | None) -> Format | None:
     """The row that --format asks for, if it was given."""
     if name is not None and name not in FORMATS:
-        raise UsageError(f"'{name}' is not a format; choose from {', '.join(FORMATS)}")
+        raise UsageError(f"'{name}' is not a format", f"choose from {', '.join(FORMATS)}")
     return None if name is None else FORMATS[name]
 
 

@@ -44,8 +44,10 @@ def output_format(source: Source, own: Format, output: Output, asked: Format | N
         return row
     if asked or _names_a_file(output):
         raise UsageError(
-            f"{source.label}: {row.title} is written only as the very file that was encoded, never with other samples "
-            f"under its identifiers; give -o DIR for {FALLBACK.title}, or --format {stream_formats()}"
+            f"{row.title} is written only as the very file that was encoded, never with other samples under its "
+            "identifiers",
+            f"give -o DIR for {FALLBACK.title}, or --format {stream_formats()}",
+            subject=source.label,
         )
     return FALLBACK
 
@@ -68,11 +70,13 @@ def write_record(
     place = Path(output) if isinstance(output, str | os.PathLike) and not is_special(Path(output)) else None
     if row.file_set and place is None:
         raise UsageError(
-            f"{source.label}: a {row.title} record is several files; give -o DIR, or --format {stream_formats()}"
+            f"a {row.title} record is several files",
+            f"give -o DIR, or --format {stream_formats()}",
+            subject=source.label,
         )
     to_folder = bool(row.file_set) or (isinstance(output, str | os.PathLike) and is_folder(output))
     if not row.is_text and not isinstance(output, str | os.PathLike) and output.isatty():
-        raise UsageError("binary data is not written to a terminal; redirect it, or use --format csv")
+        raise UsageError("binary data is not written to a terminal", "redirect it, or use --format csv")
     if restores(record, row):
         write = row.restore
     else:
@@ -140,8 +144,9 @@ def _guard(source: Source, main: Path, overwriting: Overwriting) -> Callable[[Pa
             return
         if not overwriting.force:
             raise OutputError(
-                f"{path}: it is not marked as lossy, so it may be the only original, and this decode is "
-                f"{overwriting.lesser}; give -o with another place"
+                f"it is not marked as lossy, so it may be the only original, and this decode is {overwriting.lesser}",
+                "give -o with another place",
+                subject=path,
             )
         source.note(f"this {overwriting.lesser} decode replaces {main}, which may have been the only original")
 

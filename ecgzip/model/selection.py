@@ -26,10 +26,10 @@ def channel_numbers(source: Source, wanted: str | Sequence[int | str]) -> list[i
         if len(found) != 1:
             cause = "more than one channel is named" if found else "it has no channel"
             listed = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
-            raise UsageError(f"{source.label}: {cause} '{word}'; choose from {listed or 'none'}")
+            raise UsageError(f"{cause} '{word}'", f"choose from {listed or 'none'}", subject=source.label)
         numbers += found
     if not numbers or len(set(numbers)) < len(numbers):
-        raise UsageError(f"{source.label}: name at least one channel, and none twice")
+        raise UsageError("name at least one channel, and none twice", subject=source.label)
     return numbers
 
 
@@ -39,17 +39,19 @@ def frame_span(source: Source, start: float | None, stop: float | None) -> tuple
     first = math.floor(_frame_at(record, start or 0) + 1e-6)
     end = None if stop is None else math.ceil(_frame_at(record, stop) - 1e-6)
     if stop is not None and stop <= (start or 0):
-        raise UsageError(f"{source.label}: --to must be later than --from")
+        raise UsageError("--to must be later than --from", subject=source.label)
     end = None if end is None else max(end, first + 1)
     # Events alone may go on beyond the length that their file states.
     is_lengthless = not record.channels and (record.suffix or not record.frames)
     if is_lengthless and first and first >= (record.frames or 0):
-        raise UsageError(f"{source.label}: it has annotations alone, and no length to cut; leave out --from")
+        raise UsageError("it has annotations alone, and no length to cut", "leave out --from", subject=source.label)
     if is_lengthless and end is not None and end >= (record.frames or 0):
         source.note("it has annotations alone, and no length to cut, so those after --to are kept too")
     if record.frames is not None:
         if first and first >= record.frames:
-            raise UsageError(f"{source.label}: --from is past its end at {clock_text(record.frames / record.rate)}")
+            raise UsageError(
+                f"--from is past its end at {clock_text(record.frames / record.rate)}", subject=source.label
+            )
         end = None if end is None or end >= record.frames else end
     return first, end
 
@@ -134,7 +136,7 @@ def only_frames(source: Source, first: int, end: int | None) -> Source:
                 kept = item.between(begins, None if end is None else end / record.rate + shift)
                 yield kept if item.segment is None else replace(kept, segment=places[item.segment])
         if not reached:
-            raise UsageError(f"{source.label}: --from is past its end")
+            raise UsageError("--from is past its end", subject=source.label)
 
     excerpt = replace(record, segments=tuple(segments), heading=record.heading.later(begins))
     return replace(source, record=excerpt.with_headings(marks.for_excerpt), items=items)

@@ -44,8 +44,9 @@ def on_timeline(source: Source, runs: Sequence[Run]) -> Source:
         shift = run.onset - place / record.rate
         if shift < -0.5 / record.rate - INSTANT:
             raise OutputError(
-                f"{source.label}: its samples overlap in time at {clock_text(max(run.onset, 0))}, so they have no "
-                "single time axis; keep it in its own format, at its whole length"
+                f"its samples overlap in time at {clock_text(max(run.onset, 0))}, so they have no single time axis",
+                "keep it in its own format, at its whole length",
+                subject=source.label,
             )
         if place > end:
             segments.append(Segment(name=GAP, frames=place - end))
@@ -55,7 +56,9 @@ def on_timeline(source: Source, runs: Sequence[Run]) -> Source:
         end = place + run.frames
     timed = replace(record, segments=tuple(segments), segmented=True)
     if fault := timed.fault():
-        raise OutputError(f"{source.label}: with its gaps, {fault}; keep it in its own format, at its whole length")
+        raise OutputError(
+            f"with its gaps, {fault}", "keep it in its own format, at its whole length", subject=source.label
+        )
     firsts = [run.first for run in runs]
 
     def stored(frame: int) -> int:

@@ -45,7 +45,7 @@ def parse_time(value: str | float) -> float:
     elif re.fullmatch(r"\d+(:[0-5]?\d){1,2}(\.\d*)?", text):
         seconds = sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":"))))
     if seconds > _LARGEST:
-        raise UsageError(f"'{value}' is not a time; write it like 90s, 5min, 2h or 1:30:00")
+        raise UsageError(f"'{value}' is not a time", "write it like 90s, 5min, 2h or 1:30:00")
     return seconds
 
 
@@ -64,7 +64,7 @@ def parse_band(value: str | tuple[float, float]) -> tuple[float, float]:
     text = value if isinstance(value, str) else "-".join(f"{corner:f}" for corner in value)
     match = re.fullmatch(rf"({_NUMBER})\s*-\s*({_NUMBER})\s*(?:hz)?", text.strip().lower())
     if not match or not 0.01 <= float(match[1]) < float(match[2]) < _LARGEST:
-        raise UsageError(f"'{value}' is not a band; write LO-HI in Hz with 0.01 <= LO < HI, like 1-25")
+        raise UsageError(f"'{value}' is not a band", "write LO-HI in Hz with 0.01 <= LO < HI, like 1-25")
     return float(match[1]), float(match[2])
 
 
@@ -79,7 +79,7 @@ class Amount:
     def parse(cls, value: str | float) -> "Amount":
         match = re.fullmatch(rf"({_NUMBER})\s*([a-z]*)", ascii_units(str(value)).strip(), re.IGNORECASE)
         if not match or float(match[1]) > _LARGEST or match[2].lower() not in ("", *_MICROVOLTS):
-            raise UsageError(f"'{value}' is not an error size; write ADC units (10) or a voltage (50uV, 0.05mV)")
+            raise UsageError(f"'{value}' is not an error size", "write ADC units (10) or a voltage (50uV, 0.05mV)")
         return cls(float(match[1]), match[2].lower().replace("v", "V"))
 
     def in_adc_units(self, gain: float, units: str) -> float | None:

@@ -94,8 +94,9 @@ def in_one_unit(source: Source) -> Source:
             if (wanted := microvolts_per(first.units)) and (own := microvolts_per(signal.units)):
                 return replace(signal, units=first.units, gain=float(f"{signal.gain * wanted / own:.15g}"))
         raise OutputError(
-            f"{source.label}: the unit of {first.name} changes between segments, so its values cannot be joined; "
-            "use WFDB or Archive.blocks, or a time span within one segment"
+            f"the unit of {first.name} changes between segments, so its values cannot be joined",
+            "use WFDB or Archive.blocks, or a time span within one segment",
+            subject=source.label,
         )
 
     return replace(source, record=record.with_signals(converted)) if record.segmented else source
@@ -131,8 +132,9 @@ def _common_signal(source: Source, number: int) -> Signal:
     if len({(signal.gain, signal.baseline, signal.per_frame) for signal in versions}) > 1:
         what = "gain or rate" if len({(signal.gain, signal.per_frame) for signal in versions}) > 1 else "baseline"
         raise OutputError(
-            f"{source.label}: the {what} of {versions[0].name} changes between segments, so its samples "
-            "have no single scale; use WFDB, CSV or Archive.blocks, or a time span within one segment"
+            f"the {what} of {versions[0].name} changes between segments, so its samples have no single scale",
+            "use WFDB, CSV or Archive.blocks, or a time span within one segment",
+            subject=source.label,
         )
     low, high = min(signal.low for signal in versions), max(signal.high for signal in versions)
     return replace(versions[0], low=low, high=high, file="", format=0, spared=all(own.spared for own in versions))
@@ -146,8 +148,9 @@ def on_grid(source: Source) -> Source:
         return source
     if worst > 0.5 / record.fastest + INSTANT:
         raise OutputError(
-            f"{source.label}: it resumes {worst:.6g} s off the grid of its frames after a gap, which only EDF and CSV "
-            "can hold; use one of those, channels of one rate, or a time span without a gap"
+            f"it resumes {worst:.6g} s off the grid of its frames after a gap, which only EDF and CSV can hold",
+            "use one of those, channels of one rate, or a time span without a gap",
+            subject=source.label,
         )
     source.note(f"it resumes between two samples' times after a gap, so later samples move by up to {worst:.3g} s")
     return replace(source, record=replace(record, segments=tuple(replace(s, shift=0.0) for s in record.segments)))
@@ -179,11 +182,12 @@ def as_table(source: Source, title: str) -> Source:
     """The source, if rows with one sample of each channel can hold it."""
     record = source.record
     if not record.channels:
-        raise OutputError(f"{source.label}: it has no signals to write as {title}; decode it without --format")
+        raise OutputError(f"it has no signals to write as {title}", "decode it without --format", subject=source.label)
     if len({signal.per_frame for segment in record.filled_segments for signal in segment.signals}) > 1:
         raise OutputError(
-            f"{source.label}: its channels differ in rate, which {title} cannot hold; "
-            "choose some of one rate with --channels, or use WFDB or EDF"
+            f"its channels differ in rate, which {title} cannot hold",
+            "choose some of one rate with --channels, or use WFDB or EDF",
+            subject=source.label,
         )
     return in_one_unit(deskewed(source))
 

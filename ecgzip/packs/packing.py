@@ -112,7 +112,7 @@ def _plain_options(options: Options) -> Options:
     plan = make_plan(options)
     if others := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
         raise UsageError(
-            f"a pack holds whole records as they are, so it takes no {others[0]}; it takes {', '.join(_OPTIONS)}"
+            f"a pack holds whole records as they are, so it takes no {others[0]}", f"it takes {', '.join(_OPTIONS)}"
         )
     promise, kept = plan.promise, options.get("keep_lossless")
     plain = {name: getattr(promise, name) for name in ("max_error", "rms", "prd", "ratio")}
@@ -124,12 +124,12 @@ def _plain_options(options: Options) -> Options:
 
 def _target(folder: str | os.PathLike[str], output: str | os.PathLike[str]) -> Path:
     if is_url(folder):
-        raise UsageError(f"{folder}: only a folder on this machine can be packed")
+        raise UsageError("only a folder on this machine can be packed", subject=folder)
     if not is_path(output):
         raise WrongType("a pack's output must be a path, such as 'NAME.zip'")
     target = Path(output)
     if target.is_dir() or os.fspath(output).endswith(("/", os.sep)) or is_special(target) or str(target) == "-":
-        raise UsageError(f"{output}: a pack is a file that can be read again; give -o NAME.zip")
+        raise UsageError("a pack is a file that can be read again", "give -o NAME.zip", subject=output)
     return target
 
 
@@ -137,9 +137,9 @@ def _packable(top: Path, entries: dict[str, Entry]) -> dict[str, Entry]:
     """Says at once what would otherwise fail at the very end."""
     for entry in entries.values():
         if entry.kind == "special":
-            raise InputError(f"{top / entry.path}: a pipe, a socket or a device cannot be packed; move it away")
+            raise InputError("a pipe, a socket or a device cannot be packed", "move it away", subject=top / entry.path)
         if entry.kind == "file" and not os.access(top / entry.path, os.R_OK):
-            raise InputError(f"{top / entry.path}: cannot be read: Permission denied; a pack leaves nothing out")
+            raise InputError("cannot be read: Permission denied", "a pack leaves nothing out", subject=top / entry.path)
     return entries
 
 
@@ -154,11 +154,13 @@ def _earlier(
             with contextlib.suppress(DamagedError):
                 found = Pack(stack.enter_context(contextlib.closing(open_ranges(target))))
             if not found and target.resolve().is_relative_to(top.resolve()):
-                raise OutputError(f"{target}: it is an input, and inputs are never changed; choose another output")
+                raise OutputError(
+                    "it is an input, and inputs are never changed", "choose another output", subject=target
+                )
             with contextlib.suppress(UnsupportedError):
                 earlier = found if found and found.manifest.options == options else None
         if os.path.lexists(target) and not force and not (earlier and _may_be_same(earlier.manifest, entries)):
-            raise OutputError(f"{target}: it exists with other content; use -f to overwrite it")
+            raise OutputError("it exists with other content", "use -f to overwrite it", subject=target)
         yield earlier
 
 
@@ -254,7 +256,7 @@ def _check_again(stream: IO[bytes], target: Path) -> None:
     ranges = Borrowed(stream)
     ranges.label = str(target)
     if damage := damage_in(Pack(ranges)):
-        raise OutputError(f"{target}: it does not read back as it was written ({damage[0]})")
+        raise OutputError(f"it does not read back as it was written ({damage[0]})", subject=target)
 
 
 def _check_at_rest(top: Path, entries: dict[str, Entry]) -> None:

@@ -85,7 +85,7 @@ class Part:
                 digest.update(data := stream.read(min(_LOT, self.size - offset)))
                 yield data
         if digest.hexdigest() != self.sha256:
-            raise OutputError(f"{folder / self.file}: it has changed; is another pack to this name under way?")
+            raise OutputError("it has changed", "is another pack to this name under way?", subject=folder / self.file)
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _part(task: Task) -> Part:
         size, sha256 = task.part.stat().st_size, sha256_of(task.part)
         outputs = _outputs(task)
         if task.is_exact and outputs != originals:
-            raise InputError(f"{task.path}: its files would not come back byte for byte from their samples")
+            raise InputError("its files would not come back byte for byte from their samples", subject=task.path)
         part = Part(originals, outputs, size, sha256, task.is_exact, notes, task.part.name)
         with task.part.open("ab") as stream:
             stream.write((text := json.dumps(asdict(part)).encode()) + len(text).to_bytes(4, "little"))
@@ -155,7 +155,7 @@ def _originals(task: Task, options: Options) -> dict[str, str]:
     names = {path.relative_to(folder).as_posix(): path for path in paths}
     for name in names:
         if any((folder / own).is_symlink() for own in (Path(name), *Path(name).parents[:-1])):
-            raise InputError(f"{task.path}: its file {name} is behind a link, which is packed as a link")
+            raise InputError(f"its file {name} is behind a link, which is packed as a link", subject=task.path)
     return {name: sha256_of(path) for name, path in names.items()}
 
 

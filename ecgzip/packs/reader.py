@@ -108,8 +108,9 @@ class Pack:
             self.members = {own.name: own for own in (*(m for m in listed if m.offset not in offsets), *found)}
         if not self.members or (manifest.NAME not in self.members and not salvage):
             raise DamagedError(
-                f"{self.label}: it has no {manifest.NAME}, so it is no pack, or a damaged one; "
-                "unzip it, or try decode --salvage"
+                f"it has no {manifest.NAME}, so it is no pack, or a damaged one",
+                "unzip it, or try decode --salvage",
+                subject=self.label,
             )
 
     def stored(self, listed: Entry | PackedRecord) -> Stored:
@@ -137,7 +138,7 @@ class Pack:
         for name in sorted(self.members.keys() - found.members):
             self._refuse(name, "the manifest does not list it")
         if self._twins:
-            self.damage.append(DamagedError(f"{self.label}: {self._twins} member(s) have the name of another"))
+            self.damage.append(DamagedError(f"{self._twins} member(s) have the name of another", subject=self.label))
         return found
 
     def _refuse(self, name: str, cause: str) -> None:

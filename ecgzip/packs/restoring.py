@@ -29,7 +29,9 @@ class Proof:
     found: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each
 
     def fault(self, name: str) -> DamagedError:
-        return DamagedError(f"{self.label}: it does not give {name} as the manifest has it; restore it from a copy")
+        return DamagedError(
+            f"it does not give {name} as the manifest has it", "restore it from a copy", subject=self.label
+        )
 
 
 def proof_of(record: PackedRecord, manifest: Manifest, label: str, kept: Collection[str] | None = None) -> Proof:

@@ -46,7 +46,7 @@ def shelf_at(place: str | os.PathLike[str]) -> Shelf:
     if Path(place).is_dir():
         return _Folder(Path(place).absolute())
     if Path(place).exists() and not is_pack(place):
-        raise UsageError(f"{place}: it is neither a pack nor a folder; ecgzip.open reads one {SUFFIX} file")
+        raise UsageError("it is neither a pack nor a folder", f"ecgzip.open reads one {SUFFIX} file", subject=place)
     return _InPack(open_ranges(place))
 
 
@@ -64,12 +64,14 @@ class _InPack:
             if (entry := manifest.entries.get(path)) and entry.kind == "link":
                 path = posixpath.normpath(posixpath.join(posixpath.dirname(path), entry.target))
         if not entry or entry.kind != "file":
-            raise NotListed(f"{self.label}: it holds no file '{asked}'")
+            raise NotListed(f"it holds no file '{asked}'", subject=self.label)
         if entry.member:
             return self._pack.stored(entry).copy()
         record = next((own for own in manifest.records if own.exact and path in own.files), None)
         if not record:
-            raise UsageError(f"{self.label}: {asked} is in a record that is not exact; read that record, or decode it")
+            raise UsageError(
+                f"{asked} is in a record that is not exact", "read that record, or decode it", subject=self.label
+            )
         stored, copy = self._pack.stored(record), spool()
         with tempfile.TemporaryDirectory() as folder:
             proof = proof_of(record, manifest, stored.label, [path])
@@ -98,7 +100,7 @@ class _Folder:
                 paths = [(own / name).relative_to(top).as_posix() for own, names in folders(top, []) for name in names]
         self.records = {path.removesuffix(SUFFIX) for path in paths if path.endswith(SUFFIX) and "/." not in f"/{path}"}
         if not self.records:
-            raise InputError(f"{self.label}: no {SUFFIX} files are under it; pack or encode its records first")
+            raise InputError(f"no {SUFFIX} files are under it", "pack or encode its records first", subject=self.label)
 
     def _place(self, path: str) -> Path | str:
         if isinstance(self._top, Path):
@@ -113,7 +115,7 @@ class _Folder:
     def open_file(self, path: str) -> IO[bytes]:
         place = self._place(path)
         if not is_below_the_top(path) or (isinstance(place, Path) and not place.is_file()):
-            raise NotListed(f"{self.label}: it holds no file '{path}'")
+            raise NotListed(f"it holds no file '{path}'", subject=self.label)
         if isinstance(place, str):
             return io.BufferedReader(cast(io.RawIOBase, open_ranges(place).stream()), _FETCHED)
         with reported(self.label):

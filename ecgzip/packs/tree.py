@@ -28,7 +28,7 @@ def listed(top: Path, ignored: Container[tuple[int, int]] = ()) -> dict[str, Ent
     """Each folder comes before what it holds. `ignored` has the identities of what is not listed."""
     with reported(str(top)):
         if not top.is_dir():
-            raise InputError(f"{top}: {'it is not a folder' if top.exists() else 'no such folder'}; check the path")
+            raise InputError("it is not a folder" if top.exists() else "no such folder", "check the path", subject=top)
         found, waiting = [_entry(ROOT, top, top.stat())], [""]
         while waiting:
             with os.scandir(top / (prefix := waiting.pop())) as children:

@@ -53,7 +53,7 @@ def unpack(
     """The outcome for each member. By default the folder is named as the pack, and lies beside it."""
     has_own_name = output is None and Path(place).suffix and not is_url(place)
     if not has_own_name and (not isinstance(output, str | os.PathLike) or output == "-" or _is_no_folder(Path(output))):
-        raise UsageError(f"{place}: a pack is decoded to a folder; give -o DIR")
+        raise UsageError("a pack is decoded to a folder", "give -o DIR", subject=place)
     top = Path(place).with_suffix("") if output is None else Path(cast(str, output))
     top = top.absolute() if scheduler else top
     with contextlib.closing(open_ranges(place)) as ranges:
@@ -123,7 +123,9 @@ def _chosen(manifest: Manifest, only: Sequence[str] | None, label: str) -> _Choi
         names = [*manifest.entries, *(name for own in manifest.records for name in (own.name, own.member))]
         for pattern in only:
             if not any(map(_matcher([pattern]), names)):
-                raise UsageError(f"{label}: nothing in it matches '{pattern}'; inspect --list names its records")
+                raise UsageError(
+                    f"nothing in it matches '{pattern}'", "inspect --list names its records", subject=label
+                )
         matches = _matcher(only)
         whole = [record for record in manifest.records if matches(record.name) or matches(record.member)]
         given = {path for record in whole for path in record.files}
@@ -154,17 +156,21 @@ def _check_room(choice: _Choice, top: Path, label: str) -> None:
     if needed > free:
         needed = sum(entry.size for entry in choice.entries if not (top / entry.path).exists())
     if needed > free:
-        raise OutputError(f"{label}: it needs {needed:,} bytes, and {top} has {free:,} free; make room, or use --only")
+        raise OutputError(
+            f"it needs {needed:,} bytes, and {top} has {free:,} free", "make room, or use --only", subject=label
+        )
 
 
 def _make_folders(choice: _Choice, top: Path, manifest: Manifest) -> set[str]:
     """Those that were not there."""
     paths = [*choice.folders[1:], *(entry.path for entry in choice.entries if entry.kind != "folder")]
     if sys.platform == "win32" and (odd := [path for path in paths if not stays_inside(path)]):
-        raise OutputError(f"{top / odd[0]}: this system cannot have that name; leave it out with --only")
+        raise OutputError("this system cannot have that name", "leave it out with --only", subject=top / odd[0])
     for place in (top / path for path in choice.folders[1:]):
         if place.is_symlink() and not place.resolve().is_relative_to(top.resolve()):
-            raise OutputError(f"{place}: it is a link that leads out of {top}; remove it, or choose another folder")
+            raise OutputError(
+                f"it is a link that leads out of {top}", "remove it, or choose another folder", subject=place
+            )
     made = {path for path in choice.folders if not (top / path).exists()}
     for path in choice.folders:
         mode = manifest.entries[path].mode & 0o777 | 0o700 if path in manifest.entries else 0o777
@@ -197,13 +203,13 @@ def _make_link(top: Path, entry: Entry, force: bool) -> Decoded:
         if path.is_symlink() and os.readlink(path) == entry.target:  # noqa: PTH115
             return Decoded([path], skipped=True)
         if not path.parent.resolve().is_relative_to(top.resolve()):
-            raise OutputError(f"{path}: it would lie outside {top}; choose another folder")
+            raise OutputError(f"it would lie outside {top}", "choose another folder", subject=path)
         if os.path.lexists(path):
             if not force or (path.is_dir() and not path.is_symlink()):
-                raise OutputError(f"{path}: it exists, and is not this link; remove it, or use -f for a file")
+                raise OutputError("it exists, and is not this link", "remove it, or use -f for a file", subject=path)
             path.unlink()
         path.symlink_to(entry.target)
     except (OSError, ValueError) as error:
-        raise OutputError(f"{path}: the link cannot be made: {getattr(error, 'strerror', error)}") from error
+        raise OutputError(f"the link cannot be made: {getattr(error, 'strerror', error)}", subject=path) from error
     set_attributes(path, entry)
     return Decoded([path])

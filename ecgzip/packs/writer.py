@@ -68,7 +68,7 @@ class Writer:
     def add_manifest(self, given: Manifest) -> None:
         """Stored, if it would shrink more than a reader allows."""
         if len(data := manifest.pack_manifest(given)) > manifest.limit_for(len(data)):
-            raise OutputError("the folder holds more files than one pack can list; pack its folders one by one")
+            raise OutputError("the folder holds more files than one pack can list", "pack its folders one by one")
         shrinks_too_much = len(data) > manifest.limit_for(len(zlib.compress(data, wbits=-15)))
         entry = Entry(manifest.NAME, "file", size=len(data), member=manifest.NAME)
         self.add(entry, [data], STORED if shrinks_too_much else DEFLATED)

@@ -48,11 +48,11 @@ def plot(
     reading |= {"skip_rows": skip_rows, "decimal": decimal}
     make_plan(reading)
     if layout not in (None, *LAYOUTS):
-        raise UsageError(f"'{layout}' is not a layout; choose from {', '.join(LAYOUTS)}")
+        raise UsageError(f"'{layout}' is not a layout", f"choose from {', '.join(LAYOUTS)}")
     if full_disclosure and (against or layout):
-        raise UsageError("--full-disclosure draws one signal in its own way; leave out --against and --layout")
+        raise UsageError("--full-disclosure draws one signal in its own way", "leave out --against and --layout")
     if layout == "paper" and channels is not None:
-        raise UsageError("--layout paper draws all twelve leads; leave out --channels")
+        raise UsageError("--layout paper draws all twelve leads", "leave out --channels")
     view = View("disclosure" if full_disclosure else layout or "strips", channels, seconds(start) or 0, seconds(stop))
 
     def opened(path: str | os.PathLike[str]) -> Source:

@@ -27,7 +27,7 @@ def picture_format(output: str | os.PathLike[str]) -> str:
     if not is_path(output):
         raise WrongType("a picture's output must be a path")
     if (kind := Path(output).suffix.lower()[1:]) not in _UNDATED:
-        raise UsageError(f"{output}: a picture's name must end in .png, .svg or .pdf")
+        raise UsageError("a picture's name must end in .png, .svg or .pdf", subject=output)
     return kind
 
 

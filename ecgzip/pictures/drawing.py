@@ -59,11 +59,11 @@ def _channels(source: Source, view: View) -> list[int]:
     every = list(range(len(source.record.channels)))
     numbers = selection.channel_numbers(source, view.channels) if view.channels else every
     if not numbers or source.record.frames == 0:
-        raise UsageError(f"{source.label}: it has no samples to draw")
+        raise UsageError("it has no samples to draw", subject=source.label)
     if view.layout == "disclosure":
         return numbers[:1]
     if len(numbers) > _MOST_CHANNELS:
-        raise UsageError(f"{source.label}: a picture holds {_MOST_CHANNELS} channels; choose with --channels")
+        raise UsageError(f"a picture holds {_MOST_CHANNELS} channels", "choose with --channels", subject=source.label)
     return numbers
 
 

@@ -35,7 +35,9 @@ def lead_numbers(signals: Sequence[Signal], label: str) -> list[int | None]:
     if missing := [lead for lead, own in zip(LEADS, numbers, strict=True) if own is None and lead not in _OF_I_AND_II]:
         if len(signals) == len(LEADS) and not any(own is not None for own in numbers):
             return list(range(len(LEADS)))  # as they come, under their own names
-        raise UsageError(f"{label}: --layout paper needs twelve leads, and it lacks {', '.join(missing)}; use strips")
+        raise UsageError(
+            f"--layout paper needs twelve leads, and it lacks {', '.join(missing)}", "use strips", subject=label
+        )
     return numbers
 
 
@@ -43,10 +45,12 @@ def paper_figures(scene: Scene, numbers: Sequence[int | None]) -> Iterator[Figur
     """The scene has the channels that `numbers` names, in that order."""
     if others := [trace.name for trace in scene.traces if not trace.is_voltage]:
         raise UsageError(
-            f"{scene.label}: --layout paper needs leads that are calibrated in volts, and {others[0]} is not"
+            f"--layout paper needs leads that are calibrated in volts, and {others[0]} is not", subject=scene.label
         )
     if (pages := max(1, math.ceil((scene.stop - scene.start) / _SECONDS - 1e-3))) > _MOST_PAGES:
-        raise UsageError(f"{scene.label}: that is {pages} pages; choose a shorter span, or use --full-disclosure")
+        raise UsageError(
+            f"that is {pages} pages", "choose a shorter span, or use --full-disclosure", subject=scene.label
+        )
     given = iter(scene.traces)
     traces = [
         _derived(lead, *scene.traces[:2]) if own is None else next(given)
@@ -59,7 +63,7 @@ def paper_figures(scene: Scene, numbers: Sequence[int | None]) -> Iterator[Figur
 
 def _derived(name: str, one: Trace, two: Trace) -> Trace:
     if len(one.values) != len(two.values):
-        raise UsageError(f"I and II differ in rate, so {name} cannot be computed from them; use strips")
+        raise UsageError(f"I and II differ in rate, so {name} cannot be computed from them", "use strips")
     a, b = _OF_I_AND_II[name]
     original = None if one.original is None or two.original is None else a * one.original + b * two.original
     return Trace(f"{name}*", one.units, one.times, a * one.values + b * two.values, original)

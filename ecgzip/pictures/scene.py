@@ -57,10 +57,10 @@ class Scene:
 def traces_of(sources: Sequence[Source], marks: Sequence[Marks], first: int) -> list[Trace]:
     """`sources` are the subject and perhaps its original, both cut to the span that begins at frame `first`."""
     if sum((own.frames or 0) * own.width for own in sources[0].record.segments) > _MOST_SAMPLES:
-        raise UsageError(f"{sources[0].label}: the span is too long for one picture; use --full-disclosure")
+        raise UsageError("the span is too long for one picture", "use --full-disclosure", subject=sources[0].label)
     shown, *originals = map(gather, sources)
     if any([len(x) for x in other.channels] != [len(x) for x in shown.channels] for other in originals):
-        raise UsageError(f"{sources[1].label}: its channels or length are not those of {sources[0].label}")
+        raise UsageError(f"its channels or length are not those of {sources[0].label}", subject=sources[1].label)
     traces = []
     for number, (signal, samples) in enumerate(zip(shown.signals, shown.channels, strict=True)):
         values, units = _physical(signal, samples)

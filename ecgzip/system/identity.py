@@ -50,4 +50,4 @@ class Stamps:
 
 
 def changed(label: object) -> InputError:
-    return InputError(f"{label}: it changed while it was read; try again when it is at rest")
+    return InputError("it changed while it was read", "try again when it is at rest", subject=label)

@@ -36,7 +36,7 @@ class Taken:
 
 
 def shared_output(path: Path, owner: Path) -> OutputError:
-    return OutputError(f"{path}: {owner} goes there too; give one of them another folder with -o")
+    return OutputError(f"{owner} goes there too", "give one of them another folder with -o", subject=path)
 
 
 def write_stream(output: Output, write: Callable[[IO[bytes]], T]) -> T:

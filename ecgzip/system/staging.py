@@ -44,7 +44,7 @@ class Staging:
         """The staged file `name`, at its start. It is created empty, and keeps its bytes if opened again."""
         path = self.folder / name
         if "/" in name and not (stays_inside(name) and path.parent.resolve().is_relative_to(self.folder.resolve())):
-            raise OutputError(f"{path}: it would lie outside {self.folder}; decode into another folder")
+            raise OutputError(f"it would lie outside {self.folder}", "decode into another folder", subject=path)
         try:
             if path not in self._hidden:
                 self._create(path)
@@ -171,15 +171,15 @@ class Staging:
             return True
         if path.exists():
             if not path.is_file():
-                raise OutputError(f"{path}: it exists and is not a regular file; choose another output")
+                raise OutputError("it exists and is not a regular file", "choose another output", subject=path)
             if _same_bytes(self._hidden[path], path):
                 return False
             if any(is_one_file(path, source) for source in self._inputs):
-                raise OutputError(f"{path}: it is an input, and inputs are never changed; choose another output")
+                raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=path)
         if self._guard:
             self._guard(path)
         if not self._force:
-            raise OutputError(f"{path}: it exists with other content; use -f to overwrite it")
+            raise OutputError("it exists with other content", "use -f to overwrite it", subject=path)
         return True
 
     def _place(self, path: Path) -> None:
@@ -253,7 +253,7 @@ def refuse_twins(paths: Sequence[Path]) -> None:
     for path in paths:
         if (other := seen.setdefault(folded(path), path)) != path and _ignores_case(path):
             raise OutputError(
-                f"{path}: this file system takes it for {other.name}; decode to one that tells case apart"
+                f"this file system takes it for {other.name}", "decode to one that tells case apart", subject=path
             )
 
 
@@ -286,4 +286,6 @@ def _hidden_name(path: Path, suffix: str = "part") -> Path:
 
 
 def _unwritable(path: Path, error: OSError) -> OutputError:
-    return OutputError(f"{path}: cannot be written: {error.strerror or error}; nothing was put in place")
+    return OutputError(
+        f"cannot be written: {error.strerror or error}", "nothing was put in place", subject=path, is_internal=True
+    )

@@ -1,6 +1,7 @@
 """Small helpers for files and streams."""
 
 import contextlib
+import errno
 import io
 import os
 import stat
@@ -10,9 +11,12 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import IO
 
-from ecgzip.errors import InputError, OutputError
+from ecgzip.errors import EcgzipError, InputError, OutputError
 
 UNNAMED = "stream"  # the name of a record that came as one
+
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_WRONG_PATH = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.EACCES, errno.EINVAL)
 
 
 class CutShort(InputError):
@@ -68,9 +72,19 @@ def reported(label: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        name = os.fsdecode(error.filename) if error.filename else label
+        reason = error.strerror or error
+        # Reading takes no space, so it is a temporary file that does not fit. tempfile names no file if none does.
+        if error.errno in _DISK_FULL or (error.errno == errno.ENOENT and not error.filename):
+            cause, remedy = (
+                f"a temporary file cannot be written: {reason}",
+                "make room, or set TMPDIR to another folder",
+            )
+            raise EcgzipError(cause, remedy, subject=label, is_internal=True) from error
         raise InputError(
-            f"{name}: cannot be read: {error.strerror or error}; check the path and its permissions"
+            f"cannot be read: {reason}",
+            "check the path and its permissions",
+            subject=os.fsdecode(error.filename) if error.filename else label,
+            is_internal=error.errno not in _WRONG_PATH,
         ) from error
 
 
@@ -82,7 +96,7 @@ def writing(label: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise OutputError(f"{label}: cannot be written: {error.strerror or error}") from error
+        raise OutputError(f"cannot be written: {error.strerror or error}", subject=label, is_internal=True) from error
 
 
 @contextlib.contextmanager
@@ -142,4 +156,6 @@ class OneFile:
                     break
                 yield data
             if self.size not in (None, total):
-                raise InputError(f"{self._file}: its size changed while it was read; try again when it is at rest")
+                raise InputError(
+                    "its size changed while it was read", "try again when it is at rest", subject=self._file
+                )

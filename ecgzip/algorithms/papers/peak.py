@@ -18,7 +18,7 @@ def vertices(task: VertexTask) -> Polyline:
     """Within ε1 of every sample, with a vertex on each peak that stands out by more than ε2 (`noise`)."""
     noise: cy.longlong = task.tolerance // 2 if task.settings["noise"] is None else task.settings["noise"]
     if noise > task.tolerance:
-        raise UsageError(f"peak: noise={noise} is above the maximum error of {task.tolerance} ADC units; lower it")
+        raise UsageError(f"peak: noise={noise} is above the maximum error of {task.tolerance} ADC units", "lower it")
     samples = task.lead.samples
     n: cy.longlong = len(samples)
     max_span: cy.longlong = task.max_span

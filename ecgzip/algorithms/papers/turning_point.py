@@ -17,7 +17,7 @@ def original(task: VertexTask) -> Polyline:
     """One of every two points, applied again for each further halving."""
     factor, samples = task.settings["factor"], task.lead.samples
     if factor.bit_count() != 1:
-        raise UsageError(f"tp: factor={factor} is not a power of two; etp takes any factor")
+        raise UsageError(f"tp: factor={factor} is not a power of two", "etp takes any factor")
     times = np.arange(len(samples), dtype=np.int32)
     for _ in range(factor.bit_length() - 1):
         times = times[_halved(samples[times])]

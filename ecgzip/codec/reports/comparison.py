@@ -23,7 +23,7 @@ def check_against(decoded: Source, promise: Promise, original: Source) -> list[E
     record = decoded.record
 
     def failure(cause: str) -> CheckError:
-        return CheckError(f"{decoded.label}: it does not keep its promise against {original.label}: {cause}")
+        return CheckError(f"it does not keep its promise against {original.label}: {cause}", subject=decoded.label)
 
     if _shape(record) != _shape(original.record) or abs(record.rate - original.record.rate) > 1e-9 * record.rate:
         raise failure("the rate, the length, or the signals' names or scales differ")
@@ -72,7 +72,7 @@ def check_text(decoded: Source, original: Path | IO[bytes], label: str) -> None:
         restored.seek(0)
         lots = OneFile(original, "").arrivals(0, 1 << 20)
         if any(data != restored.read(len(data)) for data in lots) or restored.read(1):
-            raise CheckError(f"{decoded.label}: it does not keep its promise against {label}: the bytes differ")
+            raise CheckError(f"it does not keep its promise against {label}: the bytes differ", subject=decoded.label)
 
 
 def _blocks(source: Source, stored: dict[tuple[Role, str], "hashlib._Hash"]) -> Iterator[Block]:

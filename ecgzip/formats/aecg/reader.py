@@ -35,7 +35,7 @@ def open_aecg(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 document.strips += _strips(sequences, start, is_rhythm, number)
             except ValueError as error:
                 if is_rhythm:
-                    raise InputError(f"{label}: its rhythm cannot be read: {error}") from error
+                    raise InputError(f"its rhythm cannot be read: {error}", subject=label) from error
         if len(document.strips) > MAX_SIGNALS:
             break  # which as_source refuses
         if len(document.strips) > before:

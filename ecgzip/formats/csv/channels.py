@@ -56,7 +56,7 @@ def _asked_units(layout: Layout, text: str | None) -> list[str]:
     if len(units) == len(columns):
         return units
     if len(units) > 1:
-        raise UsageError(f"{layout.label}: it has {len(columns)} channel(s), not {len(units)}; correct --units")
+        raise UsageError(f"it has {len(columns)} channel(s), not {len(units)}", "correct --units", subject=layout.label)
     are_meant = [column.role == "signal" and (not column.units or words.is_voltage(column.units)) for column in columns]
     return [units[0] * (is_meant or not any(are_meant)) for is_meant in are_meant]
 

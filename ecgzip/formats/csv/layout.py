@@ -100,7 +100,7 @@ class Layout:
         return f"line {line + 1}" + ("" if column is None else f", column {column + 1}" + f" ({name})" * bool(name))
 
     def error(self, line: int, cause: str, column: int | None = None) -> InputError:
-        return InputError(f"{self.label}: {self.place(line, column)}: {cause}")
+        return InputError(f"{self.place(line, column)}: {cause}", subject=self.label)
 
 
 class Misfit(InputError):

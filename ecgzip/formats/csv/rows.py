@@ -74,7 +74,7 @@ class RowReader:
                 rows, fault = self._rows_of(cells, text)
                 if is_unfinished and self._is_stream:
                     if fault:
-                        raise CutShort(f"{layout.label}: it ends in the middle of {layout.place(self._line)}")
+                        raise CutShort(f"it ends in the middle of {layout.place(self._line)}", subject=layout.label)
                     self.is_unfinished = bool(len(rows))
                 yield rows
                 if fault:
@@ -83,7 +83,9 @@ class RowReader:
 
     def _refuse_a_second_row(self, text: bytes) -> None:
         if (self._has_ended and text.strip()) or len(text.strip().splitlines()) > 1:
-            raise InputError(f"{self.layout.label}: more follows its long row, so each may be a channel; transpose it")
+            raise InputError(
+                "more follows its long row, so each may be a channel", "transpose it", subject=self.layout.label
+            )
         self._has_ended = text.endswith((b"\n", b"\r")) or self._has_ended
 
     def _rows_of(self, cells: Cells, text: bytes) -> tuple[Rows, InputError | None]:

@@ -49,7 +49,7 @@ class Survey:
         if head.fault and (may_be_mended or not has_rows_to_save):
             raise head.fault
         if not any(map(len, head.lots)):
-            raise InputError(f"{layout.label}: it has no rows of samples; is it a table?")
+            raise InputError("it has no rows of samples", "is it a table?", subject=layout.label)
         self.complete = head.is_all or not self.is_stream
         self.timing = find_timing(layout, head.lots, hints.fs, hints.table.time_unit, ignores_times)
         memory = 1 << max(8, min(16, (_SEEN_VALUES // len(layout.channels)).bit_length() - 1))

@@ -107,7 +107,7 @@ class Text:
             if layout.has_broken_cells and data.count(b'"', 0, cut) % 2:
                 cut = 1 + unbroken(data).rfind(b"\n", 0, data.rfind(b'"', 0, cut))
             if len(rest := data[cut:]) > LONGEST_LINE:
-                raise InputError(f"{self.label}: a line is longer than {LONGEST_LINE} bytes; is it a table?")
+                raise InputError(f"a line is longer than {LONGEST_LINE} bytes", "is it a table?", subject=self.label)
             if cut:
                 yield Lot(data[:cut])
         if rest:
@@ -127,7 +127,9 @@ class Text:
                 yield decoder.decode(chunk).encode(errors="surrogatepass")
             decoder.decode(b"", not self.given.was_interrupted)
         except UnicodeDecodeError as error:
-            raise InputError(f"{self.label}: it begins as {self.encoding.upper()}, but has {error.reason}") from error
+            raise InputError(
+                f"it begins as {self.encoding.upper()}, but has {error.reason}", subject=self.label
+            ) from error
 
 
 def _gathered(arrivals: Iterable[bytes], size: int, once: bool = False) -> Iterator[bytes]:

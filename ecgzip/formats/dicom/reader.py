@@ -39,10 +39,12 @@ def open_dicom(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             kind = getattr(dataset.get("SOPClassUID"), "name", "")[:80]
             cause = "it is cut short, or it has" if "Waveform" in kind else "it has"
             raise InputError(
-                f"{label}: {cause} no waveform; it is {f'a DICOM file of {kind}' if kind else 'no DICOM file'}"
+                f"{cause} no waveform",
+                f"it is {(f'a DICOM file of {kind}' if kind else 'no DICOM file')}",
+                subject=label,
             )
         if len(groups) > _MOST_GROUPS:
-            raise InputError(f"{label}: it has more than the limit of {_MOST_GROUPS} waveforms")
+            raise InputError(f"it has more than the limit of {_MOST_GROUPS} waveforms", subject=label)
         start, at = _start(dataset, document.notes), 0
         is_big_endian = getattr(dataset.file_meta, "TransferSyntaxUID", "") == _BIG_ENDIAN
         for number, group in enumerate(groups, 1):
@@ -51,7 +53,7 @@ def open_dicom(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 at = max(at, strip.samples.end)
             except ValueError as error:
                 if not any(own.is_rhythm for own in document.strips) and (not _is_beat(group) or number == len(groups)):
-                    raise InputError(f"{label}: its waveform {number} cannot be read: {error}") from error
+                    raise InputError(f"its waveform {number} cannot be read: {error}", subject=label) from error
                 document.notes.append(
                     f"its waveform {number} cannot be read, and is kept only in an exact copy: {error}"
                 )
@@ -68,9 +70,9 @@ def _parsing(label: str) -> Iterator[None]:
     except (EcgzipError, MemoryError):
         raise
     except RecursionError as error:
-        raise InputError(f"{label}: its sequences are nested beyond the limit") from error
+        raise InputError("its sequences are nested beyond the limit", subject=label) from error
     except Exception as error:
-        raise InputError(f"{label}: it is cut short, or is no valid DICOM") from error
+        raise InputError("it is cut short, or is no valid DICOM", subject=label) from error
 
 
 def _dataset(data: bytes, label: str) -> Any:
@@ -81,7 +83,7 @@ def _dataset(data: bytes, label: str) -> Any:
         rest = data[_META_LENGTH.stop + int.from_bytes(data[_META_LENGTH], "little") :]
         while not inflater.eof and (lot := inflater.decompress(rest, 1 << 22)):
             if (size := size + len(lot)) > MOST_BYTES:
-                raise InputError(f"{label}: it inflates to more than the limit of {MOST_BYTES >> 20} MiB")
+                raise InputError(f"it inflates to more than the limit of {MOST_BYTES >> 20} MiB", subject=label)
             rest = inflater.unconsumed_tail
     return pydicom.dcmread(io.BytesIO(data), force=True)
 

@@ -66,5 +66,5 @@ class DataRecords:
             has_invalid = samples.min() == INVALID
             cause = "invalid samples, which EDF cannot mark" if has_invalid else "samples too large for EDF"
             name = self._source.record.channels[number].name
-            raise OutputError(f"{self._source.label}: {name} has {cause}; use --format wfdb or csv")
+            raise OutputError(f"{name} has {cause}", "use --format wfdb or csv", subject=self._source.label)
         return np.ascontiguousarray(samples, "<i4").view(np.uint8).reshape(-1, 4)[:, : self._header.format // 8]

@@ -106,7 +106,7 @@ class EdfHeader:
         with contextlib.suppress(ValueError):
             if low <= (value := float(text.replace(",", "."))) <= high:
                 return value
-        raise InputError(f"{self.label}: '{text}' is not a valid {name}; is the header EDF, and intact?")
+        raise InputError(f"'{text}' is not a valid {name}", "is the header EDF, and intact?", subject=self.label)
 
     def signals(self) -> tuple[Signal, ...]:
         top, frames = 2 ** (self.format - 1), self.record_frames
@@ -193,7 +193,7 @@ def _three_numbers(field: bytes) -> tuple[int, ...]:
 
 def header_size(start: bytes, label: str) -> int:
     """From the header's first FIXED_BYTES. Some recorders put anything in the version; the size must then be right."""
-    stranger = InputError(f"{label}: it does not begin like an EDF or BDF file; check --format")
+    stranger = InputError("it does not begin like an EDF or BDF file", "check --format", subject=label)
     if len(start) < FIXED_BYTES:
         raise stranger
     is_known, number = _is_edf_version(start[:8]) or start[:8] == BDF_VERSION, EdfHeader({}, [], label).number
@@ -211,7 +211,7 @@ def header_size(start: bytes, label: str) -> int:
 def parse_edf_header(data: bytes, label: str) -> EdfHeader:
     size = header_size(data, label)
     if len(data) < size:
-        raise InputError(f"{label}: it ends inside its header; fetch it again")
+        raise InputError("it ends inside its header", "fetch it again", subject=label)
     general, at = {}, 0
     for name, width in GENERAL_FIELDS.items():
         general[name], at = data[at : at + width], at + width
@@ -221,9 +221,9 @@ def parse_edf_header(data: bytes, label: str) -> EdfHeader:
             row[name], at = data[at : at + width], at + width
     header = EdfHeader(general, rows, label)
     if not sum(header.counts):
-        raise InputError(f"{label}: its data records hold nothing; is the header EDF, and intact?")
+        raise InputError("its data records hold nothing", "is the header EDF, and intact?", subject=label)
     if sum(header.counts) > _LARGEST_RECORD_SAMPLES:
-        raise InputError(f"{label}: its data records exceed the limit of {_LARGEST_RECORD_SAMPLES} samples")
+        raise InputError(f"its data records exceed the limit of {_LARGEST_RECORD_SAMPLES} samples", subject=label)
     return header
 
 
@@ -233,10 +233,10 @@ def stored_header(record: Record, label: str) -> tuple[EdfHeader, int]:
         header = parse_edf_header(record.heading.original, label)
         counts = [header.counts[n] for n in header.signal_rows]
     except InputError as error:
-        raise DamagedError(f"{label}: its stored EDF header is malformed") from error
+        raise DamagedError("its stored EDF header is malformed", subject=label) from error
     frames = counts[0] // record.channels[0].per_frame if counts and record.channels else 1
     if record.segmented or counts != [frames * signal.per_frame for signal in record.channels]:
-        raise DamagedError(f"{label}: its stored EDF header does not match its signals")
+        raise DamagedError("its stored EDF header does not match its signals", subject=label)
     return header, frames
 
 
@@ -244,6 +244,6 @@ def with_channels(original: bytes, numbers: Sequence[int], label: str) -> bytes:
     """The header for some of the signals, followed by all annotation signals."""
     header = parse_edf_header(original, label)
     if max(numbers) >= len(header.signal_rows):
-        raise InputError(f"{label}: its EDF header does not match its signals")
+        raise InputError("its EDF header does not match its signals", subject=label)
     chosen = [header.rows[header.signal_rows[n]] for n in numbers]
     return header.with_rows([*chosen, *filter(is_annotation, header.rows)]).to_bytes()

@@ -127,6 +127,7 @@ def _timeline(source: Source, header: EdfHeader, frames: int) -> tuple[float, li
 
 def _timeless(source: Source, cause: str) -> OutputError:
     return OutputError(
-        f"{source.label}: it is discontinuous (EDF+D), but {cause}, so it has no time axis; "
-        "keep it as EDF, at its whole length"
+        f"it is discontinuous (EDF+D), but {cause}, so it has no time axis",
+        "keep it as EDF, at its whole length",
+        subject=source.label,
     )

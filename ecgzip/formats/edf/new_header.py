@@ -50,7 +50,7 @@ def new_file(source: Source, found: list[Annotations], bits: int) -> NewFile:
     """The source's segments must all have the same signals."""
     record = source.record
     if not record.filled_segments and (record.segmented or not record.channels):
-        raise OutputError(f"{source.label}: it has no samples to write as EDF; decode it without --format")
+        raise OutputError("it has no samples to write as EDF", "decode it without --format", subject=source.label)
     runs = runs_of(record)
     lead = runs[0].onset if runs else 0.0  # EDF starts with its first samples
     heading = record.heading.later(lead)
@@ -105,7 +105,7 @@ def _data_record(source: Source, runs: list[Run]) -> tuple[int, bytes]:
             choices.append((error if error > _TRUE_RATE else 0, padding, max(seconds, 1 / seconds), frames))
     if not choices:
         raise OutputError(
-            f"{source.label}: EDF cannot state a rate of {record.rate:g} Hz at this length; use WFDB or CSV"
+            f"EDF cannot state a rate of {record.rate:g} Hz at this length", "use WFDB or CSV", subject=source.label
         )
     error, _, _, frames = min(choices)
     if error:
@@ -119,10 +119,12 @@ def _texts(
     """The bytes that a data record needs for text, and each one's text. `starts` are the runs' onsets and counts."""
     for (onset, count), (following, _) in itertools.pairwise(starts):
         if onset + count * duration > following:
-            raise OutputError(f"{source.label}: a gap is too short for EDF's whole data records; use WFDB or CSV")
+            raise OutputError(
+                "a gap is too short for EDF's whole data records", "use WFDB or CSV", subject=source.label
+            )
     total = sum(count for _, count in starts)
     if lists and not total:
-        raise OutputError(f"{source.label}: it has no samples to keep its annotations among; decode it to WFDB")
+        raise OutputError("it has no samples to keep its annotations among", "decode it to WFDB", subject=source.label)
     latest = starts[-1][0] + (starts[-1][1] or MOST_RECORDS) * duration
     decimals = max(len(events.decimal_text(own).partition(".")[2]) for own in [duration, *(own for own, _ in starts)])
     clock_size = len(events.timekeeping(Decimal(int(latest)))) + (decimals + 1 if decimals else 0)

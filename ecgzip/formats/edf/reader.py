@@ -83,10 +83,12 @@ def _record_count(header: EdfHeader, data_bytes: int, suffix: str, expected_fram
         return found
     if header.format == 16 and suffix.lower() == ".bdf" and 2 * data_bytes == 3 * declared * header.record_bytes:
         raise InputError(
-            f"{header.label}: its name and size say BDF, but its header says EDF; correct its first 8 bytes"
+            "its name and size say BDF, but its header says EDF", "correct its first 8 bytes", subject=header.label
         )
     if not found:
-        raise InputError(f"{header.label}: shorter than its header says (0 of {declared} data records); fetch it again")
+        raise InputError(
+            f"shorter than its header says (0 of {declared} data records)", "fetch it again", subject=header.label
+        )
     # An archive may hold only the declared records as samples, and the others as trailing bytes.
     return declared if declared < found and declared * header.record_frames == expected_frames else found
 

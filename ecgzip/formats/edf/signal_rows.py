@@ -24,7 +24,7 @@ def signal_row(source: Source, signal: Signal, frames: int, bits: int) -> Fields
     error = max(_error(signal, low), _error(signal, high))
     physical = [eight(_physical(signal, end)) for end in (low, high)]
     if error > max(_ROUNDED, _ROUGH * (high - low)) or low >= high or physical[0] == physical[1]:
-        raise OutputError(f"{source.label}: EDF cannot state the scale of {signal.name}; use WFDB or CSV")
+        raise OutputError(f"EDF cannot state the scale of {signal.name}", "use WFDB or CSV", subject=source.label)
     if error > _ROUNDED:
         source.note(f"EDF's eight digits round the scale of {signal.name}; its samples are unchanged")
     texts = {

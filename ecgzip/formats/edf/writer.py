@@ -36,7 +36,7 @@ def suffix_for(record: Record, asked: str | None) -> str:
     own, other = (".bdf", ".edf") if sample_bits(record) == 24 else (".edf", ".bdf")
     if asked and asked.lower().endswith(other) and other != record.suffix.lower():
         raise UsageError(
-            f"{asked}: its samples make {'a BDF' if own == '.bdf' else 'an EDF'} file; end the name in {own}"
+            f"its samples make {('a BDF' if own == '.bdf' else 'an EDF')} file", f"end the name in {own}", subject=asked
         )
     return (record.suffix or ".edf") if record.exact and record.kind == "edf" else own
 
@@ -78,7 +78,7 @@ def _write_as_stored(source: Source, records: DataRecords, stream: IO[bytes]) ->
                 trailing.write(item.data)
             records.write_ready()
         if records.frames.frames or records.text:
-            raise DamagedError(f"{source.label}: its content ends inside a data record; decode to WFDB instead")
+            raise DamagedError("its content ends inside a data record", "decode to WFDB instead", subject=source.label)
         trailing.seek(0)
         stream.writelines(iter(lambda: trailing.read(1 << 20), b""))
 

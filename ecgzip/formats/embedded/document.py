@@ -71,18 +71,18 @@ def read_whole(file: Path | IO[bytes], label: str, usual_suffix: str) -> Input:
         if len(data) > MOST_BYTES:
             break
     if max(given.size or 0, len(data)) > MOST_BYTES:
-        raise InputError(f"{label}: it is larger than the limit of {MOST_BYTES >> 20} MiB for such a file")
+        raise InputError(f"it is larger than the limit of {MOST_BYTES >> 20} MiB for such a file", subject=label)
     return Input(given, label, bytes(data))
 
 
 def as_source(document: Document, given: Input) -> Source:
     strips = [strip for strip in document.strips if strip.signals and len(strip.samples.columns[0])]
     if not strips:
-        raise InputError(f"{given.label}: it holds no waveform; export it with its samples")
+        raise InputError("it holds no waveform", "export it with its samples", subject=given.label)
     if sum(len(strip.signals) for strip in document.strips) > MAX_SIGNALS:
-        raise InputError(f"{given.label}: it has more than the limit of {MAX_SIGNALS} leads in all")
+        raise InputError(f"it has more than the limit of {MAX_SIGNALS} leads in all", subject=given.label)
     if not all(MIN_RATE <= own.rate <= MAX_RATE and max(map(abs, own.onsets)) < _LATEST for own in strips):
-        raise InputError(f"{given.label}: a waveform's rate or time is out of range")
+        raise InputError("a waveform's rate or time is out of range", subject=given.label)
     rhythm = _Rhythm(strips, document.notes)
     if empty := [own.signals[0].name for own in document.strips if own.is_rhythm and own.signals and not own.seconds]:
         document.notes.append(f"it has no samples of {', '.join(empty[:12])}")
@@ -101,7 +101,7 @@ def as_source(document: Document, given: Input) -> Source:
         exact=True,
     )
     if fault := record.fault() or (rhythm.frames * len(rhythm.signals) > MOST_HELD and "it has too many samples"):
-        raise InputError(f"{given.label}: {fault}")
+        raise InputError(fault, subject=given.label)
     block = Block(0, rhythm.frames, rhythm.channels())
     record = record.with_signals(lambda signal, number: _with_range(signal, block.channels[number]))
     pieces = functools.cache(lambda: _proven_pieces(document, strips, rhythm, record, block, given.data))
@@ -196,7 +196,7 @@ def _proven_pieces(
                 return pieces
         except DamagedError:
             continue
-    raise InputError(f"{record.name}: it would not come back byte for byte; please report this")
+    raise InputError("it would not come back byte for byte", "please report this", subject=record.name)
 
 
 def _comes_back(found: Spelt, data: bytes) -> bool:

@@ -78,7 +78,7 @@ def as_bytes_of_ascii(data: bytes, label: str) -> tuple[bytes, str]:
     try:
         return data.decode(encoding).encode(), encoding
     except UnicodeDecodeError as error:
-        raise InputError(f"{label}: it is cut short, or is no valid UTF-16 at byte {error.start}") from error
+        raise InputError(f"it is cut short, or is no valid UTF-16 at byte {error.start}", subject=label) from error
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -94,7 +94,7 @@ def parse(data: bytes, label: str, root_name: str, title: str) -> Element:
     stack, count = [Element("", {}, data, 0)], 0
 
     def refuse(cause: str) -> NoReturn:
-        raise InputError(f"{label}: {cause}")
+        raise InputError(cause, subject=label)
 
     def begin(name: str, attributes: dict[str, str]) -> None:
         nonlocal count

@@ -35,11 +35,12 @@ def _reading(source: Source) -> Iterator[None]:
     try:
         yield
     except (DamagedError, UnsupportedError) as error:
-        if str(error).startswith(source.label):
+        if error.subject == source.label:
             raise
-        is_newer = isinstance(error, UnsupportedError)
-        remedy = ", so it was made by a newer ecgzip; upgrade to read it" if is_newer else "; restore it from a copy"
-        raise type(error)(f"{source.label}: its file cannot be restored: {error}{remedy}") from error
+        cause, remedy = f"its file cannot be restored: {error.without_remedy}", "restore it from a copy"
+        if isinstance(error, UnsupportedError):
+            cause, remedy = f"{cause}, so it was made by a newer ecgzip", "upgrade to read it"
+        raise error.replace(subject=source.label, cause=cause, remedy=remedy) from error
 
 
 def _as_block(item: object) -> Block:

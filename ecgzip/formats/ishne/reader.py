@@ -38,15 +38,17 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     size, read = _by_offset(given, file, label)
     head = read(0, min(size, _FIXED_BYTES))
     if not head.startswith(_MAGIC) or len(head) < _FIXED_BYTES:
-        raise InputError(f"{label}: it is {'cut short inside its header' if head[:8] == _MAGIC else 'no ISHNE file'}")
+        raise InputError(
+            f"it is {('cut short inside its header' if head[:8] == _MAGIC else 'no ISHNE file')}", subject=label
+        )
     (count,), (rate,) = _shorts(head, _LEAD_COUNT, 1), struct.unpack_from("<H", head, _RATE)
     if not 0 < count <= _MOST_LEADS or not rate:
-        raise InputError(f"{label}: its header gives {count} leads at {rate} Hz; correct it")
+        raise InputError(f"its header gives {count} leads at {rate} Hz", "correct it", subject=label)
     notes = list[str]()
     start = _first_sample(head, size, count, label, notes)
     frames, spare_bytes = divmod(size - start, 2 * count)
     if not frames:
-        raise InputError(f"{label}: it is cut short before its first sample; fetch it again")
+        raise InputError("it is cut short before its first sample", "fetch it again", subject=label)
     head = read(0, start)
     notes += _oddities(head, frames, count, spare_bytes)
     segment = Segment(frames=frames, signals=tuple(_signal(head, number) for number in range(count)))
@@ -63,7 +65,7 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     )
     slot = Slot(spelling=Spelling.BINARY, frames=frames, columns=tuple(map(Column, range(count))), invalid=_LEAD_FAULT)
     skeleton = Skeleton([head, read(size - spare_bytes, spare_bytes)], [slot])
-    unfaithful = InputError(f"{label}: it would not come back byte for byte; please report this")
+    unfaithful = InputError("it would not come back byte for byte", "please report this", subject=label)
 
     def items(first: int, stop: int | None) -> Items:
         if unpack_skeleton(packed := pack_skeleton(skeleton)) != skeleton:
@@ -90,7 +92,7 @@ def _by_offset(given: OneFile, file: Path | IO[bytes], label: str) -> tuple[int,
         with contextlib.nullcontext(copy) if copy else Path(str(file)).open("rb") as stream:
             stream.seek(offset)
             if len(data := stream.read(count)) < count:
-                raise InputError(f"{label}: it became shorter while it was read; try again when it is at rest")
+                raise InputError("it became shorter while it was read", "try again when it is at rest", subject=label)
         return data
 
     if not copy:
@@ -109,14 +111,16 @@ def _first_sample(head: bytes, size: int, count: int, label: str, notes: list[st
     text_bytes, length, _, offset = struct.unpack_from("<4I", head, _SIZES)
     places = [own for own in dict.fromkeys([offset, _FIXED_BYTES + text_bytes]) if _FIXED_BYTES <= own <= size]
     if not places or min(places) > MOST_BYTES:
-        raise InputError(f"{label}: its header promises more than its {size:,} bytes, or is too long; fetch it again")
+        raise InputError(
+            f"its header promises more than its {size:,} bytes, or is too long", "fetch it again", subject=label
+        )
 
     def fit(place: int) -> tuple[bool, ...]:
         return place <= MOST_BYTES, size - place in (2 * length, 2 * length * count), not (size - place) % (2 * count)
 
     if len(places) > 1 and fit(places[0]) == fit(places[1]) and (places[0] - places[1]) % (2 * count):
         raise InputError(
-            f"{label}: its header puts its first sample at byte {places[0]} and at {places[1]}; correct it"
+            f"its header puts its first sample at byte {places[0]} and at {places[1]}", "correct it", subject=label
         )
     if offset != _FIXED_BYTES + text_bytes:
         notes.append(f"its header gives two places for its first sample; byte {max(places, key=fit)} is taken")

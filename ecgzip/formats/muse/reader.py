@@ -33,7 +33,9 @@ def open_muse(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 document.strips.append(Strip(found, [signal], rate, [0.0], kind == "rhythm", number, start))
             except (ValueError, OverflowError) as error:
                 if kind == "rhythm":
-                    raise InputError(f"{label}: its lead {lead.text('LeadID')[:20]} cannot be read: {error}") from error
+                    raise InputError(
+                        f"its lead {lead.text('LeadID')[:20]} cannot be read: {error}", subject=label
+                    ) from error
         if kind == "rhythm" and waveform.text("WaveformStartTime").strip("0."):
             document.notes.append("its WaveformStartTime is not 0, and is not applied")
         stated, count = waveform.text("NumberofLeads"), len(list(waveform.all("LeadData")))

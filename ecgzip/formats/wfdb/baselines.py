@@ -43,7 +43,9 @@ def with_wfdb_baselines(source: Source) -> Source:
         values = np.where(samples == INVALID, 0, samples - np.float64(offset))
         if np.abs(values).max() > HIGHEST:
             raise OutputError(
-                f"{source.label}: the values of {signal.name} lie too far from zero for WFDB's 32 bits; use EDF or CSV"
+                f"the values of {signal.name} lie too far from zero for WFDB's 32 bits",
+                "use EDF or CSV",
+                subject=source.label,
             )
         return np.where(samples == INVALID, INVALID, values).astype(np.int32)
 

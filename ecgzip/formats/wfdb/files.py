@@ -77,7 +77,7 @@ class PlainReader:
         size = packing.byte_count(self._format, count)
         self._stream.seek(self._position(first))
         if len(data := self._stream.read(size)) < size:
-            raise InputError(f"{self._path}: it became shorter while it was read; try again when it is at rest")
+            raise InputError("it became shorter while it was read", "try again when it is at rest", subject=self._path)
         return data
 
 

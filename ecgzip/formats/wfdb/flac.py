@@ -24,7 +24,7 @@ class FlacReader:
         try:
             self._sound = soundfile.SoundFile(file)
         except RuntimeError as error:
-            raise InputError(f"{label}: not a readable FLAC file, though the header says so") from error
+            raise InputError("not a readable FLAC file, though the header says so", subject=label) from error
         self._bits = _SUBTYPES.get(self._sound.subtype, 99)
         if (
             self._sound.format != "FLAC"
@@ -33,7 +33,7 @@ class FlacReader:
             or any(signal.per_frame != self._first.per_frame for signal in signals)
         ):
             self.close()
-            raise InputError(f"{label}: its channels or bits are not what the header says; correct the header")
+            raise InputError("its channels or bits are not what the header says", "correct the header", subject=label)
         self.frames: int = max(0, self._sound.frames - self._first.offset) // self._first.per_frame
 
     def read(self, start: int, frames: int) -> list[Samples]:
@@ -42,9 +42,9 @@ class FlacReader:
             self._sound.seek(self._first.offset + start * self._first.per_frame)
             table = self._sound.read(count, dtype="int32", always_2d=True) >> (32 - self._bits)
         except RuntimeError as error:
-            raise InputError(f"{self._label}: the FLAC data is damaged or cut short; fetch it again") from error
+            raise InputError("the FLAC data is damaged or cut short", "fetch it again", subject=self._label) from error
         if len(table) < count:
-            raise InputError(f"{self._label}: it is shorter than the header says; fetch it again")
+            raise InputError("it is shorter than the header says", "fetch it again", subject=self._label)
         table[table == invalid_mark(self._first.format)] = INVALID
         return [np.ascontiguousarray(column) for column in table.T]
 
@@ -94,4 +94,4 @@ class FlacWriter:
         self._stream.close()
 
     def _failure(self) -> OutputError:
-        return OutputError(f"{self._signal.file}: the FLAC data cannot be written; is the disk full?")
+        return OutputError("the FLAC data cannot be written", "is the disk full?", subject=self._signal.file)

@@ -49,7 +49,7 @@ class _Fields:
         self.words = line.split(maxsplit=most - 1)
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self._place}: {cause}; correct the header")
+        return InputError(cause, "correct the header", subject=self._place)
 
     def match(self, index: int, pattern: str, what: str, default: str | None = None) -> re.Match[str]:
         word = self.words[index] if index < len(self.words) else default
@@ -76,13 +76,13 @@ def read_header(path: Path, names_only: bool = False) -> Header:
 def parse_header(data: bytes, label: str, names_only: bool = False) -> Header:
     """With `names_only`, signal lines give only their files: enough to survey a folder, and far quicker."""
     if len(data) > MAX_HEADER_BYTES:
-        raise InputError(f"{label}: larger than the limit of {MAX_HEADER_BYTES} bytes for a header")
+        raise InputError(f"larger than the limit of {MAX_HEADER_BYTES} bytes for a header", subject=label)
     text = decode_text(data).rstrip("\x1a\0")
     lines = [(number, line.strip()) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)]
     comments = tuple(line[1:].strip() for _, line in lines if line.startswith("#"))
     content = [(number, line) for number, line in lines if line and not line.startswith("#")]
     if not content:
-        raise InputError(f"{label}: it has no record line; is it a WFDB header?")
+        raise InputError("it has no record line", "is it a WFDB header?", subject=label)
 
     first = _Fields(label, *content[0], most=7)
     segment_count = int(first.match(0, r".*?(?:/(\d{1,9}))?", "record name")[1] or 0)

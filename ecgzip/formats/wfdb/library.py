@@ -43,8 +43,8 @@ def signals_of(record: Any) -> tuple[list[Signal], list[Samples]]:
         values = np.where(invalid, 0, values)
         if np.any(np.abs(values - np.rint(values)) > 1e-3) or np.any(np.abs(np.rint(values)) > high):
             raise UsageError(
-                f"signal {number} of the wfdb.Record is not whole ADC units within its format; "
-                "read it with physical=False and smooth_frames=False, or round it"
+                f"signal {number} of the wfdb.Record is not whole ADC units within its format",
+                "read it with physical=False and smooth_frames=False, or round it",
             )
         channels.append(np.where(invalid, INVALID, np.rint(values)).astype(np.int32))
         signal = Signal(
@@ -68,7 +68,7 @@ def source_of(multi: Any, heading: Heading) -> Source:
     """Of a wfdb.MultiRecord whose segments have been read."""
     name = multi.record_name or "record"
     if not multi.segments:
-        raise UsageError(f"{name}: the wfdb.MultiRecord has no signals; read it with wfdb.rdrecord")
+        raise UsageError("the wfdb.MultiRecord has no signals", "read it with wfdb.rdrecord", subject=name)
     segments, samples = [], []
     for own_name, frames, own in zip(multi.seg_name, multi.seg_len, multi.segments, strict=True):
         if own is not None and not frames:  # the layout, which only names the channels
@@ -87,7 +87,7 @@ def source_of(multi: Any, heading: Heading) -> Source:
         layout = [replace(record.versions(n)[0], file=GAP, format=0) for n in range(len(record.channels))]
         record = replace(record, segments=(replace(segments[0], signals=tuple(layout)), *segments[1:]))
     if fault := record.fault():
-        raise InputError(f"{name}: {fault}")
+        raise InputError(fault, subject=name)
     blocks = [
         Block(first, segment.frames or 0, channels)
         for first, segment, channels in zip(record.starts, segments, samples, strict=True)
@@ -113,8 +113,9 @@ def at_one_scale(source: Source) -> Source:
         values = np.where(samples == INVALID, 0, samples - signal.baseline) * round(gain / signal.gain)
         if np.abs(values).max() > HIGHEST:
             raise UsageError(
-                f"{source.label}: the gains of {signal.name} in its segments have no common step that fits 32 bits; "
-                "give the wfdb.MultiRecord itself to compress or encode, which keep its segments"
+                f"the gains of {signal.name} in its segments have no common step that fits 32 bits",
+                "give the wfdb.MultiRecord itself to compress or encode, which keep its segments",
+                subject=source.label,
             )
         return np.where(samples == INVALID, INVALID, values).astype(np.int32)
 

@@ -51,7 +51,7 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
         exact=True,
     )
     if fault := record.fault():
-        raise InputError(f"{path}: {fault}; correct the header")
+        raise InputError(fault, "correct the header", subject=path)
     notes: list[str] = []
     for index, (own_path, header) in enumerate(headers):
         segments[index] = _measured(segments[index], own_path, not top.segments and top.frames is None, notes)
@@ -77,15 +77,17 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
 
 def _segment_headers(path: Path, top: Header) -> list[tuple[Path, Header]]:
     if len(top.segments) > MAX_SEGMENTS:
-        raise InputError(f"{path}: {len(top.segments)} segments are more than the limit of {MAX_SEGMENTS}")
+        raise InputError(f"{len(top.segments)} segments are more than the limit of {MAX_SEGMENTS}", subject=path)
     for name, _ in top.segments:
         if not stays_inside(name) or "/" in name:
-            raise InputError(f"{path}: the segment '{name}' is not in the record's folder; correct the header")
+            raise InputError(f"the segment '{name}' is not in the record's folder", "correct the header", subject=path)
     missing = [name for name, _ in top.segments if name != GAP and not (path.parent / f"{name}.hea").is_file()]
     if missing:
-        raise InputError(f"{path}: {len(missing)} segment(s) are missing, first {missing[0]}.hea; fetch them")
+        raise InputError(f"{len(missing)} segment(s) are missing, first {missing[0]}.hea", "fetch them", subject=path)
     if top.frames not in (None, total := sum(frames for _, frames in top.segments)):
-        raise InputError(f"{path}: it says {top.frames} frames, but its segments have {total}; correct the header")
+        raise InputError(
+            f"it says {top.frames} frames, but its segments have {total}", "correct the header", subject=path
+        )
     headers = []
     for name, frames in top.segments:
         if name == GAP:
@@ -93,9 +95,11 @@ def _segment_headers(path: Path, top: Header) -> list[tuple[Path, Header]]:
             continue
         header = read_header(own_path := path.parent / f"{name}.hea")
         if header.segments:
-            raise InputError(f"{own_path}: a segment cannot have segments of its own; correct {path.name}")
+            raise InputError("a segment cannot have segments of its own", f"correct {path.name}", subject=own_path)
         if header.frames not in (None, frames) or abs(header.rate - top.rate) > 1e-6 * top.rate:
-            raise InputError(f"{own_path}: its length or rate is not what {path.name} says; correct one of them")
+            raise InputError(
+                f"its length or rate is not what {path.name} says", "correct one of them", subject=own_path
+            )
         headers.append((own_path, replace(header, frames=frames)))
     return headers
 
@@ -111,11 +115,12 @@ def _measured(segment: Segment, header: Path, unstated: bool, notes: list[str]) 
         path = header.parent / first.file
         if path in lengths or any(signals[index].offset not in (0, first.offset) for index in group):
             raise InputError(
-                f"{header}: the signals of {first.file} must be on consecutive lines, "
-                "with one format and offset; correct the header"
+                f"the signals of {first.file} must be on consecutive lines, with one format and offset",
+                "correct the header",
+                subject=header,
             )
         if not path.is_file():
-            raise InputError(f"{header}: its signal file {first.file} is missing; put it beside the header")
+            raise InputError(f"its signal file {first.file} is missing", "put it beside the header", subject=header)
         for index in group[1:]:
             if signals[index].offset != first.offset:
                 signals[index] = replace(signals[index], offset=first.offset)
@@ -124,7 +129,9 @@ def _measured(segment: Segment, header: Path, unstated: bool, notes: list[str]) 
     frames = min(lengths.values(), default=0) if unstated else segment.frames or 0
     for path, length in lengths.items():
         if length < frames:
-            raise InputError(f"{path}: shorter than {header.name} says ({length} of {frames} frames); fetch it again")
+            raise InputError(
+                f"shorter than {header.name} says ({length} of {frames} frames)", "fetch it again", subject=path
+            )
         if unstated and length > frames:
             notes.append(
                 f"{header}: it states no length, so it ends with its shortest signal file, after {frames} frames; "

@@ -92,7 +92,9 @@ def _write(source: Source, written: Record, staging: Staging, exact: bool) -> No
                 _write_piece(staging, Piece(Role.SIGNAL_BYTES, name, offset, data), source.label)
     for name, data in as_files(replace(source, record=written), annotations).items():
         if name in written.signal_files:
-            raise OutputError(f"{source.label}: {name} would be both a signal file and an annotation file; use EDF")
+            raise OutputError(
+                f"{name} would be both a signal file and an annotation file", "use EDF", subject=source.label
+            )
         staging.write(name, data)
     for output in outputs:
         output.create_missing_files()
@@ -102,7 +104,7 @@ def _write(source: Source, written: Record, staging: Staging, exact: bool) -> No
 def _write_piece(staging: Staging, piece: Piece, label: str) -> None:
     with staging.open(piece.name) as stream:
         if piece.offset > stream.seek(0, 2):
-            raise DamagedError(f"{label}: a stored piece of {piece.name} lies beyond that file's end")
+            raise DamagedError(f"a stored piece of {piece.name} lies beyond that file's end", subject=label)
         stream.seek(piece.offset)
         stream.write(piece.data)
 
@@ -149,7 +151,7 @@ class _SegmentOutput:
             try:
                 writer.write(block.channels[columns], block.frames)
             except OverflowError as error:
-                raise OutputError(f"{signals[columns.start].file}: {error}; decode to CSV instead") from error
+                raise OutputError(str(error), "decode to CSV instead", subject=signals[columns.start].file) from error
         if not self._exact:
             for index, (channel, signal) in enumerate(zip(block.channels, signals, strict=True)):
                 self._sums[index] += packing.checksum(channel, signal.format)

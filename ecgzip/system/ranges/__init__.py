@@ -45,7 +45,7 @@ def reopened(kind: Callable[[Any], Ranges], place: object, label: str, fingerpri
         ranges = kind(place)
         ranges.label = label
         if ranges.fingerprint != fingerprint:
-            raise InputError(f"{label}: it has changed since it was opened; open it again")
+            raise InputError("it has changed since it was opened", "open it again", subject=label)
     return ranges
 
 
@@ -79,7 +79,7 @@ class Borrowed(Ranges):
 
     def read_at(self, offset: int, count: int) -> bytes:
         if self._stream.closed:
-            raise UsageError(f"{self.label}: it is closed; read it inside its `with` block")
+            raise UsageError("it is closed", "read it inside its `with` block", subject=self.label)
         data, count = b"", min(count, self.size - offset)
         while len(data) < count and (more := self._read_some(offset + len(data), count - len(data))):
             data += more

@@ -52,7 +52,9 @@ class RemoteFile(Ranges):
             self._take_whole(data)
             return data[start:stop]
         if len(data) != stop - start:
-            raise InputError(f"{self.label}: {len(data)} bytes came in place of {stop - start}; has it changed?")
+            raise InputError(
+                f"{len(data)} bytes came in place of {stop - start}", "has it changed?", subject=self.label
+            )
         if len(data) <= _LARGEST_KEPT:
             self._answers.append((start, data))
         return data
@@ -104,9 +106,9 @@ def _file_system(url: str) -> tuple[Any, str]:
         return fsspec.core.url_to_fs(url)
     except ImportError as error:
         wanted = "install ecgzip with its extra: pip install '.[url]'" if error.name == "fsspec" else error
-        raise UsageError(f"{url_label(url)}: a package for this URL is missing: {wanted}") from error
+        raise UsageError(f"a package for this URL is missing: {wanted}", subject=url_label(url)) from error
     except ValueError as error:
-        raise UsageError(f"{url_label(url)}: fsspec does not know this kind of URL") from error
+        raise UsageError("fsspec does not know this kind of URL", subject=url_label(url)) from error
 
 
 @contextlib.contextmanager
@@ -116,4 +118,4 @@ def _fetching(url: str) -> Iterator[None]:
     except Exception as error:  # each of fsspec's back ends has errors of its own
         cause = error.__cause__ or error
         text = "it is not there" if isinstance(cause, FileNotFoundError) else getattr(cause, "message", None) or cause
-        raise InputError(f"{url_label(url)}: cannot be read: {text}; check the URL") from error
+        raise InputError(f"cannot be read: {text}", "check the URL", subject=url_label(url)) from error

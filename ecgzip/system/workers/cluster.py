@@ -20,16 +20,20 @@ def on_cluster(jobs: Sequence[Job[R]], address: str) -> Finished[R]:
     try:
         import distributed
     except ImportError as error:
-        raise UsageError("--scheduler needs Dask; install ecgzip with its extra: pip install '.[dask]'") from error
+        raise UsageError("--scheduler needs Dask", "install ecgzip with its extra: pip install '.[dask]'") from error
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"{address}: no Dask scheduler answers there; start one, or check the address") from error
+        raise InputError(
+            "no Dask scheduler answers there", "start one, or check the address", subject=address
+        ) from error
     with client:
         try:
             client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
         except TimeoutError as error:
-            raise InputError(f"{address}: the scheduler has no workers; start some with `dask worker`") from error
+            raise InputError(
+                "the scheduler has no workers", "start some with `dask worker`", subject=address
+            ) from error
         run, task, ended = os.urandom(8).hex(), _task(), queue.SimpleQueue[Any]()
         left = {client.submit(task, pickle.dumps(job), key=f"ecgzip-{run}-{n}"): n for n, job in enumerate(jobs)}
         for future in left:
@@ -49,7 +53,12 @@ def on_cluster(jobs: Sequence[Job[R]], address: str) -> Finished[R]:
             future.release()
         for number in left.values():
             cause = f"{address} has had no workers for {_NO_WORKER_SECONDS} s"
-            yield number, EcgzipError(f"{jobs[number][0]}: {cause}; start some, and run again with --resume")
+            yield (
+                number,
+                EcgzipError(
+                    cause, "start some, and run again with --resume", subject=jobs[number][0], is_internal=True
+                ),
+            )
 
 
 def _task() -> Callable[[bytes], bytes | str]:
@@ -88,7 +97,14 @@ def _outcome(future: Any, name: str, address: str) -> Any:
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt | SystemExit):
             raise
-        return EcgzipError(f"{name}: the cluster failed it ({error!r}); run again with --resume")
+        return EcgzipError(
+            f"the cluster failed it ({error!r})", "run again with --resume", subject=name, is_internal=True
+        )
     if isinstance(answer, str):
-        return EcgzipError(f"{name}: a worker of {address} has {answer}; install ecgzip {__version__} on every worker")
+        return EcgzipError(
+            f"a worker of {address} has {answer}",
+            f"install ecgzip {__version__} on every worker",
+            subject=name,
+            is_internal=True,
+        )
     return pickle.loads(answer)

@@ -15,10 +15,17 @@ def attempt(job: Job[R]) -> R | EcgzipError:
     try:
         return work()
     except EcgzipError as error:
-        return type(error)(str(error))  # without its traceback, which holds the job's arrays
+        return error.replace()  # without its traceback, which holds the job's arrays
     except MemoryError:
-        return EcgzipError(f"{name}: out of memory; use fewer jobs or a shorter --block")
+        return EcgzipError("out of memory", "use fewer jobs or a shorter --block", subject=name, is_internal=True)
     except BrokenPipeError:
         raise
     except Exception as error:  # a fault of ours in one record must not cost the rest of the batch
-        return EcgzipError(f"{name}: internal error, please report it: {error!r}")
+        return unexpected(error, name)
+
+
+def unexpected(error: Exception, subject: object = "") -> EcgzipError:
+    """An exception that no code of ours has foreseen. A library mostly fails to load for lack of memory."""
+    if isinstance(error, ImportError | OSError):
+        return EcgzipError(str(error), "check the machine's memory and disks", subject=subject, is_internal=True)
+    return EcgzipError(f"internal error: {error!r}", "please report it", subject=subject, is_internal=True)

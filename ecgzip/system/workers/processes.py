@@ -39,7 +39,14 @@ def in_processes(jobs: Sequence[Job[R]], count: int) -> Finished[R]:
                         workers[place] = _Worker()
                 outcomes.put((number, workers[place].run(job)))
             except Exception as error:
-                outcomes.put((number, EcgzipError(f"{job[0]}: it cannot be given to a worker: {error}; use one job")))
+                outcomes.put(
+                    (
+                        number,
+                        EcgzipError(
+                            f"it cannot be given to a worker: {error}", "use one job", subject=job[0], is_internal=True
+                        ),
+                    )
+                )
 
     # Forking saves each worker its imports, but is safe only on Linux and with no other thread running.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
@@ -95,7 +102,12 @@ class _Worker:
             return pickle.load(self.pipes[1])
         except (EOFError, OSError, pickle.UnpicklingError):
             self.close()
-            return EcgzipError(f"{job[0]}: its worker was killed, perhaps for lack of memory; run again with --resume")
+            return EcgzipError(
+                "its worker was killed, perhaps for lack of memory",
+                "run again with --resume",
+                subject=job[0],
+                is_internal=True,
+            )
 
     def terminate(self) -> None:
         if not self.has_ended:

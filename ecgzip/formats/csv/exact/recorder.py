@@ -77,7 +77,7 @@ class Recorder:
 
     def _failure(self) -> OutputError:
         return OutputError(
-            f"{self._layout.label}: --exact failed its own check; nothing is put in place; please report this"
+            "--exact failed its own check", "nothing is put in place; please report this", subject=self._layout.label
         )
 
     def _runs(self, frames: Counts) -> list[tuple[int, int]]:

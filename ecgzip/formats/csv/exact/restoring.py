@@ -25,10 +25,10 @@ def restore_text(source: Source, stream: IO[bytes]) -> None:
             stream.flush()
         supply.finish()
     except (DamagedError, UnsupportedError) as error:
-        if str(error).startswith(source.label):
+        if error.subject == source.label:
             raise
         remedy = "restore it from a copy" if isinstance(error, DamagedError) else "a newer ecgzip wrote it, so upgrade"
-        raise type(error)(f"{source.label}: {error}; {remedy}") from error
+        raise error.replace(subject=source.label, cause=error.without_remedy, remedy=remedy) from error
 
 
 def _texts(section: Section, supply: "_Supply") -> Iterator[bytes]:
@@ -56,7 +56,7 @@ class _Supply:
     def __init__(self, source: Source) -> None:
         signals = source.record.channels
         if any(signal.per_frame != 1 for signal in signals) or not signals:
-            raise DamagedError(f"{source.label}: its signals are not a table's; restore it from a copy")
+            raise DamagedError("its signals are not a table's", "restore it from a copy", subject=source.label)
         self.channels, self._items = len(signals), source.items(0, None)
         self._frames, self._sections = FrameQueue(signals), deque[bytes]()
         self._unfinished, self._offset = bytearray(), 0

@@ -88,7 +88,7 @@ def find_roles(layout: Layout, values: Reals, chosen: str | None) -> None:
     if not layout.channels:
         held = ", ".join(f"{column.title} is {column.role}" for column in layout.columns[:4])
         remedy = "if one is a signal, give --time-column none"
-        raise InputError(f"{layout.label}: it has no column of samples: {held}; {remedy}")
+        raise InputError(f"it has no column of samples: {held}", remedy, subject=layout.label)
 
 
 class _Course:
@@ -204,6 +204,6 @@ def _overrule(layout: Layout, chosen: str) -> None:
     if len(named) != 1 or named[0].role in ("text", "empty"):
         cause = f"{named[0].title} holds no times" if len(named) == 1 else f"it has no single column '{chosen}'"
         listed = ", ".join(f"{own.number + 1}" + f" ({own.name})" * bool(own.name) for own in layout.columns[:20])
-        raise UsageError(f"{layout.label}: {cause}; for --time-column choose from {listed}, or none")
+        raise UsageError(cause, f"for --time-column choose from {listed}, or none", subject=layout.label)
     layout.clock = column = layout.columns[named[0].number if named[0].part_of is None else named[0].part_of]
     column.role, column.seconds = "time", column.seconds or words.unit_of_times(column.name, column.units)

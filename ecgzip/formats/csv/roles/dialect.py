@@ -91,8 +91,9 @@ def _is_one_column(lines: Sequence[str], dialect: Dialect, label: str, options: 
     if is_ordered or mark == SPACES or options.decimal or any("." in row for row in split):
         return False
     raise InputError(
-        f"{label}: line {numbers[0] + options.skipped + 1}: '{split[0]}' may be two channels or a decimal comma; "
-        "say which with --n-channels 2 or 1"
+        f"line {numbers[0] + options.skipped + 1}: '{split[0]}' may be two channels or a decimal comma",
+        "say which with --n-channels 2 or 1",
+        subject=label,
     )
 
 
@@ -136,6 +137,7 @@ def _settle(layout: Layout, column: Column, found: Shapes, rows: list[int], mark
         column.decimal = "." if mark == "," else ","
     else:
         raise InputError(
-            f"{layout.label}: {column.title}: '{texts[0]}' may have a thousands separator or a decimal mark; "
-            "say which with --decimal . or --decimal ,"
+            f"{column.title}: '{texts[0]}' may have a thousands separator or a decimal mark",
+            "say which with --decimal . or --decimal ,",
+            subject=layout.label,
         )

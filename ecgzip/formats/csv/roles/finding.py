@@ -92,7 +92,9 @@ def _start_of_only_row(found: Shapes, label: str, options: TableOptions) -> int 
         return int(cells.edges[rows[0], 1] + 1 if usual[0] == TEXT else cells.starts[rows[0]])
     if width > MAX_SIGNALS or (len(rows) <= _MOST_ROWS_OF_CHANNELS and width >= max(100, _WIDER * len(rows))):
         remedy = f", or give --n-channels {width} if each is a frame" * (width <= MAX_SIGNALS)
-        raise InputError(f"{label}: each of its rows of {width:,} cells seems to be a channel; transpose it{remedy}")
+        raise InputError(
+            f"each of its rows of {width:,} cells seems to be a channel", f"transpose it{remedy}", subject=label
+        )
     return None
 
 
@@ -152,8 +154,10 @@ def _rates_among_units(layout: Layout, header: Header, options: TableOptions) ->
 def _check_channels(layout: Layout, options: TableOptions) -> None:
     channels = layout.channels
     if len(channels) > MAX_SIGNALS:
-        raise InputError(f"{layout.label}: {len(channels)} columns are more than the limit of {MAX_SIGNALS} channels")
+        raise InputError(
+            f"{len(channels)} columns are more than the limit of {MAX_SIGNALS} channels", subject=layout.label
+        )
     if options.channels not in (None, len(channels)):
         raise UsageError(
-            f"{layout.label}: it has {len(channels)} channel(s), not {options.channels}; correct --n-channels"
+            f"it has {len(channels)} channel(s), not {options.channels}", "correct --n-channels", subject=layout.label
         )

@@ -70,14 +70,15 @@ class Header:
         filled = [line for line, shape in enumerate(found.of) if shape.strip(BLANK)]
         if not found.cells.data.strip():
             cause = "--skip-rows leaves no line of it" if self._skipped else "it is empty; is it the right file?"
-            return InputError(f"{self._layout.label}: {cause}")
+            return InputError(cause, subject=self._layout.label)
         if len(filled) > 3 and re.search(r"\d", text := found.cells.line(line := filled[len(filled) // 2])):
             return self._layout.error(
                 line + self._skipped, f"no cell of '{text[:60]}' is a plain number; is it a table?"
             )
         return InputError(
-            f"{self._layout.label}: no row of numbers is in its first {len(found.of) + self._skipped} lines; "
-            "if its table begins further down, give --skip-rows"
+            f"no row of numbers is in its first {len(found.of) + self._skipped} lines",
+            "if its table begins further down, give --skip-rows",
+            subject=self._layout.label,
         )
 
     def _take_first_row(self) -> int:

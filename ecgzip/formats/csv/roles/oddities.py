@@ -38,8 +38,9 @@ def refuse_oddities(layout: Layout, found: Shapes, rows: list[int], values: Real
             by_turn, by_row = np.abs(others[:, turns:] - others[:, :-turns]).sum(), np.abs(np.diff(others)).sum()
             if by_turn < _SMOOTHER * by_row or column.role == "text":
                 raise InputError(
-                    f"{layout.label}: its rows seem to take turns among {turns} channels, by {column.title}; "
-                    f"make a column of each, or give --n-channels {len(layout.channels)} if each row is a frame"
+                    f"its rows seem to take turns among {turns} channels, by {column.title}",
+                    f"make a column of each, or give --n-channels {len(layout.channels)} if each row is a frame",
+                    subject=layout.label,
                 )
 
 

@@ -86,15 +86,18 @@ def _refuse_other_rates(layout: Layout, clock: _Candidate, found: list[_Candidat
     for other in found if clock.seconds > 0 else ():
         if other.seconds > 0 and not 1 / _OTHER_PACE < other.seconds / clock.seconds < _OTHER_PACE:
             raise InputError(
-                f"{layout.label}: the times in columns {clock.column.number + 1} and {other.column.number + 1} have "
-                "different rates, as its channels then may; split the file, or name the times of all with --time-column"
+                f"the times in columns {clock.column.number + 1} and {other.column.number + 1} have different rates, "
+                "as its channels then may",
+                "split the file, or name the times of all with --time-column",
+                subject=layout.label,
             )
     width = len(layout.channels)
     samples_a_row = (clock.pace.period * unit * stated.hertz for unit in TIME_UNITS.values()) if stated else ()
     if not clock.unit and width > 1 and any(abs(samples / width - 1) < _MOST_DRIFT for samples in samples_a_row):
         raise InputError(
-            f"{layout.label}: by {clock.column.title}, each row seems to hold {width} samples of one channel; "
-            "give each a row, or take them for channels with --time-column none"
+            f"by {clock.column.title}, each row seems to hold {width} samples of one channel",
+            "give each a row, or take them for channels with --time-column none",
+            subject=layout.label,
         )
 
 
@@ -140,8 +143,9 @@ def find_rate(layout: Layout, timing: Timing, clock: Clock) -> tuple[float, str]
         if stated and abs(line.frames / stated.hertz / unit - line.span) > 1.001 * line.doubt + _MOST_DRIFT * line.span:
             remedy = "correct --fs" if stated.line is None else "give --fs"
             raise UsageError(
-                f"{label}: its times give {line.frames / line.span / unit:.5g} Hz, not the stated {stated.hertz:g}; "
-                f"{remedy} or --time-unit, or overrule the times with --time-column none"
+                f"its times give {line.frames / line.span / unit:.5g} Hz, not the stated {stated.hertz:g}",
+                f"{remedy} or --time-unit, or overrule the times with --time-column none",
+                subject=label,
             )
         if not stated and (rate := rates.roundest_rate(line.frames, line.span * unit, line.doubt * unit)):
             return rate, column.title
@@ -161,7 +165,7 @@ def _no_rate(layout: Layout, timing: Timing) -> UsageError:
         by_unit = ((name, 1 / timing.period / unit) for name, unit in TIME_UNITS.items())
         if likely := next((own for own in by_unit if own[1] >= rates.LEAST_RATE), None):
             remedy += f", or --time-unit: {likely[0]} makes it {likely[1]:.5g} Hz"
-    return UsageError(f"{layout.label}: {cause}, and a sampling rate is never guessed; {remedy}")
+    return UsageError(f"{cause}, and a sampling rate is never guessed", remedy, subject=layout.label)
 
 
 def time_error(timing: Timing, clock: Clock, rate: float) -> float:
