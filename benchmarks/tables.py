@@ -40,8 +40,8 @@ PANDAS = _TIMED.format(
     setup="import pandas", work="pandas.read_csv(sys.argv[1], skiprows=int(open(sys.argv[1]).read(3) == 'fs:'))"
 )
 OURS = _TIMED.format(
-    setup="import ecgzip.inputs, ecgzip.formats.csv.reader",
-    work="[None for _ in ecgzip.inputs.open_input(sys.argv[1], {}).blocks()]",
+    setup="import ecgzip.record.inputs, ecgzip.formats.csv.reader",
+    work="[None for _ in ecgzip.record.inputs.open_input(sys.argv[1], {}).blocks()]",
 )
 
 

@@ -17,8 +17,7 @@ from ecgzip.errors import (
     UnsupportedError,
     UsageError,
 )
-
-__version__ = "1.1.0"
+from ecgzip.system.version import __version__ as __version__
 
 __all__ = [
     "Archive",
@@ -73,21 +72,26 @@ if TYPE_CHECKING:
         encode,
         open,
     )
-    from ecgzip.batch import Batch, decode_all, encode_all
-    from ecgzip.collection import Collection, open_collection
+    from ecgzip.dataset.batch import Batch, decode_all, encode_all
+    from ecgzip.dataset.collection import Collection, open_collection
+    from ecgzip.dataset.pack.create import Packed, pack
     from ecgzip.model.annotations import Labels
     from ecgzip.model.measures import Errors
-    from ecgzip.packs.packing import Packed, pack
     from ecgzip.pictures import plot
 else:
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
         if name in __all__:
-            module = dict.fromkeys(["Batch", "decode_all", "encode_all"], "batch")
-            module |= {"Errors": "model.measures", "Labels": "model.annotations", "plot": "pictures"}
-            module |= dict.fromkeys(["Collection", "open_collection"], "collection")
-            module |= dict.fromkeys(["Packed", "pack"], "packs.packing")
+            module = {
+                "Batch": "dataset.batch",
+                "Errors": "model.measures",
+                "Labels": "model.annotations",
+                "plot": "pictures",
+            }
+            module |= dict.fromkeys(["decode_all", "encode_all"], "dataset.batch")
+            module |= dict.fromkeys(["Collection", "open_collection"], "dataset.collection")
+            module |= dict.fromkeys(["Packed", "pack"], "dataset.pack.create")
             return getattr(import_module(f"ecgzip.{module.get(name, 'api')}"), name)
         raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
 

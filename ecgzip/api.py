@@ -8,24 +8,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Unpack, cast
 
-from ecgzip.archive import Archive
-from ecgzip.arguments import checked
 from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.encoder import Encoded, write_container
 from ecgzip.codec.options import Channels, Options, Time, make_plan
 from ecgzip.codec.preparation import prepare
-from ecgzip.codec.receiving import Receiver, at_rest
-from ecgzip.codec.restoring import Request, decoding
-from ecgzip.codec.resuming import NO_ORIGIN, finished, origin_of
+from ecgzip.dataset.pack import is_pack
 from ecgzip.errors import EcgzipWarning, UsageError
 from ecgzip.formats.discovery import SUFFIX, Listing
 from ecgzip.formats.table import format_named
 from ecgzip.formats.writing import Overwriting, write_record
-from ecgzip.inputs import Input, open_input
 from ecgzip.model.record import Signal
 from ecgzip.model.views import watched
-from ecgzip.packs import is_pack
-from ecgzip.recording import Recording
+from ecgzip.record.archive import Archive
+from ecgzip.record.arguments import checked
+from ecgzip.record.decode import Request, decoding
+from ecgzip.record.inputs import Input, open_input
+from ecgzip.record.receiving import Receiver, fail_if_input_changes
+from ecgzip.record.recording import Recording
+from ecgzip.record.resuming import NO_ORIGIN, finished, origin_of
 from ecgzip.system.identity import Stamps
 from ecgzip.system.names import is_url
 from ecgzip.system.outputs import Output, Taken, is_folder
@@ -92,7 +92,9 @@ def encode_listed(
         origin = origin_of(source, plan, promise, options) if named else NO_ORIGIN
     if resume and named and receiver.path and (done := finished(receiver.path, origin)):
         return done
-    ready = at_rest(ready, stamps, lambda: not named or origin == origin_of(source, plan, promise, options))
+    ready = fail_if_input_changes(
+        ready, stamps, lambda: not named or origin == origin_of(source, plan, promise, options)
+    )
     with one_blas_thread():
         result = receiver.write(
             lambda stream: write_container(watched(ready, progress), plan, promise, stream, jobs, origin), force, taken
@@ -124,7 +126,7 @@ def decode(
     format_named(format)
     request = Request(format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=jobs)
     if is_pack(file):
-        from ecgzip.packs.unpacking import as_one, unpack
+        from ecgzip.dataset.pack.extract import as_one, unpack
 
         return as_one(unpack(cast(str, file), output, only, request, progress=progress), salvage)
     if only is not None:
@@ -141,7 +143,7 @@ def decode_requested(
 ) -> Decoded:
     """decode, for a batch, which knows what its other inputs have written."""
     with decoding(file, output, request) as found:
-        overwriting = Overwriting(request.force, taken, found.lesser)
+        overwriting = Overwriting(request.force, taken, found.loss_kind)
         paths, changed = write_record(watched(found.source, progress), output, found.format, overwriting)
     return Decoded(paths, found.source.notes, skipped=not changed, damage=found.damage, lost=found.lost)
 

@@ -12,8 +12,8 @@ from generate import ecg
 from hypothesis import strategies as st
 
 import ecgzip
-from ecgzip.inputs import open_input
-from ecgzip.recording import gather
+from ecgzip.record.inputs import open_input
+from ecgzip.record.recording import read_whole
 
 ROOT = Path(__file__).parent.parent
 TESTDATA = ROOT / "testdata"
@@ -43,7 +43,7 @@ def run_json(*arguments, code=0):
 
 def read(record, **options):
     """A record's samples, straight from its reader."""
-    return gather(open_input(record, options))
+    return read_whole(open_input(record, options))
 
 
 def tree(folder):

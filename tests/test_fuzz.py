@@ -25,9 +25,9 @@ from ecgzip.codec.decoder import Decoder
 from ecgzip.container.blocks import unpack_block
 from ecgzip.container.description import DICTIONARY, unpack_description
 from ecgzip.container.samples import decode_parts
-from ecgzip.formats.csv.exact.restoring import restore_text
+from ecgzip.formats.csv.exact.printer import restore_text
 from ecgzip.formats.csv.exact.sections import pack_section, unpack_section
-from ecgzip.formats.embedded.restoring import restore_document
+from ecgzip.formats.embedded.rebuild import restore_document
 from ecgzip.model.record import Piece
 from ecgzip.payloads import decode_part
 from ecgzip.payloads.lanes.part import Stretches
@@ -205,7 +205,7 @@ def test_csv(head, row, rng, tmp_path):
 @pytest.mark.parametrize("name", ["plain", "styles", "irregular"])
 def test_stanzas(name, rng):
     with Decoder(TESTDATA / "golden" / f"text-{name}.ecgz") as decoder:
-        source = decoder.source()
+        source = decoder.stored()
         items = list(source.items(0, None))
     (piece,) = (item for item in items if isinstance(item, Piece))
     section, blocks = unpack_section(piece.data), [item for item in items if item is not piece]
@@ -246,7 +246,7 @@ def test_hospital_files_are_refused_or_come_back(kind, rng):
 )
 def test_skeletons(path, rng):
     with Decoder(path) as decoder:
-        source = decoder.source()
+        source = decoder.stored()
         first, *rest = source.items(0, None)
     skeleton = from_lzma2(first.data, 1 << 20)
     for _ in range(8 * ROUNDS):

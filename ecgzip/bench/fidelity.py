@@ -18,7 +18,7 @@ from ecgzip.bench.first_lead import beats_of, first_lead
 from ecgzip.codec.options import Options
 from ecgzip.errors import UsageError
 from ecgzip.model.record import Reals, Samples
-from ecgzip.recording import Recording
+from ecgzip.record.recording import Recording
 
 Fidelity = dict[str, Any]
 

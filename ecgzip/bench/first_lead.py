@@ -6,7 +6,7 @@ from ecgzip.algorithms.task import Lead
 from ecgzip.bench.beats import Reference, reference_beats
 from ecgzip.errors import InputError
 from ecgzip.model.frames import held
-from ecgzip.recording import Recording
+from ecgzip.record.recording import Recording
 
 
 def first_lead(recording: Recording, first_frame: int = 0) -> Lead:

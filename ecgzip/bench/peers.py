@@ -18,7 +18,7 @@ from ecgzip.errors import InputError
 from ecgzip.model.measures import NO_ERRORS, Errors, Tally
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import INVALID, Source
-from ecgzip.recording import gather
+from ecgzip.record.recording import read_whole
 
 Table = NDArray[Any]  # a column a channel, of 16- or 32-bit integers
 Run = tuple[str, int, int, int, list[Errors], tuple[float, float]]
@@ -110,7 +110,7 @@ def installed() -> dict[str, bool]:
 
 def run_peers(source: Source, max_errors: Sequence[str]) -> Iterator[Run]:
     """SZ3 runs at each maximum error, or without loss if there is none."""
-    recording, present = gather(source), installed()
+    recording, present = read_whole(source), installed()
     if not recording.frames:
         return
     narrow = all(np.all((np.abs(x) <= 32767) | (x == INVALID)) for x in recording.channels)

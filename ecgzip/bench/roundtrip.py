@@ -13,10 +13,10 @@ from ecgzip.codec.preparation import prepare
 from ecgzip.codec.reports.description import rounded_errors
 from ecgzip.codec.reports.physical import Step, adc_step, in_units, worst
 from ecgzip.formats.interpreting import described
-from ecgzip.inputs import open_input
 from ecgzip.model.measures import NO_ERRORS, Errors
 from ecgzip.model.record import Source
-from ecgzip.recording import gather
+from ecgzip.record.inputs import open_input
+from ecgzip.record.recording import read_whole
 
 Result = dict[str, Any]
 
@@ -34,7 +34,7 @@ def measure(path: Path, options: Options, methods: dict[str, Options], peers: bo
     if fidelity:
         from ecgzip.bench.fidelity import Judge
 
-        judge = Judge(path, gather(source), first)
+        judge = Judge(path, read_whole(source), first)
     results = []
     for name, own in methods.items():
         with tempfile.TemporaryFile() as stream:

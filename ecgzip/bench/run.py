@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ecgzip import __version__
-from ecgzip.batch import Batch, Paths, find_records
 from ecgzip.bench.roundtrip import Result, measure
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.codec.reports.physical import PhysicalErrors, worst
+from ecgzip.dataset.batch import Batch, Paths, find_records
 from ecgzip.errors import EcgzipError
 from ecgzip.model.measures import Errors
+from ecgzip.system.version import __version__
 from ecgzip.system.workers import Progress, run_jobs
 
 R = TypeVar("R")

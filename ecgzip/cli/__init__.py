@@ -10,17 +10,17 @@ from typing import NoReturn
 
 import click
 
-from ecgzip import __version__
-from ecgzip.cli.helping import WIDTH, Helpful
+from ecgzip.cli.help_text import WIDTH, CommandWithExamples
 from ecgzip.errors import EcgzipError
 from ecgzip.system.feeds import stop_signals
 from ecgzip.system.names import printable
+from ecgzip.system.version import __version__
 
 _COMMANDS = ["encode", "pack", "decode", "inspect", "bench", "plot"]
 _CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ended
 
 
-class _Commands(Helpful, click.Group):
+class _Commands(CommandWithExamples, click.Group):
     """Imports only the command that is run."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -72,7 +72,7 @@ def _stop(number: int, _: object) -> None:
 
 
 def _usage_message(error: click.UsageError) -> str:
-    from ecgzip.cli.habits import hint
+    from ecgzip.cli.suggestions import hint
 
     context, text = error.ctx, " ".join(error.format_message().split()).rstrip(".")
     is_inner = context is not None and context.parent is not None

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import CheckError, UsageError
 
 _PAPERS = ("lee", "karczewicz", "gritzali", "ishijima", "hargittai")
@@ -25,7 +25,7 @@ def _words(_: click.Context, __: click.Parameter, text: str | None) -> list[str]
 
 @click.command(
     "bench",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Measure size, error and speed.",
     examples=[
         ("bench mitdb --peers", "against FLAC and others"),

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import WIDTH
+from ecgzip.cli.help_text import WIDTH
 from ecgzip.codec.reports.physical import ADC_UNITS, amount_text
 from ecgzip.system.names import printable
 

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, Any, TypeVar
 import click
 
 from ecgzip.algorithms.table import ALGORITHMS, EFFORTS
-from ecgzip.cli.helping import algorithm_list
+from ecgzip.cli.help_text import algorithm_list
 from ecgzip.errors import UsageError
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.units import TIME_UNITS
@@ -18,7 +18,7 @@ from ecgzip.system.names import printable
 from ecgzip.system.threads import usable_cores
 
 if TYPE_CHECKING:
-    from ecgzip.batch import Batch
+    from ecgzip.dataset.batch import Batch
     from ecgzip.system.workers import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import DamagedError
 from ecgzip.formats.table import FORMATS
 
@@ -16,7 +16,7 @@ _WRITTEN = ", ".join(row.name for row in FORMATS.values() if row.write)
 
 @click.command(
     "decode",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Restore records, or a folder from its pack.",
     examples=[
         ("decode 100.ecgz -o out", "the original files"),
@@ -37,9 +37,9 @@ def command(
 ) -> int:
     """Restore records from .ecgz files, from all under folders, or from -; or a folder from its pack."""
     from ecgzip import api
-    from ecgzip.batch import Batch, decode_all
+    from ecgzip.dataset.batch import Batch, decode_all
+    from ecgzip.dataset.pack import is_pack
     from ecgzip.model.units import span_text
-    from ecgzip.packs import is_pack
 
     options["only"] = options["only"] or None
     many = (len(inputs) == 1 and is_pack(inputs[0])) or common.is_batch(inputs, output, scheduler)

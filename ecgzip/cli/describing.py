@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import WIDTH
+from ecgzip.cli.help_text import WIDTH
 from ecgzip.codec.reports.physical import ADC_UNITS, Largest, amount_text
 from ecgzip.model.units import Amount, clock_text, number_text
 

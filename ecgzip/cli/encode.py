@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import EcgzipError
 from ecgzip.formats.table import format_by_suffix
 from ecgzip.system.feeds import Feed, ended_by_signals
@@ -17,13 +17,13 @@ from ecgzip.system.streams import is_interrupted, is_special, reported
 
 if TYPE_CHECKING:
     from ecgzip.api import Encoded
-    from ecgzip.batch import Batch
+    from ecgzip.dataset.batch import Batch
     from ecgzip.system.outputs import Output
 
 
 @click.command(
     "encode",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Compress records, each to an .ecgz file.",
     examples=[
         ("encode 100", "lossless, to 100.ecgz"),
@@ -47,7 +47,7 @@ def command(
     An INPUT is a WFDB record (100, 100.hea or 100.dat), an EDF, BDF, CSV, DICOM, MUSE, aECG, ISHNE or raw file,
     a folder, or -.
     """
-    from ecgzip.batch import Batch, encode_all
+    from ecgzip.dataset.batch import Batch, encode_all
 
     many, stopped = common.is_batch(inputs, output, scheduler), 0
     if many:

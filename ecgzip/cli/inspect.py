@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import CheckError, EcgzipError, OutputError, UsageError
 from ecgzip.system.names import is_url
 
 if TYPE_CHECKING:
     from ecgzip.api import Archive
-    from ecgzip.coverage import Coverage
+    from ecgzip.dataset.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Asked:
 
 @click.command(
     "inspect",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Show what a file holds, or check it.",
     examples=[
         ("inspect 100.ecgz", "what it holds and promises"),
@@ -59,7 +59,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
     With --against DIR, each record is held against the one at the same place in DIR, and the last line says whether
     everything in DIR can be restored.
     """
-    from ecgzip.packs import is_pack
+    from ecgzip.dataset.pack import is_pack
 
     asked = Asked(**flags)
     if asked.complete and not (asked.against and Path(asked.against).is_dir()):
@@ -72,10 +72,10 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
 
 
 def _inspect_files(inputs: tuple[str, ...], asked: Asked) -> int:
-    from ecgzip.batch import Batch, find_archives
     from ecgzip.cli import describing
     from ecgzip.codec.reports.description import brief
-    from ecgzip.coverage import Coverage
+    from ecgzip.dataset.batch import Batch, find_archives
+    from ecgzip.dataset.coverage import Coverage
 
     batch, reports, listed = Batch[None](), list[dict[str, Any]](), dict[str, dict[str, Any]]()
     files: list[Path | str] = list(filter(is_url, inputs))

@@ -9,11 +9,11 @@ from typing import Any, cast
 from ecgzip.cli import common, describing
 from ecgzip.cli.inspect import Asked
 from ecgzip.codec.options import Options, make_plan
+from ecgzip.dataset.pack.checking import differences, examine
+from ecgzip.dataset.pack.manifest import VERSION
+from ecgzip.dataset.pack.reader import Pack
+from ecgzip.dataset.tree import outward_links
 from ecgzip.errors import CheckError, UsageError
-from ecgzip.packs.checking import differences, examine
-from ecgzip.packs.manifest import VERSION
-from ecgzip.packs.reader import Pack
-from ecgzip.packs.tree import outward_links
 from ecgzip.system.ranges import open_ranges
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 
 
 @click.command(
     "pack",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Put a whole folder into one ZIP file.",
     examples=[
         ("pack mitdb -o mitdb.zip", "everything, byte for byte"),
@@ -29,7 +29,7 @@ def command(folder: str, output: str, quiet: bool, as_json: bool, **options: Any
 
     A target makes only the records lossy.
     """
-    from ecgzip.packs.packing import pack
+    from ecgzip.dataset.pack.create import pack
 
     try:
         with common.progress_bar(quiet) as progress:

@@ -5,12 +5,12 @@ from typing import Any
 import click
 
 from ecgzip.cli import common
-from ecgzip.cli.helping import Helpful
+from ecgzip.cli.help_text import CommandWithExamples
 
 
 @click.command(
     "plot",
-    cls=Helpful,
+    cls=CommandWithExamples,
     short_help="Draw a record on ECG paper.",
     examples=[
         ("plot 100 --from 5min -o strip.png", "ten seconds at true scale"),

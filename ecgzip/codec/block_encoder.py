@@ -15,11 +15,11 @@ from ecgzip.container.stored_flac import is_kept_as_file
 from ecgzip.errors import DamagedError, InputError, OutputError
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.frames import held
+from ecgzip.model.interleaving import are_same
 from ecgzip.model.limits import MAX_PART_CHANNELS
 from ecgzip.model.measures import moments
 from ecgzip.model.promise import Bound
 from ecgzip.model.record import INVALID, Block, Piece, Record, Samples, Signal
-from ecgzip.model.weaving import are_same
 from ecgzip.payloads import Part
 
 # Room kept for what a block holds beside its payloads' bytes, under a ratio target.

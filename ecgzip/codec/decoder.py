@@ -7,17 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-import numpy as np
-
 from ecgzip.container import chunks
 from ecgzip.container.blocks import CodedBlock, coded_signals
 from ecgzip.container.reader import Reader
-from ecgzip.container.stored_flac import is_kept_as_file, with_flac_signals
+from ecgzip.container.stored_flac import with_flac_signals
 from ecgzip.errors import OutputError
-from ecgzip.formats.interpreting import described, interpreted, is_laid_out
+from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.model.marks import marked
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Block, Items, Record, Samples, Signal, Source
+from ecgzip.model.record import Interpreted, Items, Record, Signal, Source
 from ecgzip.payloads import Part, known_payload
 from ecgzip.system.names import is_url
 from ecgzip.system.ranges import InMemory, Ranges, open_ranges, ranges_of
@@ -65,31 +63,15 @@ class Decoder:
             self._stack = stack.pop_all()
 
     @property
-    def record(self) -> Record:
-        return self.reader.record
-
-    @property
     def promise(self) -> Promise:
         return self.reader.promise
 
-    @property
-    def meaning(self) -> Record:
-        """The record with all that its header says, and with this file's mark."""
-        return marked(described(self.record), self.promise)
+    def stored(self, threads: int = 1, decode_flac: bool = True, annotations: bool = True) -> Source:
+        """The samples as they are stored, with the bytes that restore the original files.
 
-    def content(self, threads: int = 1, decode_flac: bool = True, annotations: bool = True) -> Source:
-        """What a decode starts from. Without `annotations`, their files may be left out."""
-        return replace(self.source(threads, decode_flac, annotations), record=self.meaning)
-
-    def timed(self) -> Record:
-        """The record on its time axis, with its exact start; or as it is stored, if it has none or would be used up."""
-        if self.reader.seekable:
-            with contextlib.suppress(OutputError):
-                return interpreted(self.content(annotations=False), events=False).record
-        return self.meaning
-
-    def source(self, threads: int = 1, decode_flac: bool = True, annotations: bool = True) -> Source:
-        """As it is stored. Restoring the original files needs the bytes of a stored FLAC file, but not its samples."""
+        Restoring needs the bytes of a stored FLAC file, but not its samples. Without `annotations`, the annotation
+        files may be left out.
+        """
         reader = self.reader
 
         def items(start: int, stop: int | None) -> Items:
@@ -100,21 +82,13 @@ class Decoder:
 
         return Source(reader.record, items, self.label, self.paths, live=not reader.seekable)
 
-    def plain_channels(self) -> list[Samples] | None:
-        """All samples at the least cost, if they are stored just as they are meant: in one segment, at one rate."""
-        record = self.record
-        if record.segmented or is_laid_out(record) or not record.frames or not record.channels:
-            return None
-        if any(own.skew or own.per_frame > 1 or is_kept_as_file(record, own) for own in record.channels):
-            return None
-        with self.reading():
-            items = self.reader.items(0, record.frames, annotations=False)
-            blocks = [item.channels for item in items if isinstance(item, Block)]
-        return blocks[0] if len(blocks) == 1 else list(map(np.concatenate, zip(*blocks, strict=True)))
+    def meant(self, events: bool = False) -> Interpreted:
+        """The samples as they are meant. With `events`, the annotations are read too."""
+        return interpreted(explained(self.stored(annotations=events), self.promise), events)
 
     def parts(self, first: int = 0, end: int | None = None) -> Iterator[PlacedPart]:
         """Those of the blocks that touch a span of frames."""
-        record = self.record
+        record = self.reader.record
         with self.reading():
             for chunk, block in self.reader.touching(first, end):
                 if not isinstance(block, CodedBlock):
@@ -141,6 +115,19 @@ class Decoder:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def explained(stored: Source, promise: Promise) -> Source:
+    """Adds to a stored record the facts that its header spells out, and the mark of the file's promise."""
+    return replace(stored, record=marked(described(stored.record), promise))
+
+
+def timed_record(decoder: Decoder) -> Record:
+    """The record on its time axis, with its exact start. It is as stored if it has none, or is read from a pipe."""
+    if decoder.reader.seekable:
+        with contextlib.suppress(OutputError):
+            return decoder.meant().record
+    return explained(decoder.stored(), decoder.promise).record
 
 
 def open_compressed(file: Compressed, stack: contextlib.ExitStack) -> Opened:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import cast
 
 from ecgzip.codec.options import Channels, Options, Plan, Time, hints_of, seconds
 from ecgzip.errors import InputError, UsageError
@@ -10,7 +11,7 @@ from ecgzip.formats.stored_annotations import with_annotations, with_pieces
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import selection
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Signal, Source
+from ecgzip.model.record import AnySource, Signal, Source
 from ecgzip.model.timeline import finest_split, split_frames
 from ecgzip.model.units import Amount, microvolts_per
 
@@ -22,20 +23,22 @@ _CODES = re.compile(
 
 
 def selected(
-    source: Source, channels: Channels | None, start: Time | None, stop: Time | None, finest: bool = False
-) -> Source:
+    source: AnySource, channels: Channels | None, start: Time | None, stop: Time | None, finest: bool = False
+) -> AnySource:
     """The channels and times as users name them. With `finest`, frames become as short as those channels allow."""
+    chosen: Source = source
     if channels is not None:
-        source = interpreting.only_channels(source, selection.channel_numbers(source, channels))
-    if finest and (split := finest_split(source.record)) > 1:
-        source = split_frames(with_annotations(interpreting.inexact(source)), split)
-    if not seconds(start) and stop is None:
-        return source
-    timed = interpreting.interpreted(source)
-    first, end = selection.frame_span(timed, seconds(start), seconds(stop))
-    if first or end is not None:
-        return selection.only_frames(timed, first, end)
-    return timed if source.live else source  # the span is all of it
+        chosen = interpreting.only_channels(chosen, selection.channel_numbers(chosen, channels))
+    if finest and (split := finest_split(chosen.record)) > 1:
+        chosen = split_frames(with_annotations(interpreting.inexact(chosen)), split)
+    if seconds(start) or stop is not None:
+        timed = interpreting.interpreted(chosen)
+        first, end = selection.frame_span(timed, seconds(start), seconds(stop))
+        if first or end is not None:
+            chosen = selection.only_frames(timed, first, end)
+        elif chosen.live:  # the span is all of it
+            chosen = timed
+    return cast(AnySource, chosen)  # each view keeps the class, or gives the narrower one
 
 
 def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promise]:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ecgzip.codec.decoder import Compressed, Decoder, Mended, open_compressed
+from ecgzip.codec.decoder import Compressed, Decoder, Mended, explained, open_compressed
 from ecgzip.container.reader import Reader
 from ecgzip.container.salvage import Rescue, mended_bytes, rescue
 from ecgzip.errors import DamagedError, OutputError, UnsupportedError
-from ecgzip.formats.interpreting import described, inexact, interpreted, runs_in
+from ecgzip.formats.interpreting import inexact, interpreted, runs_in
 from ecgzip.formats.table import FORMATS
-from ecgzip.model.marks import PREFIX, marked
+from ecgzip.model.marks import PREFIX
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Source
 from ecgzip.model.timeline import Run, seconds_of
@@ -82,7 +82,7 @@ def _mended(stream: IO[bytes], label: str) -> Iterator[IO[bytes]]:
 
 
 def _rescued(found: Rescue, source: Source, damage: str) -> Rescued:
-    source = inexact(replace(source, record=marked(described(source.record), found.promise)))
+    source = inexact(explained(source, found.promise))
     try:
         lost = _lost_times(found, runs_in(source))
         if FORMATS[source.record.kind].layout:  # which would need every stored piece

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from ecgzip.container.needs import KNOWN, needs_of
 from ecgzip.errors import DamagedError, InputError, UnsupportedError, UsageError
-from ecgzip.formats.packing import BITS
+from ecgzip.formats.sample_bytes import BITS
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import limits
 from ecgzip.model.promise import Promise

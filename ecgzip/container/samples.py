@@ -12,8 +12,8 @@ import numpy as np
 
 from ecgzip.container.blocks import CodedBlock, pack_gaps_and_limits, placed_parts
 from ecgzip.errors import DamagedError
+from ecgzip.model.interleaving import narrowest
 from ecgzip.model.record import INVALID, Block, Record, Samples
-from ecgzip.model.weaving import narrowest
 from ecgzip.payloads import Part, Payload, decode_part
 from ecgzip.system.fields import sized, varint
 

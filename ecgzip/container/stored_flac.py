@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import DamagedError, InputError
-from ecgzip.formats.packing import FLAC_FORMATS
+from ecgzip.formats.sample_bytes import FLAC_FORMATS
 from ecgzip.formats.wfdb.files import file_groups
 from ecgzip.formats.wfdb.flac import FlacReader
 from ecgzip.model.record import INVALID, Block, Items, Piece, Record, Role, Samples, Signal
@@ -62,6 +62,8 @@ def _completed(record: Record, block: Block, files: dict[str, IO[bytes]], strict
             with contextlib.closing(reader):
                 channels += reader.read(block.start - record.starts[index], block.frames)
         except (KeyError, InputError) as error:
+            if isinstance(error, InputError) and error.is_internal:
+                raise
             if strict:
                 raise DamagedError(f"the stored file {first.file} is missing or unreadable") from error
             channels += [np.full(block.frames * signals[number].per_frame, INVALID, np.int32) for number in group]

@@ -20,7 +20,7 @@ from ecgzip.model import selection, views
 from ecgzip.model.annotations import COMMENT, Annotations
 from ecgzip.model.heading import Heading
 from ecgzip.model.marks import marks_of
-from ecgzip.model.record import Block, Item, Items, Piece, Record, Role, Source
+from ecgzip.model.record import Block, Interpreted, Item, Items, Piece, Record, Role, Source
 from ecgzip.model.timeline import Run
 
 
@@ -58,14 +58,16 @@ def only_channels(source: Source, numbers: Sequence[int]) -> Source:
     return replace(source, record=replace(source.record, heading=heading))
 
 
-def interpreted(source: Source, events: bool = True) -> Source:
+def interpreted(source: Source, events: bool = True) -> Interpreted:
     """The model alone: on its time axis, with no bytes of any file. Without `events` those need not be read."""
     source = inexact(_noting_trailing_bytes(source))
     source = with_annotations(source if events else without_annotations(source))
     row = FORMATS[source.record.kind]
     for text in row.caveats(source.record) if row.caveats else ():
         source.note(text)
-    return row.layout.unfold(source, events) if row.layout and source.record.heading.original else source
+    if row.layout and source.record.heading.original:
+        source = row.layout.unfold(source, events)
+    return Interpreted(**vars(source))
 
 
 def without_metadata(source: Source) -> Source:

@@ -8,8 +8,8 @@ import numpy as np
 from ecgzip.errors import UsageError
 from ecgzip.formats.interpreting import rereadable
 from ecgzip.formats.reading import Hints
+from ecgzip.model.interleaving import physical_table
 from ecgzip.model.record import Source
-from ecgzip.model.weaving import physical_table
 
 
 def refuse_npy(file: Path | IO[bytes], label: str, hints: Hints) -> Source:

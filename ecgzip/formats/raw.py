@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import InputError, OutputError, UsageError
-from ecgzip.formats import packing
+from ecgzip.formats import sample_bytes
 from ecgzip.formats.reading import Hints
 from ecgzip.model.frames import join_frames, split_frames
 from ecgzip.model.record import INVALID, Block, Items, Record, Segment, Signal, Source
@@ -37,7 +37,9 @@ def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             for data in arrivals:
                 pending += data
                 if frames := len(pending) // frame_bytes:
-                    yield Block(position, frames, split_frames(packing.unpack(16, pending, frames * channels), signals))
+                    yield Block(
+                        position, frames, split_frames(sample_bytes.unpack(16, pending, frames * channels), signals)
+                    )
                     position, pending = position + frames, pending[frames * frame_bytes :]
                 if stop is not None and position >= stop:
                     return
@@ -52,7 +54,7 @@ def write_raw(source: Source, stream: IO[bytes]) -> None:
     for block in source.blocks():
         flat = join_frames(block.channels, block.frames * source.record.channels[0].per_frame)
         try:
-            stream.write(packing.pack(16, flat))
+            stream.write(sample_bytes.pack(16, flat))
         except OverflowError:
             cause = "does not fit raw's 16 bits"
             if flat.max() <= 32767 and np.all((flat >= -32768) | (flat == INVALID)):

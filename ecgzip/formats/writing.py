@@ -27,7 +27,7 @@ class Overwriting:
 
     force: bool = False
     taken: Taken | None = None  # what other inputs of a batch have written
-    lesser: str = ""  # "lossy" or "partial", if the output is less than the original
+    loss_kind: str = ""  # "lossy" or "partial", if the output is less than the original
 
 
 def _names_a_file(output: Output) -> bool:
@@ -140,15 +140,16 @@ def _guard(source: Source, main: Path, overwriting: Overwriting) -> Callable[[Pa
     def guard(path: Path) -> None:
         if overwriting.taken:
             overwriting.taken.check(path)
-        if not overwriting.lesser or _is_marked(main):
+        if not overwriting.loss_kind or _is_marked(main):
             return
         if not overwriting.force:
             raise OutputError(
-                f"it is not marked as lossy, so it may be the only original, and this decode is {overwriting.lesser}",
+                f"it is not marked as lossy, so it may be the only original, "
+                f"and this decode is {overwriting.loss_kind}",
                 "give -o with another place",
                 subject=path,
             )
-        source.note(f"this {overwriting.lesser} decode replaces {main}, which may have been the only original")
+        source.note(f"this {overwriting.loss_kind} decode replaces {main}, which may have been the only original")
 
     return guard
 

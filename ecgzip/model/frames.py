@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgzip.model.interleaving import unwoven, woven
 from ecgzip.model.limits import MAX_PIECE_BYTES
 from ecgzip.model.record import INVALID, Block, Items, Piece, Record, Role, Samples, Segment, Signal
-from ecgzip.model.weaving import unwoven, woven
 
 
 def split_frames(flat: Samples, signals: Sequence[Signal]) -> list[Samples]:

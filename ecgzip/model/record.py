@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -304,7 +304,7 @@ class Understanding(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """A record that can be read.
+    """A record whose samples can be read as they are stored, together with the bytes that restore its files.
 
     `items(start, stop)` yields blocks that cover at least those frames, and all pieces and annotations.
     """
@@ -329,3 +329,15 @@ class Source:
     def note(self, text: str) -> None:
         if (line := f"{self.label}: {text}") not in self.notes:
             self.notes.append(line)
+
+
+@dataclass(frozen=True)
+class Interpreted(Source):
+    """A record whose samples are read as they are meant: on its time axis, and with no bytes of any file.
+
+    Only `formats.interpreting.interpreted` makes one. Whatever hands samples to a user takes this type, so that
+    stored frames, which may hide gaps, cannot be mistaken for it.
+    """
+
+
+AnySource = TypeVar("AnySource", bound=Source)  # for a view that keeps the kind of source that it is given

@@ -8,7 +8,7 @@ from ecgzip.errors import UsageError
 from ecgzip.model import marks, views
 from ecgzip.model.annotations import Annotations
 from ecgzip.model.frames import part_of
-from ecgzip.model.record import GAP, Block, Items, Record, Segment, Source
+from ecgzip.model.record import GAP, AnySource, Block, Items, Record, Segment, Source
 from ecgzip.model.units import clock_text
 
 
@@ -99,9 +99,9 @@ def only_channels(source: Source, numbers: Sequence[int]) -> Source:
     return replace(source, record=marks.unmarked_if_spared(replace(record, segments=tuple(segments))), items=items)
 
 
-def only_frames(source: Source, first: int, end: int | None) -> Source:
+def only_frames(given: AnySource, first: int, end: int | None) -> AnySource:
     """Frames first to end, with the start time and the annotations moved to match."""
-    source = views.deskewed(views.inexact(source))
+    source = views.deskewed(views.inexact(given))
     record = source.record
     spans = list(record.spans(first, end))
     # The excerpt's first samples set its clock, so they lie on its grid.
@@ -139,7 +139,7 @@ def only_frames(source: Source, first: int, end: int | None) -> Source:
             raise UsageError("--from is past its end", subject=source.label)
 
     excerpt = replace(record, segments=tuple(segments), heading=record.heading.later(begins))
-    return replace(source, record=excerpt.with_headings(marks.for_excerpt), items=items)
+    return replace(given, record=excerpt.with_headings(marks.for_excerpt), items=items)
 
 
 def _within(block: Block, low: int, high: int | None) -> Block | None:

@@ -4,15 +4,15 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ecgzip.arguments import checked
-from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.decoder import Decoder, explained
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
 from ecgzip.errors import UsageError
 from ecgzip.formats.discovery import SUFFIX
 from ecgzip.formats.interpreting import described
-from ecgzip.inputs import open_input, original_of
 from ecgzip.model.record import Source
 from ecgzip.pictures.canvas import picture_format
+from ecgzip.record.arguments import checked
+from ecgzip.record.inputs import open_input, original_of
 
 LAYOUTS = ("strips", "paper")
 
@@ -62,5 +62,5 @@ def plot(
     if Path(subject).suffix.lower() != SUFFIX:
         return draw(opened(subject), opened(against) if against else None, None, view, Path(output), force)
     with Decoder(subject) as decoder:
-        original = original_of(decoder.source(), decoder.promise, against) if against else None
-        return draw(decoder.content(), original, decoder, view, Path(output), force)
+        original = original_of(decoder.stored(), decoder.promise, against) if against else None
+        return draw(explained(decoder.stored(), decoder.promise), original, decoder, view, Path(output), force)

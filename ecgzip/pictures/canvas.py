@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.arguments import check, is_path
 from ecgzip.errors import UsageError, WrongType
+from ecgzip.record.arguments import check, is_path
 from ecgzip.system.names import printable
 from ecgzip.system.staging import Staging
 

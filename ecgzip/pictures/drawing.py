@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.decoder import Decoder, explained
 from ecgzip.codec.options import Channels
 from ecgzip.codec.preparation import selected
 from ecgzip.codec.reports.physical import largest_error
@@ -11,7 +11,7 @@ from ecgzip.errors import UsageError
 from ecgzip.formats.interpreting import interpreted, rereadable
 from ecgzip.model import selection
 from ecgzip.model.marks import PREFIX, lossy_steps, marks_of
-from ecgzip.model.record import Record, Source
+from ecgzip.model.record import Interpreted, Record, Source
 from ecgzip.pictures import marks, paper
 from ecgzip.pictures.canvas import save_pages
 from ecgzip.pictures.disclosure import disclosure_figures
@@ -69,7 +69,7 @@ def _channels(source: Source, view: View) -> list[int]:
 
 def _title(record: Record, decoder: Decoder | None) -> str:
     start = record.heading.start_text and f"starts {record.heading.start_text}"
-    is_lossless = decoder and not marks_of(decoder.meaning.heading)
+    is_lossless = decoder and not marks_of(explained(decoder.stored(), decoder.promise).record.heading)
     return ", ".join(filter(None, [f"record {record.name}", start, "lossless" * bool(is_lossless)]))
 
 
@@ -79,7 +79,7 @@ def _warning(record: Record) -> str:
     return text.replace("lossy,", "lossy:", 1).replace("lossy", "LOSSY", 1) if lossy_steps(record.heading) else text
 
 
-def _errors(timed: list[Source], shown: list[Source], start: float) -> str:
+def _errors(timed: list[Interpreted], shown: list[Interpreted], start: float) -> str:
     """Of the channels that are drawn."""
     if not (largest := largest_error(*timed)):
         return "no sample differs from the original"

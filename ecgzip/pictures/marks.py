@@ -21,7 +21,7 @@ class Marks(NamedTuple):
 
 def marks_of(decoder: Decoder, numbers: Sequence[int], start: float, stop: float) -> list[Marks]:
     """For each of the channels, in a span of seconds."""
-    found, rate, runs = [Marks("", np.empty(0))] * len(numbers), decoder.record.rate, runs_in(decoder.source())
+    found, rate, runs = [Marks("", np.empty(0))] * len(numbers), decoder.reader.record.rate, runs_in(decoder.stored())
     span = (0, None) if runs else (math.floor(start * rate), math.ceil(stop * rate))
     for _, number, signal, part, count, first in decoder.parts(*span):
         if number not in numbers:

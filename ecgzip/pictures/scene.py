@@ -8,10 +8,10 @@ import numpy as np
 
 from ecgzip.errors import UsageError
 from ecgzip.model.annotations import COMMENT, Annotation, Annotations
-from ecgzip.model.record import Reals, Samples, Signal, Source
+from ecgzip.model.record import Interpreted, Reals, Samples, Signal, Source
 from ecgzip.model.units import microvolts_per
 from ecgzip.pictures.marks import Marks
-from ecgzip.recording import gather
+from ecgzip.record.recording import gather
 
 _MOST_SAMPLES = 1 << 24
 _LONGEST_LABEL = 24
@@ -54,7 +54,7 @@ class Scene:
     label: str  # how messages name it
 
 
-def traces_of(sources: Sequence[Source], marks: Sequence[Marks], first: int) -> list[Trace]:
+def traces_of(sources: Sequence[Interpreted], marks: Sequence[Marks], first: int) -> list[Trace]:
     """`sources` are the subject and perhaps its original, both cut to the span that begins at frame `first`."""
     if sum((own.frames or 0) * own.width for own in sources[0].record.segments) > _MOST_SAMPLES:
         raise UsageError("the span is too long for one picture", "use --full-disclosure", subject=sources[0].label)

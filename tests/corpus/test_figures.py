@@ -9,7 +9,7 @@ from support import read, run_json
 from waves import bump, triangle, worst_shares
 
 import ecgzip
-from ecgzip.algorithms.beats.detector import r_peaks
+from ecgzip.algorithms.qrs.detector import r_peaks
 from ecgzip.bench.beats import matches, reference_beats
 
 

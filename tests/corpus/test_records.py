@@ -8,12 +8,12 @@ import wfdb
 from support import INVALID, errors, read, run, run_json, tree
 
 import ecgzip
-from ecgzip.batch import Batch, find_records
 from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.preparation import selected
-from ecgzip.inputs import open_input
+from ecgzip.dataset.batch import Batch, find_records
 from ecgzip.model.frames import FrameQueue
-from ecgzip.recording import block_recordings
+from ecgzip.record.inputs import open_input
+from ecgzip.record.recording import block_recordings
 from ecgzip.system.threads import usable_cores
 
 
@@ -76,7 +76,7 @@ def test_every_promise_holds_on_every_channel_and_block(options, folders, tmp_pa
         source = selected(open_input(path, {}), None, None, options.get("stop"))
         originals = source.blocks()
         with Decoder(result.output) as decoder:
-            for block in decoder.source().blocks():
+            for block in decoder.stored().blocks():
                 if block.start in source.record.starts:
                     queue = FrameQueue(source.record.segments[source.record.segment_at(block.start)].signals)
                 while queue.frames < block.frames:

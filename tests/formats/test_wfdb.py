@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import INVALID, errors, names, read, tree
 
 import ecgzip
-from ecgzip.formats import packing
+from ecgzip.formats import sample_bytes
 
 SPECIMENS = [specimens.all_formats, specimens.skewed, specimens.segmented, specimens.flac]
 FIELDS = ["sig_len", "fs", "adc_gain", "baseline", "sig_name", "units", "base_time", "base_date", "samps_per_frame"]
@@ -28,10 +28,10 @@ def source(tmp_path):
 
 @given(st.sampled_from([f for f in specimens.FORMAT_BITS if f != 8]), st.integers(0, 4000), st.integers(0, 99))
 def test_packing_and_unpacking_are_inverse(fmt, count, seed):
-    low, high = packing.valid_range(fmt)
+    low, high = sample_bytes.valid_range(fmt)
     samples = np.random.default_rng(seed).integers(low, high + 1, count).astype(np.int32)
     samples[::7] = INVALID
-    assert np.array_equal(packing.unpack(fmt, packing.pack(fmt, samples), count), samples)
+    assert np.array_equal(sample_bytes.unpack(fmt, sample_bytes.pack(fmt, samples), count), samples)
 
 
 @pytest.mark.parametrize("make", SPECIMENS)

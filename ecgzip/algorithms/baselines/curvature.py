@@ -10,9 +10,9 @@ from cython.cimports.ecgzip.system.native import int32s, int64s
 from cython.cimports.libc.math import sqrt
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgzip.algorithms.beats.detector import Times, interval_edges, subdivided
 from ecgzip.algorithms.papers.lookahead.intervals import longest_interval, optimal_polyline, slope_scale
 from ecgzip.algorithms.papers.polyline import VertexTask
+from ecgzip.algorithms.qrs.detector import Times, interval_edges, subdivided
 from ecgzip.algorithms.task import Lead
 from ecgzip.payloads.vertices.polyline import Polyline
 

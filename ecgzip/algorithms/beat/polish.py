@@ -12,7 +12,7 @@ from ecgzip.algorithms.beat.prediction.means import BeatRows
 from ecgzip.algorithms.beat.residual import Trial
 from ecgzip.algorithms.beat.sequences import cheapest_path
 from ecgzip.algorithms.beat.tube import Tube
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.algorithms.task import Lead
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import LARGEST

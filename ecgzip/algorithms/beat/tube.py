@@ -10,7 +10,7 @@ import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.system.native import doubles, floats, int32s, int64s
 
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals, Samples
 
 _PER_BIT = cy.declare(cy.float, 256)  # costs are summed as whole numbers, since such sums are vectorised

@@ -8,7 +8,6 @@ import itertools
 
 import numpy as np
 
-from ecgzip.algorithms.beats.clustering import aligned_beats
 from ecgzip.algorithms.lossless.alphabet import find_alphabet
 from ecgzip.algorithms.lossless.batches import Batches, layout_for
 from ecgzip.algorithms.lossless.candidates import hum_period
@@ -17,6 +16,7 @@ from ecgzip.algorithms.lossless.derived_leads import find_mixes
 from ecgzip.algorithms.lossless.efforts import Effort, efforts_for
 from ecgzip.algorithms.lossless.fit import Fit
 from ecgzip.algorithms.lossless.table_choice import chosen_tables
+from ecgzip.algorithms.qrs.clustering import aligned_beats
 from ecgzip.algorithms.task import Task
 from ecgzip.model.record import Samples
 from ecgzip.payloads import Part, Payload, packed, repeats

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import Floats
 from ecgzip.algorithms.lossless import candidates, profiles, regression, scales
 from ecgzip.algorithms.lossless.batches import Batches
 from ecgzip.algorithms.lossless.efforts import Effort
 from ecgzip.algorithms.lossless.mean_beats import MeanBeats, mean_beats, quantised
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Samples
 from ecgzip.payloads.lanes import lockstep
 from ecgzip.payloads.lanes.layout import LANES

@@ -11,7 +11,7 @@ from cython.cimports.ecgzip.system.native import doubles, floats, int64s
 from cython.cimports.libc.math import floor, sqrt
 from cython.cimports.libc.string import memcpy
 
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Reals
 from ecgzip.payloads.lanes.predictor import OFFSET, Numbers
 from ecgzip.payloads.lanes.templates import LARGEST_COLOUR

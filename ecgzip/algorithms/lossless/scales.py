@@ -18,7 +18,7 @@ from cython.cimports.ecgzip.system.native import floats, int32s, int64s, uint16s
 from cython.cimports.libc.math import fabsf, log2, sqrt, sqrtf
 from cython.cimports.libc.string import memcpy
 
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Samples
 from ecgzip.payloads.lanes.layout import SPARE_ROWS
 from ecgzip.payloads.lanes.predictor import LARGEST_WEIGHT, WEIGHTS, Numbers, Ramp, ScaleWeights

@@ -18,7 +18,7 @@ from cython.cimports.ecgzip.system.native import floats, int32s, octets
 from cython.cimports.libc.math import log2
 from cython.cimports.libc.stdlib import abs as absolute
 
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Samples
 from ecgzip.payloads.lanes.predictor import Numbers
 from ecgzip.payloads.lanes.tables import OWN, POWERS, WIDTHS, Table, Tables, frequencies_of

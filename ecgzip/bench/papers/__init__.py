@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ecgzip.batch import Paths
 from ecgzip.bench.run import for_each_record
 from ecgzip.codec.options import Options
+from ecgzip.dataset.batch import Paths
 from ecgzip.system.workers import Progress
 
 

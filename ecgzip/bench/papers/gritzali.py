@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import r_peaks
+from ecgzip.algorithms.qrs.detector import r_peaks
 from ecgzip.bench.beats import peak_errors, peaks_near
 from ecgzip.bench.papers.trials import Figures, Rows, fifty_microvolts, load, mean, trial
 from ecgzip.codec.options import Options

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import Times, interval_edges
 from ecgzip.algorithms.papers.lookahead.intervals import (
     interval_spreads,
     longest_interval,
@@ -12,6 +11,7 @@ from ecgzip.algorithms.papers.lookahead.intervals import (
     slope_scale,
 )
 from ecgzip.algorithms.papers.polyline import VertexTask
+from ecgzip.algorithms.qrs.detector import Times, interval_edges
 from ecgzip.algorithms.task import Lead
 from ecgzip.bench.papers.trials import Figures, Rows, load, mean
 from ecgzip.codec.options import Options

@@ -13,7 +13,7 @@ from ecgzip.bench.roundtrip import open_prepared
 from ecgzip.codec.options import Options
 from ecgzip.model.measures import Errors
 from ecgzip.model.record import Samples
-from ecgzip.recording import gather
+from ecgzip.record.recording import read_whole
 
 Figures = dict[str, Any]
 Rows = list[list[object]]  # the first is the heading
@@ -31,7 +31,7 @@ def load(path: Path, options: Options, **protocol: Unpack[Options]) -> Lead:
     given: Any = {name: value for name, value in options.items() if value is not None}
     merged: Any = {"channels": [0], **protocol, **given}
     source, first = open_prepared(path, merged)
-    return first_lead(gather(source), first)
+    return first_lead(read_whole(source), first)
 
 
 def trial(lead: Lead, algorithm: str, max_error: int | None = None) -> Trial:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.decoder import Decoder, explained, timed_record
 from ecgzip.codec.encoder import sample_bits
 from ecgzip.codec.reports.physical import adc_step, in_units
 from ecgzip.container import chunks
@@ -60,7 +60,8 @@ def describe(decoder: Decoder) -> dict[str, Any]:
             elif chunk.kind in _CHUNK_USES:
                 uses[_CHUNK_USES[chunk.kind]] += len(chunk.body)
 
-    record, promise, meaning, timed = reader.record, reader.promise, decoder.meaning, decoder.timed()
+    record, promise = reader.record, reader.promise
+    meaning, timed = explained(decoder.stored(), promise).record, timed_record(decoder)
     samples = sum((segment.frames or 0) * segment.width for segment in record.segments)
     steps = [adc_step(*meaning.versions(number)) for number in range(len(record.channels))]
     counted = 8 * (size - uses["annotations"])

@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import InputError
-from ecgzip.formats import packing
+from ecgzip.formats import sample_bytes
 from ecgzip.formats.edf.header import FIXED_BYTES, EdfHeader, header_size, is_annotation, parse_edf_header
 from ecgzip.formats.reading import Hints
 from ecgzip.model.frames import file_bytes_pieces
@@ -131,9 +131,9 @@ def _items(
             wanted = start < (position + ready) * frames and (stop is None or position * frames < stop)
             if wanted and header.signal_rows:
                 columns = (table[:, slice(*edges[n])].tobytes() for n in header.signal_rows)
-                channels = [packing.unpack(fmt, column, len(column) * 8 // fmt) for column in columns]
+                channels = [sample_bytes.unpack(fmt, column, len(column) * 8 // fmt) for column in columns]
                 for channel in channels:  # EDF has no mark for invalid samples: the lowest value is one like any other
-                    channel[channel == INVALID] = packing.invalid_mark(fmt)
+                    channel[channel == INVALID] = sample_bytes.invalid_mark(fmt)
                 yield Block(position * frames, ready * frames, channels)
             position, pending = position + ready, pending[ready * size :]
         if stop is not None and position * frames >= stop and (count is None or not text_bytes):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgzip.errors import DamagedError, InputError
 from ecgzip.formats.embedded.leads import seconds_between
-from ecgzip.formats.embedded.restoring import MOST_HELD, rebuilt, stored_parts
+from ecgzip.formats.embedded.rebuild import MOST_HELD, rebuilt, stored_parts
 from ecgzip.formats.embedded.skeleton import Column, Skeleton, pack_skeleton
 from ecgzip.formats.embedded.spelling import Spelt, spelt
 from ecgzip.model.frames import whole_file_pieces
@@ -196,7 +196,9 @@ def _proven_pieces(
                 return pieces
         except DamagedError:
             continue
-    raise InputError("it would not come back byte for byte", "please report this", subject=record.name)
+    raise InputError(
+        "it would not come back byte for byte", "please report this", subject=record.name, is_internal=True
+    )
 
 
 def _comes_back(found: Spelt, data: bytes) -> bool:

@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import InputError
-from ecgzip.formats import packing
+from ecgzip.formats import sample_bytes
 from ecgzip.formats.embedded import leads
 from ecgzip.formats.embedded.document import MOST_BYTES, one_file
 from ecgzip.formats.embedded.skeleton import Column, Skeleton, Slot, Spelling, pack_skeleton, unpack_skeleton
@@ -65,7 +65,9 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     )
     slot = Slot(spelling=Spelling.BINARY, frames=frames, columns=tuple(map(Column, range(count))), invalid=_LEAD_FAULT)
     skeleton = Skeleton([head, read(size - spare_bytes, spare_bytes)], [slot])
-    unfaithful = InputError("it would not come back byte for byte", "please report this", subject=label)
+    unfaithful = InputError(
+        "it would not come back byte for byte", "please report this", subject=label, is_internal=True
+    )
 
     def items(first: int, stop: int | None) -> Items:
         if unpack_skeleton(packed := pack_skeleton(skeleton)) != skeleton:
@@ -74,7 +76,9 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
         end = frames if stop is None else min(stop, frames)
         for at in range(first, end, segment.read_frames):
             data = read(start + 2 * count * at, 2 * count * (length := min(segment.read_frames, end - at)))
-            channels = list(map(np.ascontiguousarray, packing.unpack(16, data, length * count).reshape(-1, count).T))
+            channels = list(
+                map(np.ascontiguousarray, sample_bytes.unpack(16, data, length * count).reshape(-1, count).T)
+            )
             if spelt(slot, channels) != data:
                 raise unfaithful
             yield Block(at, length, channels)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ecgzip.errors import InputError
-from ecgzip.formats import packing
+from ecgzip.formats import sample_bytes
 from ecgzip.model.frames import file_pieces, join_frames, split_frames
 from ecgzip.model.record import READ_SAMPLES, Piece, Role, Samples, Signal
 
@@ -33,19 +33,19 @@ class PlainReader:
         self._summed = 0
         self._stream = path.open("rb")
         size = max(0, path.stat().st_size - self._offset)
-        self.frames = packing.sample_count(self._format, size) // self._width
+        self.frames = sample_bytes.sample_count(self._format, size) // self._width
 
     def read(self, start: int, frames: int) -> list[Samples]:
         """Calls must move forward through the file."""
         while self._format == 8 and self._summed < start:
             self.read(self._summed, min(start - self._summed, READ_SAMPLES // self._width + 1))
         first, count = start * self._width, frames * self._width
-        lead = first % packing.group_samples(self._format)
+        lead = first % sample_bytes.group_samples(self._format)
         data = self._bytes(first - lead, lead + count)
-        if not lead and self._width == len(self._signals) <= packing.WIDEST_FRAME:
-            channels = packing.unpack_frames(self._format, data, frames, self._width)
+        if not lead and self._width == len(self._signals) <= sample_bytes.WIDEST_FRAME:
+            channels = sample_bytes.unpack_frames(self._format, data, frames, self._width)
         else:
-            channels = split_frames(packing.unpack(self._format, data, lead + count)[lead:], self._signals)
+            channels = split_frames(sample_bytes.unpack(self._format, data, lead + count)[lead:], self._signals)
         if self._format == 8:
             for index, differences in enumerate(channels):
                 channels[index] = (differences.cumsum(dtype=np.int64) + self._levels[index]).astype(np.int32)
@@ -59,11 +59,11 @@ class PlainReader:
         size = self._path.stat().st_size
         yield from file_pieces(Role.SIGNAL_BYTES, name, self._path, 0, min(size, self._offset))
         # Formats 310 and 311 have unused bits in every group, the others at most in the last.
-        start = 0 if self._format in (310, 311) else total - total % packing.group_samples(self._format)
+        start = 0 if self._format in (310, 311) else total - total % sample_bytes.group_samples(self._format)
         for first in range(start, total, _SLAB_SAMPLES):
             count = min(_SLAB_SAMPLES, total - first)
             data = self._bytes(first, count)
-            if packing.pack(self._format, packing.unpack(self._format, data, count)) != data:
+            if sample_bytes.pack(self._format, sample_bytes.unpack(self._format, data, count)) != data:
                 yield Piece(Role.SIGNAL_BYTES, name, self._position(first), data)
         yield from file_pieces(Role.SIGNAL_BYTES, name, self._path, self._position(total))
 
@@ -71,10 +71,10 @@ class PlainReader:
         self._stream.close()
 
     def _position(self, sample: int) -> int:
-        return self._offset + packing.byte_count(self._format, sample)
+        return self._offset + sample_bytes.byte_count(self._format, sample)
 
     def _bytes(self, first: int, count: int) -> bytes:
-        size = packing.byte_count(self._format, count)
+        size = sample_bytes.byte_count(self._format, count)
         self._stream.seek(self._position(first))
         if len(data := self._stream.read(size)) < size:
             raise InputError("it became shorter while it was read", "try again when it is at rest", subject=self._path)
@@ -92,17 +92,19 @@ class PlainWriter:
         if self._format == 8:
             levels, self._levels = self._levels, [channel[-1] for channel in channels]
             channels = [np.diff(channel, prepend=level) for channel, level in zip(channels, levels, strict=True)]
-        in_groups = not len(self._unfinished_group) and not frames * len(channels) % packing.group_samples(self._format)
-        if in_groups and len(channels) <= packing.WIDEST_FRAME and all(len(own) == frames for own in channels):
-            self._stream.write(packing.pack_frames(self._format, list(map(np.ascontiguousarray, channels))).data)
+        in_groups = not len(self._unfinished_group) and not frames * len(channels) % sample_bytes.group_samples(
+            self._format
+        )
+        if in_groups and len(channels) <= sample_bytes.WIDEST_FRAME and all(len(own) == frames for own in channels):
+            self._stream.write(sample_bytes.pack_frames(self._format, list(map(np.ascontiguousarray, channels))).data)
             return
         flat = join_frames(channels, frames)
         if len(self._unfinished_group):
             flat = np.concatenate([self._unfinished_group, flat])
-        whole = len(flat) - len(flat) % packing.group_samples(self._format)
-        self._stream.write(packing.pack(self._format, flat[:whole]))
+        whole = len(flat) - len(flat) % sample_bytes.group_samples(self._format)
+        self._stream.write(sample_bytes.pack(self._format, flat[:whole]))
         self._unfinished_group = flat[whole:].copy()
 
     def close(self) -> None:
-        self._stream.write(packing.pack(self._format, self._unfinished_group))
+        self._stream.write(sample_bytes.pack(self._format, self._unfinished_group))
         self._stream.close()

@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from ecgzip.errors import InputError, OutputError
-from ecgzip.formats.packing import BITS, invalid_mark
+from ecgzip.formats.sample_bytes import BITS, invalid_mark
 from ecgzip.model.record import INVALID, Samples, Signal
 
 _SUBTYPES = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ecgzip.errors import InputError
-from ecgzip.formats.packing import BITS, valid_range
+from ecgzip.formats.sample_bytes import BITS, valid_range
 from ecgzip.model.heading import Heading
 from ecgzip.model.limits import MAX_HEADER_BYTES, MAX_SIGNALS
 from ecgzip.model.marks import marks_of

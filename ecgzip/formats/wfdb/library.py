@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ecgzip.errors import EcgzipWarning, InputError, UsageError
-from ecgzip.formats.packing import BITS, invalid_mark, valid_range
+from ecgzip.formats.sample_bytes import BITS, invalid_mark, valid_range
 from ecgzip.formats.wfdb.baselines import ROUNDING, has_fractional_baseline
 from ecgzip.formats.wfdb.header import comments_of, plain_name, plain_units
 from ecgzip.formats.wfdb.naming import with_storage

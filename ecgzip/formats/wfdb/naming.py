@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from ecgzip.formats import packing
-from ecgzip.formats.packing import FLAC_FORMATS
+from ecgzip.formats import sample_bytes
+from ecgzip.formats.sample_bytes import FLAC_FORMATS
 from ecgzip.formats.wfdb.files import file_groups
 from ecgzip.formats.wfdb.header import plain_name
 from ecgzip.model.record import GAP, Record, Segment, Signal
@@ -71,7 +71,7 @@ def _format(signals: list[Signal], has_frames: bool) -> int:
     fmt = signals[0].format
     if not fmt:
         largest = max(max(-signal.low, signal.high) for signal in signals)
-        return next(fmt for fmt in (16, 24, 32) if largest <= packing.valid_range(fmt)[1])
+        return next(fmt for fmt in (16, 24, 32) if largest <= sample_bytes.valid_range(fmt)[1])
     if fmt == 8:  # changed samples may differ by more than eight bits hold
         return 32
     return 16 if fmt in FLAC_FORMATS and not has_frames else fmt

@@ -10,8 +10,8 @@ import numpy as np
 
 from ecgzip.errors import InputError
 from ecgzip.formats.annotation_files import annotation_files, annotation_pieces
-from ecgzip.formats.packing import FLAC_FORMATS, checksum
 from ecgzip.formats.reading import Hints
+from ecgzip.formats.sample_bytes import FLAC_FORMATS, checksum
 from ecgzip.formats.wfdb.files import PlainReader, file_groups
 from ecgzip.formats.wfdb.flac import FlacReader
 from ecgzip.formats.wfdb.header import Header, read_header, skew_notes

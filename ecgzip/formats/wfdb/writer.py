@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ecgzip.errors import DamagedError, OutputError
-from ecgzip.formats import packing
-from ecgzip.formats.packing import FLAC_FORMATS
+from ecgzip.formats import sample_bytes
+from ecgzip.formats.sample_bytes import FLAC_FORMATS
 from ecgzip.formats.stored_annotations import as_files
 from ecgzip.formats.wfdb.baselines import with_wfdb_baselines
 from ecgzip.formats.wfdb.files import PlainWriter, file_groups
@@ -154,10 +154,10 @@ class _SegmentOutput:
                 raise OutputError(str(error), "decode to CSV instead", subject=signals[columns.start].file) from error
         if not self._exact:
             for index, (channel, signal) in enumerate(zip(block.channels, signals, strict=True)):
-                self._sums[index] += packing.checksum(channel, signal.format)
+                self._sums[index] += sample_bytes.checksum(channel, signal.format)
                 if not self.frames:
                     first = int(channel[0])
-                    self._firsts[index] = packing.invalid_mark(signal.format) if first == INVALID else first
+                    self._firsts[index] = sample_bytes.invalid_mark(signal.format) if first == INVALID else first
         self.frames += block.frames
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from ecgzip.errors import EcgzipWarning, InputError, UsageError
-from ecgzip.system.ranges import Ranges, reopened
+from ecgzip.system.ranges.local import Ranges, reopened
 
 _LEAST_BYTES = 1 << 14  # of a request, since a small read is mostly followed by the next
 _KEPT_ANSWERS = 8

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ecgzip import __version__
 from ecgzip.errors import EcgzipError, InputError, UsageError
+from ecgzip.system.version import __version__
 from ecgzip.system.workers.jobs import Finished, Job, R
 
 _CONNECT_SECONDS = 10

@@ -4,8 +4,8 @@ from generate import LEADS, beat_times, ecg
 from support import TESTDATA, round_trip
 
 import ecgzip
-from ecgzip.algorithms.beats import clustering
-from ecgzip.algorithms.beats.detector import r_peaks
+from ecgzip.algorithms.qrs import clustering
+from ecgzip.algorithms.qrs.detector import r_peaks
 
 TARGETS = [{"prd": 5}, {"prd": 15}, {"rms": 6}, {"max_error": 20}, {"ratio": 120}]
 

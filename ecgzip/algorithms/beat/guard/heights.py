@@ -9,7 +9,7 @@ import numpy as np
 from cython.cimports.ecgzip.system.native import doubles, floats, int32s, int64s
 from numpy.typing import NDArray
 
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals
 
 _RUN = cy.declare(cy.Py_ssize_t, 32)  # heights that are passed over together if all are low

@@ -15,7 +15,7 @@ from cython.cimports.ecgzip.system.native import doubles, floats, int32s, int64s
 from cython.cimports.libc.math import floor
 
 from ecgzip.algorithms.beat.atoms import atom
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import LARGEST
 from ecgzip.payloads.beat.wavelet import band_edges

@@ -10,7 +10,7 @@ from ecgzip.algorithms.beat.guard.mending import HEIGHT_SHARE, Places
 from ecgzip.algorithms.beat.guard.spikes import absent_spikes
 from ecgzip.algorithms.beat.guard.usual import Survey, phases_of
 from ecgzip.algorithms.beat.loops import samples_beyond
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 

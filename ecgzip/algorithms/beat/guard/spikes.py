@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgzip.algorithms.beat.guard.heights import heights_from, running_sums, stride_for
 from ecgzip.algorithms.beat.guard.usual import medians, some_of, variations, widened
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 

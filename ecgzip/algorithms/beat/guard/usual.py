@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.algorithms.beat.guard.heights import heights_from, running_sums, stride_for
-from ecgzip.algorithms.beats.detector import Floats, Times
+from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.model.record import Reals
 from ecgzip.payloads.binary_coder.beat_grid import Beats
 

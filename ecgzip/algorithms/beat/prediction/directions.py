@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 
 _COMPONENT_BITS = 400  # about what one costs
 _FREE_VARIANCE = 0.12  # in squared steps: the residual's quantiser drops this much at no cost

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Reals
 from ecgzip.payloads.beat.stream import template_levels
 from ecgzip.payloads.beat.templates import add_beats, cut_beats

@@ -12,8 +12,8 @@ from ecgzip.algorithms.beat.prediction.lead_weights import lead_weights
 from ecgzip.algorithms.beat.prediction.means import BeatRows, Means
 from ecgzip.algorithms.beat.prediction.templates import fit_templates
 from ecgzip.algorithms.beat.recipe import FAST, Recipe
-from ecgzip.algorithms.beats.clustering import aligned_beats, by_frequency
-from ecgzip.algorithms.beats.detector import Times
+from ecgzip.algorithms.qrs.clustering import aligned_beats, by_frequency
+from ecgzip.algorithms.qrs.detector import Times
 from ecgzip.algorithms.task import Task
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import fresh_state

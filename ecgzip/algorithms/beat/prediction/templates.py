@@ -14,7 +14,7 @@ from ecgzip.algorithms.beat.prediction.directions import principal_directions
 from ecgzip.algorithms.beat.prediction.means import BeatRows, Means
 from ecgzip.algorithms.beat.recipe import Recipe
 from ecgzip.algorithms.beat.sequences import Numbers, best_persistence, quantise_sequence
-from ecgzip.algorithms.beats.detector import Floats
+from ecgzip.algorithms.qrs.detector import Floats
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import BandCoder
 from ecgzip.payloads.beat.stream import COARSE, Template, step_code, step_size, template_levels

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.algorithms.beats.detector import Times, interval_edges
 from ecgzip.algorithms.papers.lookahead.cost_matrix import CostMatrix
 from ecgzip.algorithms.papers.polyline import VertexTask, on_curve
+from ecgzip.algorithms.qrs.detector import Times, interval_edges
 from ecgzip.algorithms.task import Lead
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.vertices.polyline import Polyline

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgzip.algorithms.beats.detector import interval_edges
 from ecgzip.algorithms.papers.lookahead.intervals import longest_interval
 from ecgzip.algorithms.papers.sapa import centerline_polyline
 from ecgzip.algorithms.papers.spline.knot_removal import SplineFit
+from ecgzip.algorithms.qrs.detector import interval_edges
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.model.measures import Moments, moments
 from ecgzip.model.promise import Bound

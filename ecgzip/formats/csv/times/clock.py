@@ -9,9 +9,9 @@ from ecgzip.errors import InputError
 from ecgzip.formats.csv.layout import Column, Layout
 from ecgzip.formats.csv.rows import Rows
 from ecgzip.formats.csv.times import loops, pace
-from ecgzip.formats.csv.times.hands import Hands
 from ecgzip.formats.csv.times.loops import Counts
 from ecgzip.formats.csv.times.pace import Ticks
+from ecgzip.formats.csv.times.time_column import TimeColumnReader
 from ecgzip.formats.csv.times.trace import Line, Trace
 
 _MOST_HELD = 1 << 17  # rows that wait for ticks that may settle them
@@ -52,7 +52,7 @@ class Clock:
     """For one pass. `period` is in the column's own unit."""
 
     def __init__(self, layout: Layout, column: Column | None, period: float | None, has_index: bool = True) -> None:
-        self._layout, self._hands = layout, Hands(layout, column if period else None, has_index)
+        self._layout, self._hands = layout, TimeColumnReader(layout, column if period else None, has_index)
         self.rows = self.frames = 0
         self.missing = Missing()
         self.trace = Trace(period) if period else None

@@ -10,8 +10,8 @@ from ecgzip.formats.csv.layout import Column, Layout, Rate
 from ecgzip.formats.csv.rows import Rows
 from ecgzip.formats.csv.times import rates
 from ecgzip.formats.csv.times.clock import Clock, uneven
-from ecgzip.formats.csv.times.hands import Hands
 from ecgzip.formats.csv.times.pace import Pace, Ticks, pace_of
+from ecgzip.formats.csv.times.time_column import TimeColumnReader
 from ecgzip.model.heading import DAY
 from ecgzip.model.record import Reals
 from ecgzip.model.units import TIME_UNITS
@@ -39,7 +39,7 @@ class _Candidate(NamedTuple):
 
 
 def times_of(layout: Layout, column: Column, lots: list[Rows]) -> Ticks:
-    hands = Hands(layout, column)
+    hands = TimeColumnReader(layout, column)
     read = [hands.read(rows)[0] for rows in lots if len(rows)]
     counts, times = np.concatenate([own.counts for own in read]), np.concatenate([own.times for own in read])
     return read[-1]._replace(counts=counts, times=times).at(slice(_PACE_ROWS))

@@ -17,14 +17,14 @@ from typing import cast
 
 from ecgzip import __version__, api
 from ecgzip.codec.options import Options, make_plan
-from ecgzip.codec.restoring import Request
+from ecgzip.dataset.pack.reader import Stored
+from ecgzip.dataset.pack.restoring import Proof, restore
+from ecgzip.dataset.tree import sha256_of
 from ecgzip.errors import DamagedError, EcgzipError, InputError, OutputError, UsageError
 from ecgzip.formats.discovery import Listing
 from ecgzip.formats.table import FORMATS, Contents
-from ecgzip.inputs import open_input
-from ecgzip.packs.reader import Stored
-from ecgzip.packs.restoring import Proof, restore
-from ecgzip.packs.tree import sha256_of
+from ecgzip.record.decode import Request
+from ecgzip.record.inputs import open_input
 from ecgzip.system.ranges import LocalFile
 from ecgzip.system.streams import reported, writing
 from ecgzip.system.workers.jobs import attempt

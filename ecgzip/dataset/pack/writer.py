@@ -11,11 +11,11 @@ import zlib
 from collections.abc import Iterable
 from typing import IO
 
+from ecgzip.dataset.pack import manifest
+from ecgzip.dataset.pack.manifest import Manifest
+from ecgzip.dataset.pack.members import DEFLATED, STORED, own_field
+from ecgzip.dataset.tree import Entry
 from ecgzip.errors import OutputError
-from ecgzip.packs import manifest
-from ecgzip.packs.manifest import Manifest
-from ecgzip.packs.members import DEFLATED, STORED, own_field
-from ecgzip.packs.tree import Entry
 
 _UNFIT = re.compile(r"[\x00-\x1f\x7f\\\udc80-\udcff]|(?<=^[A-Za-z]):")  # for some unzip, or for UTF-8
 _TYPES = {"file": stat.S_IFREG, "folder": stat.S_IFDIR, "link": stat.S_IFLNK}

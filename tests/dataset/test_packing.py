@@ -15,7 +15,7 @@ from packs_by_hand import CATALOGUE, MANIFEST, state
 from support import names, run, run_json
 
 import ecgzip
-from ecgzip.packs import parts
+from ecgzip.dataset.pack import parts
 
 RECORDS = ["other/night.edf", "other/stay", "other/watch.csv", "records/r0", "records/r1", "records/r2"]
 RECORDS += ["shared/a", "shared/b"]

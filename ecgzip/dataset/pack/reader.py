@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 from ecgzip.container import chunks
+from ecgzip.dataset.pack import manifest, members
+from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.members import Member
+from ecgzip.dataset.tree import Entry, is_below_the_top
 from ecgzip.errors import DamagedError
-from ecgzip.packs import manifest, members
-from ecgzip.packs.manifest import Manifest, PackedRecord
-from ecgzip.packs.members import Member
-from ecgzip.packs.tree import Entry, is_below_the_top
 from ecgzip.system.ranges import Borrowed, Ranges
 from ecgzip.system.streams import reported
 from ecgzip.system.threads import cached_property

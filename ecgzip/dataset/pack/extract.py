@@ -14,16 +14,16 @@ from pathlib import Path
 from typing import cast
 
 from ecgzip.api import Decoded
-from ecgzip.batch import Batch
-from ecgzip.codec.restoring import Request
 from ecgzip.container.chunks import REMEDY
+from ecgzip.dataset.batch import Batch
+from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.reader import Pack
+from ecgzip.dataset.pack.restoring import extract_file, extract_record, proof_of, set_attributes
+from ecgzip.dataset.tree import ROOT, Entry, parent_of
 from ecgzip.errors import DamagedError, EcgzipError, OutputError, UsageError
 from ecgzip.formats.table import format_by_suffix
 from ecgzip.model.units import span_text
-from ecgzip.packs.manifest import Manifest, PackedRecord
-from ecgzip.packs.reader import Pack
-from ecgzip.packs.restoring import extract_file, extract_record, proof_of, set_attributes
-from ecgzip.packs.tree import ROOT, Entry, parent_of
+from ecgzip.record.decode import Request
 from ecgzip.system.names import is_url, stays_inside
 from ecgzip.system.outputs import Output
 from ecgzip.system.ranges import open_ranges

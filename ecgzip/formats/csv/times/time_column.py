@@ -16,7 +16,7 @@ _COUNTER_CYCLES = (2**32, 2**24)  # and ticks, after which a device's may
 _EARLY = 3660  # seconds: it then shows no more, since one of twelve hours begins at 1
 
 
-class Hands:
+class TimeColumnReader:
     """For one pass."""
 
     def __init__(self, layout: Layout, column: Column | None, has_index: bool = True) -> None:

@@ -3,8 +3,8 @@ import pytest
 from generate import beat_times, ecg
 from support import errors, round_trip
 
-from ecgzip.algorithms.beats import clustering, detector
-from ecgzip.algorithms.beats.detector import r_peaks
+from ecgzip.algorithms.qrs import clustering, detector
+from ecgzip.algorithms.qrs.detector import r_peaks
 
 
 @pytest.mark.parametrize("fs", [100, 128, 250, 360, 500, 1000])

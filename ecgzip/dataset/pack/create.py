@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, Unpack, cast
 
-from ecgzip.arguments import checked, is_path
 from ecgzip.codec.options import Options, make_plan
+from ecgzip.dataset.pack import planning
+from ecgzip.dataset.pack.checking import damage_in
+from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.members import STORED
+from ecgzip.dataset.pack.parts import PART_NAME, Task, make_part
+from ecgzip.dataset.pack.planning import Contents, Outcomes
+from ecgzip.dataset.pack.reader import Pack
+from ecgzip.dataset.pack.restoring import proof_of
+from ecgzip.dataset.pack.writer import Names, Writer
+from ecgzip.dataset.tree import ROOT, Entry, beside, identities, listed, outward_links
 from ecgzip.errors import DamagedError, EcgzipError, InputError, OutputError, UnsupportedError, UsageError, WrongType
 from ecgzip.formats.discovery import SUFFIX, record_path
 from ecgzip.formats.table import format_by_suffix
-from ecgzip.packs import planning
-from ecgzip.packs.checking import damage_in
-from ecgzip.packs.manifest import Manifest, PackedRecord
-from ecgzip.packs.members import STORED
-from ecgzip.packs.parts import PART_NAME, Task, make_part
-from ecgzip.packs.planning import Contents, Outcomes
-from ecgzip.packs.reader import Pack
-from ecgzip.packs.restoring import proof_of
-from ecgzip.packs.tree import ROOT, Entry, beside, identities, listed, outward_links
-from ecgzip.packs.writer import Names, Writer
+from ecgzip.record.arguments import checked, is_path
 from ecgzip.system.identity import changed
 from ecgzip.system.names import is_url
 from ecgzip.system.ranges import Borrowed, open_ranges

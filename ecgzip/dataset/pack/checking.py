@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ecgzip.archive import Archive
 from ecgzip.codec.reports.description import brief
-from ecgzip.codec.restoring import Request
+from ecgzip.dataset.pack.reader import Pack, Stored
+from ecgzip.dataset.pack.restoring import Proof, proof_of, restore
+from ecgzip.dataset.tree import Entry, identities, listed, sha256_of
 from ecgzip.errors import DamagedError, EcgzipError
-from ecgzip.packs.reader import Pack, Stored
-from ecgzip.packs.restoring import Proof, proof_of, restore
-from ecgzip.packs.tree import Entry, identities, listed, sha256_of
+from ecgzip.record.archive import Archive
+from ecgzip.record.decode import Request
 from ecgzip.system.streams import reported
 from ecgzip.system.workers import Progress, run_jobs
 

@@ -91,7 +91,7 @@ def as_text(record: Record, given: Input) -> tuple[Path | IO[bytes], str] | None
 
 
 def _in_memory(given: Any, options: Options, like: Record | None) -> Source:
-    from ecgzip.recording import Recording, array_source, library_source, recording_source
+    from ecgzip.record.recording import Recording, array_source, library_source, recording_source
 
     if hasattr(given, "d_signal") or hasattr(given, "seg_len"):
         return library_source(given)

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ecgzip.dataset.pack.parts import NoRecord, Part, Task
+from ecgzip.dataset.tree import ROOT, Entry, beside, parent_of
 from ecgzip.formats.discovery import Located, survey_of
 from ecgzip.formats.sniffing import is_hospital_file
-from ecgzip.packs.parts import NoRecord, Part, Task
-from ecgzip.packs.tree import ROOT, Entry, beside, parent_of
 
 Outcomes = dict[str, Part | NoRecord]  # by the paths of the records' headers
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ecgzip.codec.decoder import Compressed, Decoder
+from ecgzip.codec.decoder import Compressed, Decoder, explained
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
 from ecgzip.errors import UsageError
@@ -44,7 +44,7 @@ class Request:
 class Decoding:
     source: Source
     format: Format
-    lesser: str  # "lossy" or "partial", if it is less than the original
+    loss_kind: str  # "lossy" or "partial", if it is less than the original
     damage: str = ""
     lost: list[tuple[float, float | None]] = field(default_factory=list)
 
@@ -57,9 +57,9 @@ def decoding(file: Compressed, output: Output, request: Request) -> Iterator[Dec
         from ecgzip.codec.salvaging import salvaging
     with salvaging(file) if request.salvage else Decoder(file) as found:
         if isinstance(found, Decoder):
-            own, damage, lost = FORMATS[found.record.kind], found.damage, []
+            own, damage, lost = FORMATS[found.reader.record.kind], found.damage, []
             is_as_stored = wanted_format(output, asked) in (None, own) and choice == (None, None, None)
-            whole = found.content(request.jobs, decode_flac=not is_as_stored)
+            whole = explained(found.stored(request.jobs, decode_flac=not is_as_stored), found.promise)
         else:
             whole, damage, lost = found.source, found.damage, found.lost
             own = FORMATS[whole.record.kind]
@@ -68,14 +68,14 @@ def decoding(file: Compressed, output: Output, request: Request) -> Iterator[Dec
         row = output_format(source, FALLBACK if lost and not own.holds.invalid_samples else own, output, asked)
         is_partial = source is not whole or promise.channels or promise.start or promise.stop is not None
         is_partial = is_partial or not promise.metadata
-        lesser = "lossy" if lossy_steps(source.record.heading) else "partial" if is_partial or is_rescued else ""
+        loss_kind = "lossy" if lossy_steps(source.record.heading) else "partial" if is_partial or is_rescued else ""
         if own.is_text and whole.record.exact and not restores(source.record, row):
             source.note("the table's own text, such as its time stamps, is left out; a whole decode to CSV has it")
         if own.is_embedded and whole.record.exact and not restores(source.record, row):
             source.note("only its rhythm is written; a whole decode has its patient and all else that it holds")
         if request.name:
             source = replace(source, record=replace(source.record, name=request.name))
-        yield Decoding(source, row, lesser, damage, lost)
+        yield Decoding(source, row, loss_kind, damage, lost)
 
 
 def planned_names(file: Path, request: Request) -> tuple[list[str], bool]:

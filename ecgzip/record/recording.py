@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgzip.arguments import check, checked, is_list
 from ecgzip.codec.options import Options, listed, make_plan
 from ecgzip.errors import EcgzipWarning, InputError, UsageError, WrongType
 from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.formats.table import FALLBACK
 from ecgzip.model import views
 from ecgzip.model.heading import Heading
+from ecgzip.model.interleaving import physical_table
 from ecgzip.model.marks import for_excerpt, rounded
 from ecgzip.model.record import (
     INVALID,
     Block,
+    Interpreted,
     Items,
     Reals,
     Record,
@@ -29,7 +30,7 @@ from ecgzip.model.record import (
     Source,
 )
 from ecgzip.model.units import Amount
-from ecgzip.model.weaving import physical_table
+from ecgzip.record.arguments import check, checked, is_list
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Recording:
             raise UsageError(f"the values of {stepless[0]} have no common step", "pass gain= to round them")
         for note in source.notes:
             warnings.warn(note, EcgzipWarning, stacklevel=3)
-        return gather(source)
+        return read_whole(source)
 
     @classmethod
     @checked
@@ -101,7 +102,7 @@ class Recording:
 
         if not hasattr(record, "d_signal") and not hasattr(record, "seg_len"):
             raise WrongType(f"record must be a wfdb.Record or a wfdb.MultiRecord, not {type(record).__name__}")
-        return gather(at_one_scale(library_source(record)))
+        return read_whole(at_one_scale(library_source(record)))
 
     def to_wfdb(self) -> Any:
         """A wfdb.Record with `d_signal`, or with `e_d_signal` if a signal has several samples a frame."""
@@ -145,7 +146,7 @@ def recording_source(recording: Recording) -> Source:
 
 def array_source(given: ArrayLike, fs: float, options: Options, like: Sequence[Signal] = ()) -> Source:
     """`like` are the signals that an archive has for it."""
-    from ecgzip.arrays import Column, columns_of, table_of, turned_hint
+    from ecgzip.record.arrays import Column, columns_of, table_of, turned_hint
 
     table = table_of(given, is_turned := bool(options.get("channels_first")))
     names, titles = listed(options.get("names")), list(getattr(given, "columns", ()))  # as a DataFrame has
@@ -174,9 +175,14 @@ def library_source(record: Any) -> Source:
     return replace(source, record=described(source.record))
 
 
-def gather(source: Source, is_interpreted: bool = False) -> Recording:
-    """All of a source, on its time axis, as one segment without skew."""
-    source = views.joined(source if is_interpreted else interpreted(source, events=False))
+def read_whole(source: Source) -> Recording:
+    """All the samples of an input."""
+    return gather(interpreted(source, events=False))
+
+
+def gather(meant: Interpreted) -> Recording:
+    """All the samples, as one segment without skew."""
+    source = views.joined(meant)
     record, blocks = source.record, list(source.blocks())
     if len(blocks) == 1:
         return _recording(blocks[0].channels, record, record.channels, record.heading)
@@ -187,9 +193,9 @@ def gather(source: Source, is_interpreted: bool = False) -> Recording:
     return _recording(channels, record, record.channels, record.heading)
 
 
-def block_recordings(source: Source) -> Iterator[tuple[int, Recording]]:
+def block_recordings(meant: Interpreted) -> Iterator[tuple[int, Recording]]:
     """Each block with its first frame, its own start, and its own segment's signals."""
-    source = views.deskewed(interpreted(source, events=False))
+    source = views.deskewed(meant)
     record, heading = source.record, for_excerpt(source.record.heading)
     for block in source.blocks():
         segment = record.segments[record.segment_at(block.start)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ecgzip.algorithms.beats.envelope import envelope_of
+from ecgzip.algorithms.qrs.envelope import envelope_of
 from ecgzip.model.record import Samples
 
 Times = NDArray[np.int64]

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import IO, Any, Protocol, cast
 
 from ecgzip.codec.decoder import Compressed
-from ecgzip.codec.restoring import Request
+from ecgzip.dataset.pack import is_pack
+from ecgzip.dataset.pack.reader import Pack, spool
+from ecgzip.dataset.pack.restoring import proof_of, restore
+from ecgzip.dataset.tree import is_below_the_top
 from ecgzip.errors import InputError, NotListed, UsageError
 from ecgzip.formats.discovery import SUFFIX, folders
-from ecgzip.packs import is_pack
-from ecgzip.packs.reader import Pack, spool
-from ecgzip.packs.restoring import proof_of, restore
-from ecgzip.packs.tree import is_below_the_top
+from ecgzip.record.decode import Request
 from ecgzip.system.names import is_url
 from ecgzip.system.ranges import Ranges, open_ranges
 from ecgzip.system.streams import reported

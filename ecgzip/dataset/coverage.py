@@ -6,11 +6,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ecgzip.batch import Paths, common_folder
+from ecgzip.dataset.batch import Paths, common_folder
+from ecgzip.dataset.tree import Entry, identities, listed, parent_of
 from ecgzip.formats.discovery import SUFFIX, names_a_record
 from ecgzip.formats.table import FORMATS
-from ecgzip.inputs import open_input
-from ecgzip.packs.tree import Entry, identities, listed, parent_of
+from ecgzip.record.inputs import open_input
 
 
 class Coverage:

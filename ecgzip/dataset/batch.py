@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Generic, TypeVar, Unpack
 
 from ecgzip import api
-from ecgzip.arguments import checked, is_path
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
-from ecgzip.codec.restoring import Request, planned_names
+from ecgzip.dataset.pack import is_pack
 from ecgzip.errors import EcgzipError, InputError, UsageError, WrongType
 from ecgzip.formats.discovery import (
     SUFFIX,
@@ -24,7 +23,8 @@ from ecgzip.formats.discovery import (
     survey,
 )
 from ecgzip.formats.table import Format, format_named
-from ecgzip.packs import is_pack
+from ecgzip.record.arguments import checked, is_path
+from ecgzip.record.decode import Request, planned_names
 from ecgzip.system.identity import folded
 from ecgzip.system.names import is_url, stays_inside
 from ecgzip.system.outputs import Taken, shared_output
@@ -189,7 +189,7 @@ def decode_all(
     start, stop = seconds(start), seconds(stop)
     request = Request(format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=jobs)
     if len(inputs) == 1 and is_pack(inputs[0]):
-        from ecgzip.packs.unpacking import unpack
+        from ecgzip.dataset.pack.extract import unpack
 
         return unpack(inputs[0], output, only, request, scheduler, progress)
     if only is not None:

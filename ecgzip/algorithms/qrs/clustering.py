@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgzip.algorithms.beats.detector import Floats, Times, detect_beats
+from ecgzip.algorithms.qrs.detector import Floats, Times, detect_beats
 from ecgzip.model.record import Samples
 
 _HALF_WIDTH = 0.075  # s of the QRS complex that are compared

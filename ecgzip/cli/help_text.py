@@ -24,7 +24,7 @@ _SECTIONS = {
 _FEW_OPTIONS = 3  # need no headings
 
 
-class Helpful(click.Command):
+class CommandWithExamples(click.Command):
     def __init__(self, *given: Any, examples: Examples, **named: Any) -> None:
         super().__init__(*given, **named)
         self.examples = examples

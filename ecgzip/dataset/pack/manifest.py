@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ecgzip.dataset.tree import ROOT, Entry, is_below_the_top, parent_of
 from ecgzip.errors import DamagedError, UnsupportedError
 from ecgzip.formats.discovery import SUFFIX
-from ecgzip.packs.tree import ROOT, Entry, is_below_the_top, parent_of
 
 NAME = "ecgzip-manifest.json"
 VERSION = 1

@@ -5,23 +5,22 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ecgzip.arguments import checked
-from ecgzip.codec.decoder import Compressed, Decoder
+from ecgzip.codec.decoder import Compressed, Decoder, explained, timed_record
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
 from ecgzip.codec.reports.physical import Largest, largest_error
 from ecgzip.container import chunks
 from ecgzip.errors import EcgzipWarning, UsageError
-from ecgzip.formats.interpreting import interpreted
 from ecgzip.formats.table import FORMATS
-from ecgzip.inputs import Input, as_text, original_of
 from ecgzip.model.annotations import Annotation, Annotations, Labels, labels_of
 from ecgzip.model.marks import lossy_steps
 from ecgzip.model.measures import NO_ERRORS, Errors
-from ecgzip.model.record import Record, Samples, Signal, Source
+from ecgzip.model.record import Interpreted, Record, Samples, Signal
 from ecgzip.model.selection import only_frames
 from ecgzip.payloads import Payload
-from ecgzip.recording import Recording, block_recordings, gather
+from ecgzip.record.arguments import checked
+from ecgzip.record.inputs import Input, as_text, original_of
+from ecgzip.record.recording import Recording, block_recordings, gather
 from ecgzip.system.memory import reuse_freed_memory
 from ecgzip.system.threads import cached_property
 
@@ -39,30 +38,30 @@ class Archive:
 
     @property
     def name(self) -> str:
-        return self._decoder.record.name
+        return self._decoder.reader.record.name
 
     @property
     def fs(self) -> float:
         """Frames a second."""
-        return self._decoder.record.rate
+        return self._decoder.reader.record.rate
 
     @property
     def frames(self) -> int | None:
         """With its gaps. None only while a stream of unknown length is being read."""
-        return self._timed.frames if self._decoder.reader.seekable else self._decoder.record.frames
+        return self._timed.frames if self._decoder.reader.seekable else self._decoder.reader.record.frames
 
     @property
     def signals(self) -> tuple[Signal, ...]:
-        return self._decoder.meaning.channels
+        return self._explained.channels
 
     @property
     def lossy(self) -> bool:
         """Whether this file's samples, or those that it was made from, are not the original ones."""
-        return bool(lossy_steps(self._decoder.meaning.heading))
+        return bool(lossy_steps(self._explained.heading))
 
     @property
     def comments(self) -> tuple[str, ...]:
-        return self._decoder.meaning.heading.comments
+        return self._explained.heading.comments
 
     @property
     def start_time(self) -> datetime.time | None:
@@ -75,18 +74,22 @@ class Archive:
 
     @cached_property
     def _timed(self) -> Record:
-        return self._decoder.timed()
+        return timed_record(self._decoder)
+
+    @property
+    def _explained(self) -> Record:
+        return explained(self._decoder.stored(), self._decoder.promise).record
 
     @checked
     def read(self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None) -> Recording:
         """Some or all of the samples. Only what holds them is read. Notes become EcgzipWarning."""
-        return _gathered(selected(self._samples(), channels, start, stop, finest=channels is not None))
+        return _gathered(selected(self._decoder.meant(), channels, start, stop, finest=channels is not None))
 
     @checked
     def window(self, first_frame: int, frames: int, channels: Channels | None = None) -> Recording:
         """The same by frame numbers. It has exactly that many frames, which all must be in the record."""
         source, first, end = (
-            selected(self._samples(), channels, None, None),
+            selected(self._decoder.meant(), channels, None, None),
             int(first_frame),
             int(first_frame + frames),
         )
@@ -119,7 +122,7 @@ class Archive:
 
     @cached_property
     def _annotations(self) -> dict[str, list[Annotation]]:
-        source, found = interpreted(self._decoder.content()), dict[str, list[Annotation]]()
+        source, found = self._decoder.meant(events=True), dict[str, list[Annotation]]()
         for item in source.items(0, None) if source.live else source.extras():
             if isinstance(item, Annotations):
                 found.setdefault(item.annotator or _EVENTS, []).extend(item.entries)
@@ -132,10 +135,7 @@ class Archive:
         self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None
     ) -> Iterator[tuple[int, Recording]]:
         """The same a block at a time, with its first frame: for long records, and for segments that differ."""
-        return block_recordings(selected(self._samples(), channels, start, stop))
-
-    def _samples(self) -> Source:
-        return interpreted(self._decoder.content(annotations=False), events=False)
+        return block_recordings(selected(self._decoder.meant(), channels, start, stop))
 
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints. Every checksum is checked, but no sample decoded."""
@@ -145,16 +145,16 @@ class Archive:
 
     def patient(self) -> dict[str, str]:
         """Whom an exact DICOM, MUSE, aECG or ISHNE file names. Other kinds have only their `comments`."""
-        source, row = self._decoder.source(), FORMATS[self._decoder.record.kind]
+        source, row = self._decoder.stored(), FORMATS[self._decoder.reader.record.kind]
         if not row.patient_fields or not source.record.exact:
             return {}
-        from ecgzip.formats.embedded.restoring import stored_text
+        from ecgzip.formats.embedded.rebuild import stored_text
 
         return row.patient_fields(stored_text(source), source.label)
 
     def verify(self) -> None:
         """Decode everything, and raise DamagedError unless it is what was encoded."""
-        for _ in self._decoder.source().items(0, None):
+        for _ in self._decoder.stored().items(0, None):
             pass
 
     @checked
@@ -162,7 +162,7 @@ class Archive:
         """Each channel's errors against the original. Raises CheckError if the promise is not kept."""
         from ecgzip.codec.reports.comparison import check_against, check_text
 
-        source, promise = self._decoder.source(), self._decoder.promise
+        source, promise = self._decoder.stored(), self._decoder.promise
         if source.record.exact and (text := as_text(source.record, record)):
             check_text(source, *text)
             return [NO_ERRORS] * len(source.record.channels)
@@ -171,7 +171,7 @@ class Archive:
     @checked
     def largest_error(self, record: Input) -> Largest | None:
         """Its size, channel and time, against the original; None if there is none."""
-        source = self._decoder.source(annotations=False)
+        source = self._decoder.stored(annotations=False)
         return largest_error(source, original_of(source, self._decoder.promise, record))
 
     def vertices(self) -> Iterator[tuple[int, Samples, Samples]]:
@@ -205,8 +205,8 @@ class Archive:
         self.close()
 
 
-def _gathered(source: Source) -> Recording:
-    recording = gather(source, is_interpreted=True)
+def _gathered(source: Interpreted) -> Recording:
+    recording = gather(source)
     for note in source.notes:
         warnings.warn(note, EcgzipWarning, stacklevel=4)
     return recording

@@ -16,7 +16,7 @@ from ecgzip.system.streams import CutShort, is_interrupted, is_special, reported
 T = TypeVar("T")
 
 
-def at_rest(source: Source, stamps: Stamps, has_same_bytes: Callable[[], bool]) -> Source:
+def fail_if_input_changes(source: Source, stamps: Stamps, has_same_bytes: Callable[[], bool]) -> Source:
     """A source that raises after its last item if its files have changed, so that its output is never finished."""
 
     def items(start: int, stop: int | None) -> Items:
@@ -51,7 +51,7 @@ class Receiver:
         else:
             result = self._write_journal(write, path, Journal(path.parent, source.paths, force))
         if self._fault and not is_interrupted(self._input):
-            raise InputError(self._fault, f"{path or 'the output'} holds the {self._frames:,} whole frames before that")
+            raise self._fault.with_advice(f"{path or 'the output'} holds the {self._frames:,} whole frames before that")
         if is_interrupted(self._input):
             source.note(
                 f"interrupted; {path or 'the output'} is finished with the {self._frames:,} whole frames received"

@@ -9,12 +9,12 @@ from typing import Any, BinaryIO, cast
 
 from ecgzip.api import Decoded
 from ecgzip.codec.decoder import Compressed
-from ecgzip.codec.restoring import Request, decoding
+from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.reader import Stored
+from ecgzip.dataset.tree import Entry, sha256_of
 from ecgzip.errors import DamagedError
 from ecgzip.formats.writing import Overwriting, restores, write_record
-from ecgzip.packs.manifest import Manifest, PackedRecord
-from ecgzip.packs.reader import Stored
-from ecgzip.packs.tree import Entry, sha256_of
+from ecgzip.record.decode import Request, decoding
 from ecgzip.system.staging import Staging
 
 
@@ -93,7 +93,7 @@ def restore(file: Compressed, folder: Path, proof: Proof, request: Request) -> D
             if proof.exact and not found.damage and not request.converts:
                 raise proof.fault("its files")
             proof.exact = False
-        overwriting = Overwriting(request.force, lesser=found.lesser)
+        overwriting = Overwriting(request.force, loss_kind=found.loss_kind)
         paths, changed = write_record(
             found.source, output, found.format, overwriting, lambda *given: _ProvenStaging(proof, *given)
         )

@@ -10,14 +10,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ecgzip.archive import Archive
-from ecgzip.arguments import checked, is_whole
-from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.options import Channels, Time
+from ecgzip.dataset.stores import Shelf, shelf_at
 from ecgzip.errors import EcgzipWarning, NotListed, UsageError, WrongType
-from ecgzip.model.weaving import fill_physical
-from ecgzip.packs.shelves import Shelf, shelf_at
-from ecgzip.recording import Recording
+from ecgzip.model.interleaving import fill_physical
+from ecgzip.record.archive import Archive
+from ecgzip.record.arguments import checked, is_whole
+from ecgzip.record.recording import Recording
 from ecgzip.system.threads import cached_property
 
 Key = str | int
@@ -103,10 +102,6 @@ class Collection:
 
     def _read(self, name: str, channels: Channels | None, start: Time | None, stop: Time | None) -> Recording:
         file = self._shelf.open_record(name)
-        if channels is None and start is None and stop is None:
-            with Decoder(file) as decoder:
-                if samples := decoder.plain_channels():
-                    return Recording(samples, decoder.record.rate, decoder.record.channels, name)
         with Archive(file) as archive:
             recording = archive.read(channels, start, stop)
         if len({signal.per_frame for signal in recording.signals}) > 1:

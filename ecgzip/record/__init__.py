@@ -1,0 +1,1 @@
+"""One record: encoding it, decoding it, reading its samples, and holding it in memory."""
