@@ -21,7 +21,8 @@ def write_npy(source: Source, stream: IO[bytes]) -> None:
     record = source.record
     signals = record.channels
     columns = ", ".join(
-        f"{own.name or 'unnamed'} ({own.units if own.gain else 'ADC units / 200'})" for own in record.channels
+        f"{signal.name or 'unnamed'} ({signal.units if signal.gain else 'ADC units / 200'})"
+        for signal in record.channels
     )
     source.note(f"the array has {record.fastest:.9g} rows a second, and the columns {columns}")
     shape = (record.frames or 0) * signals[0].per_frame, len(signals)

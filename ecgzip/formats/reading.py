@@ -93,10 +93,12 @@ def _with_attachments(source: Source, folder: Path, names: list[str]) -> Source:
 
 def _left_out(source: Source, siblings: Listing) -> list[str]:
     """The files beside a record that are named after it and might be annotations, but are not stored with it."""
-    own, stem = {path.name for path in source.paths}, source.record.name
+    stored, stem = {path.name for path in source.paths}, source.record.name
     others = []
     for owner, names in siblings.items():
         if owner == stem or owner.startswith(stem + "."):
-            heads_another = any(name not in own and (row := format_by_suffix(name)) and row.file_set for name in names)
-            others += [] if heads_another else [name for name in names if name not in own]
+            heads_another = any(
+                name not in stored and (row := format_by_suffix(name)) and row.file_set for name in names
+            )
+            others += [] if heads_another else [name for name in names if name not in stored]
     return [name for name in others if may_be_annotation_file(name)]

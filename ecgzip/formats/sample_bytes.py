@@ -69,16 +69,16 @@ def unpack_frames(fmt: cy.int, data: bytes, frames: cy.Py_ssize_t, width: cy.Py_
     padded = data.ljust(size, b"\0")
     channels = [np.empty(frames, np.int32) for _ in range(width)]
     fields, x = cy.declare(cy.int[1536]), cy.declare(cy.p_int[256])
-    lot = _lot_frames(channels, frames, x)
+    batch_frames = _lot_frames(channels, frames, x)
     b = octets(padded, size)
-    stride: cy.Py_ssize_t = byte_count(fmt, lot * width)
+    stride: cy.Py_ssize_t = byte_count(fmt, batch_frames * width)
     spare: cy.int = 32 - BITS[fmt]
     mark: cy.int = invalid_mark(fmt)
     invalid: cy.int = INVALID
     with cy.nogil:
-        for number in range((frames + lot - 1) // lot):
-            first: cy.Py_ssize_t = number * lot
-            n: cy.Py_ssize_t = min(lot, frames - first)
+        for number in range((frames + batch_frames - 1) // batch_frames):
+            first: cy.Py_ssize_t = number * batch_frames
+            n: cy.Py_ssize_t = min(batch_frames, frames - first)
             _gather_fields(fmt, b + number * stride, fields, (n * width + group - 1) // group * group)
             for i in range(n * width):
                 value = cy.cast(cy.int, cy.cast(cy.uint, fields[i]) << spare) >> spare
@@ -99,9 +99,9 @@ def pack_frames(fmt: cy.int, channels: list[Samples]) -> NDArray[np.uint8]:
     size = byte_count(fmt, frames * width)
     data = np.empty(size + 4, np.uint8)
     fields, x = cy.declare(cy.int[1536]), cy.declare(cy.p_int[256])
-    lot = _lot_frames(channels, frames, x)
+    batch_frames = _lot_frames(channels, frames, x)
     b = octets(data, size + 4)
-    stride: cy.Py_ssize_t = byte_count(fmt, lot * width)
+    stride: cy.Py_ssize_t = byte_count(fmt, batch_frames * width)
     group: cy.Py_ssize_t = group_samples(fmt)
     high: cy.int = 127 if fmt == 8 else valid_range(fmt)[1]
     low: cy.int = -128 if fmt == 8 else -high
@@ -109,9 +109,9 @@ def pack_frames(fmt: cy.int, channels: list[Samples]) -> NDArray[np.uint8]:
     invalid: cy.int = INVALID
     misfits: cy.int = 0
     with cy.nogil:
-        for number in range((frames + lot - 1) // lot):
-            n: cy.Py_ssize_t = min(lot, frames - number * lot)
-            _weave(x, number * lot, n, width, fields)
+        for number in range((frames + batch_frames - 1) // batch_frames):
+            n: cy.Py_ssize_t = min(batch_frames, frames - number * batch_frames)
+            _weave(x, number * batch_frames, n, width, fields)
             n *= width
             lowest, highest = cy.declare(cy.int, 0), cy.declare(cy.int, 0)
             for i in range(n):
@@ -131,7 +131,7 @@ def pack_frames(fmt: cy.int, channels: list[Samples]) -> NDArray[np.uint8]:
 @cy.cfunc
 @cy.exceptval(-1)
 def _lot_frames(channels: list[Samples], frames: cy.Py_ssize_t, x: cy.pointer[cy.p_int]) -> cy.Py_ssize_t:
-    """Points `x` at the channels. A lot of frames is a whole number of groups of any format, and fits the cache."""
+    """Points `x` at the channels. Returns a batch size that fits the cache and holds whole groups of any format."""
     if not 0 < len(channels) <= WIDEST_FRAME:
         raise ValueError(f"a frame must have 1 to {WIDEST_FRAME} samples")
     for k in range(len(channels)):

@@ -44,9 +44,9 @@ def with_pieces(source: Source) -> Source:
                 found.append(item)
             else:
                 yield item
-        if events := [entry for own in found if not own.annotator for entry in own.entries]:
+        if events := [entry for annotations in found if not annotations.annotator for entry in annotations.entries]:
             yield from whole_file_pieces(Role.EVENTS, "", _written_events(events))
-        for name, data in as_files(source, [own for own in found if own.annotator]).items():
+        for name, data in as_files(source, [annotations for annotations in found if annotations.annotator]).items():
             yield from whole_file_pieces(role, name, data)
 
     return replace(source, items=items)
@@ -56,24 +56,26 @@ def as_files(source: Source, found: list[Annotations]) -> dict[str, bytes]:
     """The bytes of an annotation file for each annotator, by its name."""
     record, grouped = source.record, dict[tuple[int | None, str], Annotations]()
     names = [segment.name for segment in record.segments]
-    for own in found:
-        if own.segment is not None and names.count(names[own.segment]) > 1:  # one file cannot serve both
-            own = replace(own, segment=None, original=None)
-        if earlier := grouped.get(key := (own.segment, own.annotator)):
-            own = replace(earlier, entries=[*earlier.entries, *own.entries], original=None)
-        grouped[key] = own
+    for annotations in found:
+        if (
+            annotations.segment is not None and names.count(names[annotations.segment]) > 1
+        ):  # one file cannot serve both
+            annotations = replace(annotations, segment=None, original=None)
+        if earlier := grouped.get(key := (annotations.segment, annotations.annotator)):
+            annotations = replace(earlier, entries=[*earlier.entries, *annotations.entries], original=None)
+        grouped[key] = annotations
     files = {}
-    for (segment, annotator), own in grouped.items():
+    for (segment, annotator), annotations in grouped.items():
         name = f"{record.name + record.suffix if segment is None else names[segment]}.{annotator}"
-        if own.original is not None:
-            files[name] = own.original
+        if annotations.original is not None:
+            files[name] = annotations.original
             continue
         if segment is not None:
             places = {number: place for place, number in enumerate(record.channel_numbers(segment))}
-            own = _moved(own, -record.starts[segment] / record.rate, places)
+            annotations = _moved(annotations, -record.starts[segment] / record.rate, places)
         # Readers do not agree on what the frames of a single file are, so a file beside one states its clock.
-        own = replace(own, rate=own.rate or record.fastest) if record.suffix else own
-        files[name] = write_annotations(own, [record.rate, record.fastest], source)
+        annotations = replace(annotations, rate=annotations.rate or record.fastest) if record.suffix else annotations
+        files[name] = write_annotations(annotations, [record.rate, record.fastest], source)
     return files
 
 

@@ -83,7 +83,7 @@ def test_a_span_keeps_its_events_and_its_identification(early):
     span = {"start": 1, "stop": 3}
     ecgzip.decode(ecgzip.compress(path, **(span if early else {})), "cut.edf", **({} if early else span))
     cut = edfio.read_edf("cut.edf")
-    assert [tuple(own) for own in cut.annotations] == [(0, 4.75, "lasting"), (0.5, None, "pain")]
+    assert [tuple(annotation) for annotation in cut.annotations] == [(0, 4.75, "lasting"), (0.5, None, "pain")]
     assert (cut.local_patient_identification, cut.local_recording_identification) == tuple(names.values())
     assert (cut.signals[0].transducer_type, cut.signals[0].prefiltering) == ("AgAgCl", "HP:0.1Hz")
     assert np.array_equal(cut.signals[0].digital, X[200:600])

@@ -43,7 +43,7 @@ class Case:
     @property
     def frame(self):
         """The longest that a frame of the chosen channels can be, in seconds."""
-        rates = [Fraction(own.rate).limit_denominator(100) for own in self.before.channels]
+        rates = [Fraction(channel.rate).limit_denominator(100) for channel in self.before.channels]
         return (
             float(math.lcm(*(rate.denominator for rate in rates)) / math.gcd(*(rate.numerator for rate in rates))) * 4
         )
@@ -60,38 +60,44 @@ class Case:
     @property
     def has_holes(self):
         return (
-            any(len(own.times) < round(self.before.seconds * own.rate) for own in self.channels) or self.source == "csv"
+            any(len(channel.times) < round(self.before.seconds * channel.rate) for channel in self.channels)
+            or self.source == "csv"
         )
 
 
 def scale_changes(case):
-    return any(len(set(np.round(np.log(own.steps), 9))) > 1 for own in case.channels)
+    return any(len(set(np.round(np.log(channel.steps), 9))) > 1 for channel in case.channels)
 
 
 def off_grid(case):
-    return any(np.abs((turns := own.times * own.rate) - np.rint(turns)).max() > 1e-3 for own in case.channels)
+    return any(
+        np.abs((turns := channel.times * channel.rate) - np.rint(turns)).max() > 1e-3 for channel in case.channels
+    )
 
 
 def digital_beyond(case, low, high):
     slack = BOUND * case.is_lossy
     return any(
-        ((x := own.digital[case.near(own)]) < low + slack).any() or (x > high - slack).any() for own in case.channels
+        ((x := channel.digital[case.near(channel)]) < low + slack).any() or (x > high - slack).any()
+        for channel in case.channels
     )
 
 
 # The refusals that these records can meet, each with when it is due.
 REFUSALS = {
-    "differ in rate": lambda case: case.target in ("csv", "raw") and len({own.rate for own in case.channels}) > 1,
+    "differ in rate": lambda case: (
+        case.target in ("csv", "raw") and len({channel.rate for channel in case.channels}) > 1
+    ),
     "invalid samples, which EDF cannot mark": lambda case: case.target == "edf" and case.has_holes,
     "changes between segments": lambda case: case.target in ("edf", "raw") and scale_changes(case),
     "off the grid of its frames": lambda case: case.target in ("wfdb", "raw") and off_grid(case),
     "does not fit raw's 16 bits": lambda case: case.target == "raw" and digital_beyond(case, -32767, 32767),
     "valid -32768": lambda case: case.target == "raw" and digital_beyond(case, -32767, HUGE),
-    "no samples to write as EDF": lambda case: not any(case.inside(own.times).any() for own in case.channels),
+    "no samples to write as EDF": lambda case: not any(case.inside(channel.times).any() for channel in case.channels),
     "a gap is too short": lambda case: case.target == "edf" and case.has_holes,
     # 16 bits of steps above 0.3 mV end beyond seven digits and a sign, if a segment counts them in µV.
     "EDF cannot state the scale": lambda case: (
-        case.target == "edf" and case.source == "wfdb" and any((own.steps > 0.3).any() for own in case.channels)
+        case.target == "edf" and case.source == "wfdb" and any((channel.steps > 0.3).any() for channel in case.channels)
     ),
 }
 
@@ -140,7 +146,7 @@ def convert(case, path, reading, output, rng):
         assert not output.exists()
         return False
     case.notes = " ".join(encoded.notes + decoded.notes)
-    main = [own for own in decoded.outputs if own.suffix in (".hea", ".edf", ".bdf", ".csv", ".raw")][-1]
+    main = [output for output in decoded.outputs if output.suffix in (".hea", ".edf", ".bdf", ".csv", ".raw")][-1]
     rate = case.channels[0].rate
     after = see(main, rate=rate, count=len(case.numbers)) if case.target == "raw" else see(main)
     offset = check_start(case, after)
@@ -164,7 +170,7 @@ def check_start(case, after):
 
 def check_channel(case, old, new, offset):
     times = new.times + offset
-    slack = SOON + (0.5 / max(own.rate for own in case.channels) if "later samples move" in case.notes else 0)
+    slack = SOON + (0.5 / max(channel.rate for channel in case.channels) if "later samples move" in case.notes else 0)
     if not len(old.times):
         assert not len(times)
         return
@@ -206,19 +212,21 @@ def check_events(case, after, offset):
     if case.target in ("csv", "raw"):
         assert not wanted or "annotations are not carried" in case.notes
         return
-    tick = max(0.01, *(1 / (own.rate or 1) for own in after.channels)) if "moved one tick on" in case.notes else 0
+    tick = (
+        max(0.01, *(1 / (channel.rate or 1) for channel in after.channels)) if "moved one tick on" in case.notes else 0
+    )
     found = [(onset + offset, re.sub(r"^(atr|qrs): | duration: .*", "", text), n) for onset, text, n, _ in after.events]
     for onset, words, number, is_general in wanted:
-        alike = [n for own, text, n in found if text == words and -SOON < own - onset < tick + SOON]
+        alike = [n for time, text, n in found if text == words and -SOON < time - onset < tick + SOON]
         is_general |= not number  # WFDB says 0 for none
         assert number in alike or (is_general and None in alike) or (number is None and 0 in alike), (onset, words)
     for onset, words, _ in found:
         sources = [
-            (own, text)
-            for own, text, *_ in case.before.events
+            (time, text)
+            for time, text, *_ in case.before.events
             if text.partition(" duration: ")[0] == words.partition("@@")[0]
         ]
-        assert any(-SOON < onset - own < tick + SOON + 1.5 * ("duration" in text) for own, text in sources), (
+        assert any(-SOON < onset - time < tick + SOON + 1.5 * ("duration" in text) for time, text in sources), (
             onset,
             words,
         )

@@ -49,8 +49,8 @@ def joined_by(gap, form="{}"):
 ENCODINGS = ["utf-8-sig", "latin-1", "utf-16-le", "utf-16-be", "utf-16-le!", "utf-16-be!", "windows-1252", "shift_jis"]
 REBUILT = {
     **PLAIN,
-    **{f"muse {own}": muse(TABLE, encoding=own, line_end="\r\n") for own in ENCODINGS},
-    **{f"aecg {own}": aecg(TABLE, encoding=own, line_end="\r\n") for own in ENCODINGS},
+    **{f"muse {encoding}": muse(TABLE, encoding=encoding, line_end="\r\n") for encoding in ENCODINGS},
+    **{f"aecg {encoding}": aecg(TABLE, encoding=encoding, line_end="\r\n") for encoding in ENCODINGS},
     **{f"muse lines of {width}": muse(TABLE, base64_lines(width, "\t ")) for width in (1, 7, 64, 68, 5000)},
     "muse one line": muse(TABLE, one_line),
     "muse references": muse(TABLE, base64_lines(76, end="&#xD;\n")),
@@ -72,7 +72,7 @@ REBUILT = {
     "dicom bare": dicom(TABLE, preamble=False),
     "dicom no median": dicom(TABLE, median=False),
     "dicom median first": dicom(groups=[group(TABLE[:300], "MEDIAN BEAT"), group(TABLE)]),
-    "dicom no labels": dicom(groups=[group(own, MultiplexGroupLabel="") for own in (TABLE[:300], TABLE)]),
+    "dicom no labels": dicom(groups=[group(table, MultiplexGroupLabel="") for table in (TABLE[:300], TABLE)]),
     "dicom derived": dicom(groups=[group(TABLE, "Streifen"), group(TABLE[:300], "Mittelwert")]),
     "dicom filtered too": dicom(groups=[group(TABLE // 2, "FILTERED"), group(TABLE)]),
     "dicom date alone": dicom(
@@ -116,7 +116,7 @@ def test_every_spelling_comes_back_and_gives_the_same_record(name):
 
 
 def test_median_beats_are_coded_as_signals():
-    with_it, without = (through(muse(TABLE, median=own))[0].info()["size"] for own in (True, False))
+    with_it, without = (through(muse(TABLE, median=has_median))[0].info()["size"] for has_median in (True, False))
     assert with_it - without < 0.6 * len(zlib.compress((TABLE[100:400] // 2).T.tobytes(), 9))
 
 

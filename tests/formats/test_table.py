@@ -14,7 +14,9 @@ from ecgzip.model.record import Block, Record, Segment, Signal, Source
 
 @pytest.mark.parametrize("row", FORMATS.values(), ids=FORMATS)
 def test_every_function_that_a_row_names_is_there(row):
-    values = [getattr(own, field.name) for own in (row, row.file_set) if own for field in dataclasses.fields(own)]
+    values = [
+        getattr(owner, field.name) for owner in (row, row.file_set) if owner for field in dataclasses.fields(owner)
+    ]
     functions = [value.load() for value in values if isinstance(value, Lazy)]
     assert len(functions) >= 2 and all(map(callable, functions))
 

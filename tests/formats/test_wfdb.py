@@ -132,7 +132,7 @@ def test_a_span_moves_the_start_time_and_the_annotations(work):
 
 def test_a_channel_that_is_no_voltage_stays_lossless_under_a_voltage_target(source):
     result = ecgzip.encode(specimens.skewed(source), max_error="50uV")
-    assert [own.max_error > 0 for own in result.errors] == [True, True, False]
+    assert [error.max_error > 0 for error in result.errors] == [True, True, False]
     assert "kept lossless" in result.notes[0]
 
 

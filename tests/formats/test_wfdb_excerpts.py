@@ -116,7 +116,7 @@ def test_a_header_over_an_edf_file_leaves_its_annotation_text_exact():
     )
     ecgzip.decode(ecgzip.encode("o", max_error="50uV").output, "out")
     with pyedflib.EdfReader("out/o.edf") as reader:
-        assert [list(own) for own in reader.readAnnotations()] == [[1.5], [-1], ["pain"]]
+        assert [list(values) for values in reader.readAnnotations()] == [[1.5], [-1], ["pain"]]
         assert 0 < np.abs(reader.readSignal(0) - ecg(10, 200)[:, 0] / 200).max() <= 0.0501
 
 

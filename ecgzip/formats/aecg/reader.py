@@ -48,7 +48,7 @@ def _join_series(new: list[Strip], earlier: list[Strip]) -> None:
     rhythms = [strip for strip in earlier if strip.is_rhythm]
     last = [strip for strip in rhythms if strip.series == rhythms[-1].series]
     names = {strip.signals[0].name for strip in last}
-    if last and all(own.start == last[0].start and own.signals[0].name not in names for own in new):
+    if last and all(strip.start == last[0].start and strip.signals[0].name not in names for strip in new):
         for strip in new:
             strip.series = last[0].series
 
@@ -66,8 +66,8 @@ def _start(element: Element) -> Heading | None:
 
 
 def _strips(sequences: Element, start: Heading | None, is_rhythm: bool, series: int) -> list[Strip]:
-    named = [(own.attribute("code", "code"), own) for own in sequences.all("component/sequence")]
-    if not (clock := next((own for name, own in named if name.upper().startswith("TIME_")), None)):
+    named = [(sequence.attribute("code", "code"), sequence) for sequence in sequences.all("component/sequence")]
+    if not (clock := next((sequence for name, sequence in named if name.upper().startswith("TIME_")), None)):
         raise ValueError("it has no sequence of times")
     if not (period := _seconds(clock, "value/increment")) > 0:
         raise ValueError("its times have no increment")

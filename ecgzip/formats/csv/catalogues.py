@@ -39,36 +39,36 @@ def is_catalogue(path: Path) -> bool:
     if sum(bool(_ABOUT_RECORDS.search(cell)) for cell in cells) < 2 and not _IDENTIFIER.search(cells[0]):
         return False
     untimed = Hints(fs=_SLOWEST, table=TableOptions(time_column="none"))
-    return not any(found.is_timed or found.has_waves for found in (_look(path, Hints()), _look(path, untimed)))
+    return not any(found.is_timed or found.has_waves for found in (_examine(path, Hints()), _examine(path, untimed)))
 
 
 def contents(path: Path) -> Contents:
     """A record has even, quick times and a signal; or it states such a rate, and has waves in half its columns."""
-    found = _look(path, Hints())
+    found = _examine(path, Hints())
     if not (any(found.are_signals) if found.is_timed else found.has_waves):
         return Contents.OTHER
     return Contents.SIGNALS if all(found.are_signals) and not found.has_text else Contents.MIXED
 
 
-class _Look(NamedTuple):
+class _Findings(NamedTuple):
     is_timed: bool = False
     has_text: bool = False
     are_signals: Sequence[bool] = ()  # for each channel
     has_waves: bool = False  # in at least half of those that vary
 
 
-def _look(path: Path, hints: Hints) -> _Look:
+def _examine(path: Path, hints: Hints) -> _Findings:
     try:
         source = open_csv(path, str(path), hints)
-        channels = [samples[samples != INVALID] for samples in next((own.channels for own in source.blocks()), [])]
+        channels = [samples[samples != INVALID] for samples in next((block.channels for block in source.blocks()), [])]
     except (EcgzipError, OSError):
-        return _Look()
+        return _Findings()
     if source.record.rate < _SLOWEST or not source.understood or not channels:
-        return _Look()
+        return _Findings()
     roles, waves = {column["role"] for column in source.understood().facts["columns"]}, list(map(_is_wave, channels))
     voltages = [not signal.counts and is_voltage(signal.units) for signal in source.record.channels]
     varying = sum(len(samples) > 0 and samples.min() < samples.max() for samples in channels)
-    return _Look("time" in roles, "text" in roles, list(map(or_, waves, voltages)), 2 * sum(waves) >= varying > 0)
+    return _Findings("time" in roles, "text" in roles, list(map(or_, waves, voltages)), 2 * sum(waves) >= varying > 0)
 
 
 def _is_wave(samples: Samples) -> bool:

@@ -52,7 +52,7 @@ def channels_of(survey: Survey, hints: Hints) -> list[Channel]:
 
 def _asked_units(layout: Layout, text: str | None) -> list[str]:
     """One unit is for the signals that have none or a voltage, if there are such."""
-    columns, units = layout.channels, [own.strip() for own in (text or "").split(",")]
+    columns, units = layout.channels, [unit.strip() for unit in (text or "").split(",")]
     if len(units) == len(columns):
         return units
     if len(units) > 1:
@@ -73,8 +73,8 @@ def _channel(
         step, counts, units = Step(1.0), True, like.units
     elif gain and not counts:
         step = Step(gain, "chosen")
-    elif like and like.gain and not like.counts and not like.baseline and (own := finder.step_of(like.gain)):
-        step, counts = own, False  # another, if it came as a stream or through an earlier release
+    elif like and like.gain and not like.counts and not like.baseline and (known_step := finder.step_of(like.gain)):
+        step, counts = known_step, False  # another, if it came as a stream or through an earlier release
     is_rounded = step.kind == "chosen" and not finder.fits(step.gain)
     ends = (0, 0) if finder.low > finder.high else (finder.low, finder.high)
     low, high = np.clip([end * step.gain + step.baseline for end in ends], -HIGHEST, HIGHEST)

@@ -38,7 +38,8 @@ class _Table:
         self._channels = channels = channels_of(survey, hints)
         self._clock, self._reader = survey.clock, survey.reader
         segment = Segment(
-            frames=survey.clock.frames if survey.complete else None, signals=tuple(own.signal for own in channels)
+            frames=survey.clock.frames if survey.complete else None,
+            signals=tuple(channel.signal for channel in channels),
         )
         record = Record(
             kind="csv",
@@ -53,7 +54,7 @@ class _Table:
         )
         if not all(signal.counts for signal in record.channels):
             record = record.with_headings(marks.rescaled)
-        record = marks.rounded(record, [own.is_rounded and not own.signal.rounded for own in channels])
+        record = marks.rounded(record, [channel.is_rounded and not channel.signal.rounded for channel in channels])
         self.source = Source(
             record,
             self._items,
@@ -61,7 +62,7 @@ class _Table:
             given.paths,
             live=survey.is_stream,
             is_feed=survey.is_stream,
-            code_channels=tuple(number for number, own in enumerate(channels) if own.holds_codes),
+            code_channels=tuple(number for number, channel in enumerate(channels) if channel.holds_codes),
             understood=self._understood,
         )
         self._note([*summary.opening_notes(survey, hints.exact), *self._step_notes()])
@@ -73,13 +74,13 @@ class _Table:
             self.source.note(text)
 
     def _step_notes(self) -> Iterator[str]:
-        for own in self._channels:
-            name, step = own.column.name or "a column", f"{1 / own.step.gain:g}"
-            if own.is_rounded:
+        for channel in self._channels:
+            name, step = channel.column.name or "a column", f"{1 / channel.step.gain:g}"
+            if channel.is_rounded:
                 yield f"--gain rounds its values to steps of {step}"
-            elif own.step.kind == "single" and not self._hints.exact:
+            elif channel.step.kind == "single" and not self._hints.exact:
                 yield f"float32 noise in {name} is dropped; its step is {step}"
-            elif own.step.kind == "printed" and not self._hints.exact:
+            elif channel.step.kind == "printed" and not self._hints.exact:
                 yield f"the values of {name} are steps of {step} with their last digit rounded; the steps are stored"
 
     def _understood(self) -> Understanding:
@@ -90,7 +91,7 @@ class _Table:
             yield from self._parsed_items(stop)
             return
         position = 0
-        for frames, columns in spool.lots():
+        for frames, columns in spool.batches():
             found = [channel.samples(*columns[channel.column.number]) for channel in self._channels]
             if any(count < len(frames) for _, count in found):
                 deque(self._parsed_items(None), 0)  # which knows the line, and raises
@@ -110,7 +111,9 @@ class _Table:
             recorder = Recorder(survey, self._channels, self._hints.live)
         position, fault = 0, None
         try:
-            for rows, frames, samples in self._samples(clock.placed(reader.rows(survey.lots(is_last_pass=True)))):
+            for rows, frames, samples in self._samples(
+                clock.placed(reader.rows(survey.line_chunks(is_last_pass=True)))
+            ):
                 yield from _blocks(self.source.record.segments[0], position, frames, samples)
                 yield from recorder.add(rows, frames, samples) if exact else ()
                 position = int(frames[-1]) + 1 if len(frames) else position
@@ -150,6 +153,6 @@ def _blocks(segment: Segment, position: int, frames: Counts | range, samples: li
         count = min(segment.read_frames, end - first)
         rows = slice(*np.searchsorted(frames, [first, first + count]))
         block = Block(first, count, [np.full(count, INVALID, np.int32) for _ in samples])
-        for channel, own in zip(block.channels, samples, strict=True):
-            channel[frames[rows] - first] = own[rows]
+        for channel, values in zip(block.channels, samples, strict=True):
+            channel[frames[rows] - first] = values[rows]
         yield block

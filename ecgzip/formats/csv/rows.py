@@ -1,4 +1,4 @@
-"""A table's rows as numbers, lot by lot. No line is left out unless it is certain that it holds no samples."""
+"""A table's rows as numbers, batch by batch. No line is left out unless it is certain that it holds no samples."""
 
 import functools
 import re
@@ -14,7 +14,7 @@ from ecgzip.formats.csv.cells import SPACES, Cells, Numbers, all_cells, cells_of
 from ecgzip.formats.csv.layout import Column, Layout, Misfit
 from ecgzip.formats.csv.roles.shapes import is_comment
 from ecgzip.formats.csv.scanner import Places
-from ecgzip.formats.csv.text import Lot, plain
+from ecgzip.formats.csv.text import LineChunk, plain
 from ecgzip.formats.csv.times.moments import Moments
 from ecgzip.system.streams import CutShort
 
@@ -24,7 +24,7 @@ _OR_EXACT = ", or pass over it and keep the text with --exact"
 _EVIDENCE_LINES = 256
 _MOST_LINES_BELOW = 1000  # more are another table
 _ALL_DIGITS = 30  # a clock never drops its last digits as it grows
-_LAST_LINES = 3  # of a lot, among which a total may stand
+_LAST_LINES = 3  # of a batch, among which a total may stand
 
 
 @dataclass
@@ -54,20 +54,24 @@ class RowReader:
         """If it `forgives`, a bad cell is an invalid sample, and text between rows is passed over."""
         self.layout, self._is_stream, self._forgives = layout, is_stream, forgives
         self.forgiven, self.first_forgiven = 0, 0  # lines, and the number of the first
-        self.moments = {own.number: Moments(own.number, own.last) for own in layout.times if own.last is not None}
+        self.moments = {
+            column.number: Moments(column.number, column.last) for column in layout.times if column.last is not None
+        }
         self.lines_below = self._first_below = 0
         self.remarks = 0  # texts behind a row's last cell
         self.is_unfinished = False  # a stream's last row has no line end
         self.is_settled = False  # no other layout will be tried
-        self._order = [own.number for own in layout.columns if own.role in ("time", "index") and own.part_of is None]
+        self._order = [
+            column.number for column in layout.columns if column.role in ("time", "index") and column.part_of is None
+        ]
         self._least = 1 + max(column.number for column in layout.columns if not column.is_optional)
         self._line = len(layout.lines)
         self._if_rows_follow: InputError | None = None  # what the lines since the last row are then
         self._follows_a_break = self._has_ended = False
 
-    def rows(self, lots: Iterable[Lot]) -> Iterator[Rows]:
+    def rows(self, chunks: Iterable[LineChunk]) -> Iterator[Rows]:
         layout, decimals = self.layout, self.layout.decimals
-        for text, is_unfinished in lots:
+        for text, is_unfinished in chunks:
             if layout.across:
                 self._refuse_a_second_row(text)
             for cells in all_cells(plain(text, layout), layout.dialect, decimals):
@@ -101,7 +105,7 @@ class RowReader:
         is_odd[self._totals(cells, is_row)] = True
         if self._order and not numbers.kinds[self._order[0]].all():
             is_odd |= (numbers.kinds[self._order] == scanner.BLANK).all(axis=0) & ~np.roll(is_row, 1)
-        stop, fault = self._sort_out(cells, bad, is_row, is_odd)
+        stop, fault = self._classify_lines(cells, bad, is_row, is_odd)
         if stop == len(cells) and is_row.all():
             picks = np.arange(stop, dtype=np.int32)
         else:
@@ -143,7 +147,7 @@ class RowReader:
         last = np.flatnonzero(is_row)[-_LAST_LINES:].tolist()
         return [line for line in last if words.SUMMARY.fullmatch(cells.text(line, 0))]
 
-    def _sort_out(
+    def _classify_lines(
         self, cells: Cells, bad: dict[int, Mask], is_row: Mask, is_odd: Mask
     ) -> tuple[int, InputError | None]:
         """Clears `is_row` for what lies below the table. Gives the line up to which all is well, and what is not."""
@@ -155,7 +159,7 @@ class RowReader:
             if line == len(cells):
                 break
             if not is_row[line]:
-                self._pass_over(cells, line)
+                self._skip_line(cells, line)
             elif (fault := self._fault(cells, bad, line)) is None:
                 if fault := self._row_follows():
                     return line, fault
@@ -170,7 +174,7 @@ class RowReader:
                 self._row_follows()
                 self._forgive(self._line + line, 1)
                 is_torn = not self._least <= cells.counts[line] or cells.filled[line] > cells.width
-                cells.numbers.values[slice(None) if is_torn else [n for n, own in bad.items() if own[line]], line] = (
+                cells.numbers.values[slice(None) if is_torn else [n for n, mask in bad.items() if mask[line]], line] = (
                     np.nan
                 )
             else:
@@ -192,7 +196,7 @@ class RowReader:
         self.first_forgiven = self.first_forgiven if self.forgiven else line
         self.forgiven += count
 
-    def _pass_over(self, cells: Cells, line: int) -> None:
+    def _skip_line(self, cells: Cells, line: int) -> None:
         """A comment, or a line with nothing in it."""
         layout = self.layout
         if cells.filled[line] or (layout.double_spaced and self._follows_a_row(cells, line)):
@@ -212,7 +216,7 @@ class RowReader:
         layout, number = self.layout, self._line + line
         evidence = cells.data[cells.starts[line] : cells.starts[min(line + _EVIDENCE_LINES, len(cells))]]
         more = cells_of(cells.line(line), layout.dialect)[cells.width :] if cells.filled[line] > cells.width else []
-        column = next((number for number, own in bad.items() if own[line]), None)
+        column = next((number for number, mask in bad.items() if mask[line]), None)
         if cells.counts[line] < self._least and not _is_a_remark(cells.text(line, 0)) or any(map(is_number, more)):
             column = None
             cause = f"it has {cells.counts[line]} cell(s) where the other rows have {cells.width}; correct it"

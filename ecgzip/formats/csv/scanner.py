@@ -105,11 +105,11 @@ def _line_ends(at: cy.p_uchar, size: cy.Py_ssize_t) -> cy.Py_ssize_t:
     """A CR LF counts twice."""
     count: cy.Py_ssize_t = 0
     with cy.nogil:
-        for lot in range(size // 128 + 1):
-            in_lot: cy.uchar = 0
-            for i in range(128 * lot, min(128 * lot + 128, size)):
-                in_lot += (at[i] == 10) | (at[i] == 13)
-            count += in_lot
+        for chunk in range(size // 128 + 1):
+            in_chunk: cy.uchar = 0
+            for i in range(128 * chunk, min(128 * chunk + 128, size)):
+                in_chunk += (at[i] == 10) | (at[i] == 13)
+            count += in_chunk
     return count
 
 

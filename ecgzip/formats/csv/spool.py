@@ -33,7 +33,7 @@ class Spool:
             self.whole = False
             self._close()
 
-    def lots(self) -> Iterator[tuple[Counts | range, dict[int, Scaled]]]:
+    def batches(self) -> Iterator[tuple[Counts | range, dict[int, Scaled]]]:
         for offset in self._offsets:
             self._file.seek(offset)
             yield pickle.load(self._file)

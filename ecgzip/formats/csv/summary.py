@@ -52,7 +52,9 @@ def _channels(signals: Sequence[Signal]) -> str:
     names = [signal.name or "unnamed" for signal in signals]
     text = f"{len(signals)} channel{'s' * (len(signals) > 1)}"
     if len(set(units)) > 1:
-        return f"{text} ({_listed([name + f' in {own}' * bool(own) for name, own in zip(names, units, strict=True)])})"
+        return (
+            f"{text} ({_listed([name + f' in {unit}' * bool(unit) for name, unit in zip(names, units, strict=True)])})"
+        )
     text += f" ({_listed(names)})" * any(signal.name for signal in signals)
     return f"{text} in {units[0]}" if units[0] else f"{text} with no unit"
 

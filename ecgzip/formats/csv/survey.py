@@ -11,7 +11,7 @@ from ecgzip.formats.csv.layout import Layout, Misfit
 from ecgzip.formats.csv.roles.finding import find_layout
 from ecgzip.formats.csv.rows import RowReader, Rows
 from ecgzip.formats.csv.spool import Spool
-from ecgzip.formats.csv.text import Lot, Text
+from ecgzip.formats.csv.text import LineChunk, Text
 from ecgzip.formats.csv.times.clock import Clock, Uneven
 from ecgzip.formats.csv.times.start import find_start
 from ecgzip.formats.csv.times.timing import Timing, find_rate, find_timing
@@ -28,7 +28,7 @@ _SPARSE = 0.25  # of the values of the fullest channel
 
 @dataclass
 class _Head:
-    lots: list[Rows]
+    batches: list[Rows]
     is_all: bool
     fault: InputError | None = None
 
@@ -41,25 +41,25 @@ class Survey:
         self.is_stream = text.given.size is None
         self.was_cut = False  # a signal stopped it in the middle of a line
         self.reader = RowReader(layout, self.is_stream, forgives=hints.exact and is_last_try)
-        lots = self.reader.rows(self.lots(is_last_pass=False))
+        batches = self.reader.rows(self.line_chunks(is_last_pass=False))
         wanted = _LIVE_ROWS if hints.live and self.is_stream else max(_LIVE_ROWS, _FIRST_CELLS // len(layout.columns))
-        head = _first_rows(lots, wanted, cuts=self.is_stream)
-        may_be_mended = isinstance(head.fault, Misfit) and not is_last_try
-        has_rows_to_save = self.is_stream and sum(map(len, head.lots)) > 1
-        if head.fault and (may_be_mended or not has_rows_to_save):
+        head = _first_rows(batches, wanted, cuts=self.is_stream)
+        may_retry = isinstance(head.fault, Misfit) and not is_last_try
+        has_rows_to_save = self.is_stream and sum(map(len, head.batches)) > 1
+        if head.fault and (may_retry or not has_rows_to_save):
             raise head.fault
-        if not any(map(len, head.lots)):
+        if not any(map(len, head.batches)):
             raise InputError("it has no rows of samples", "is it a table?", subject=layout.label)
         self.complete = head.is_all or not self.is_stream
-        self.timing = find_timing(layout, head.lots, hints.fs, hints.table.time_unit, ignores_times)
+        self.timing = find_timing(layout, head.batches, hints.fs, hints.table.time_unit, ignores_times)
         memory = 1 << max(8, min(16, (_SEEN_VALUES // len(layout.channels)).bit_length() - 1))
         self.finders = {column.number: StepFinder(memory) for column in layout.channels}
         self.counter_skips: dict[int, int] = {}  # the first line at which each does
         self.clock = self.new_clock()
         self.spool = None if self.is_stream or hints.exact else Spool()
-        self._pass(head.lots if self.is_stream else itertools.chain(head.lots, lots))
+        self._pass(head.batches if self.is_stream else itertools.chain(head.batches, batches))
         self.rate, self.rate_source = find_rate(layout, self.timing, self.clock)
-        self.start = find_start(layout, self.timing, self.clock, next(filter(len, head.lots)), self.reader.moments)
+        self.start = find_start(layout, self.timing, self.clock, next(filter(len, head.batches)), self.reader.moments)
         fullest = max(finder.valid for finder in self.finders.values())
         for column in layout.channels:
             finder = self.finders[column.number]
@@ -72,16 +72,16 @@ class Survey:
         timing = Timing() if self.ignores_times else self.timing
         return Clock(self.layout, timing.column, timing.period, has_index=not self.ignores_times)
 
-    def lots(self, is_last_pass: bool) -> Iterator[Lot]:
-        for lot in self.text.lots(self.layout, is_last_pass):
-            self.was_cut = lot.is_unfinished and self.text.given.was_interrupted
+    def line_chunks(self, is_last_pass: bool) -> Iterator[LineChunk]:
+        for chunk in self.text.line_chunks(self.layout, is_last_pass):
+            self.was_cut = chunk.is_unfinished and self.text.given.was_interrupted
             if not self.was_cut:
-                yield lot
+                yield chunk
 
-    def _pass(self, lots: Iterable[Rows]) -> None:
+    def _pass(self, batches: Iterable[Rows]) -> None:
         counters = [column.number for column in self.layout.columns if column.role == "counter"]
         try:
-            for rows, frames in self.clock.placed(lots):
+            for rows, frames in self.clock.placed(batches):
                 values, places, digits = rows.numbers.values, rows.numbers.places.tolist(), rows.numbers.digits.tolist()
                 columns = {n: finder.add(values[n], places[n], digits[n]) for n, finder in self.finders.items()}
                 if self.spool:
@@ -95,17 +95,17 @@ class Survey:
                 raise
 
 
-def _first_rows(lots: Iterator[Rows], wanted: int, cuts: bool) -> _Head:
+def _first_rows(batches: Iterator[Rows], wanted: int, cuts: bool) -> _Head:
     """With `cuts`, exactly so many, whatever a pipe's timing."""
     head, count = _Head([], False), 0
     try:
-        for rows in lots:
-            head.lots.append(rows.first(wanted - count) if cuts else rows)
+        for rows in batches:
+            head.batches.append(rows.first(wanted - count) if cuts else rows)
             if (count := count + len(rows)) >= wanted:
                 return head
     except InputError as fault:
-        return _Head(head.lots, False, fault)
-    return _Head(head.lots, True)
+        return _Head(head.batches, False, fault)
+    return _Head(head.batches, True)
 
 
 def surveyed(text: Text, hints: Hints) -> Survey:

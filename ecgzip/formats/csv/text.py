@@ -1,4 +1,4 @@
-"""A table's bytes as UTF-8, in lots of whole lines."""
+"""A table's bytes as UTF-8, in chunks of whole lines."""
 
 import codecs
 import itertools
@@ -13,7 +13,7 @@ from ecgzip.system.streams import OneFile
 from ecgzip.system.text import marked_encoding
 
 LONGEST_LINE = 1 << 20  # bytes
-_LOT_BYTES = 1 << 19
+_CHUNK_BYTES = 1 << 19
 _MOST_HEAD_LINES, _MOST_HEAD_BYTES = 4096, 1 << 22
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\n|\r(?=[^\n]))")
 _QUOTED_CELL = re.compile(rb'(?<![^,;\t|\r\n])"(?:[^"]|""){0,4096}+"(?![^,;\t|\r\n])')
@@ -21,7 +21,7 @@ _NO_LINE_ENDS = bytes.maketrans(b"\r\n", b"  ")
 _LIKE_A_ROW = re.compile(rb"\d|(?i:nan)")
 
 
-class Lot(NamedTuple):
+class LineChunk(NamedTuple):
     data: bytes
     is_unfinished: bool = False  # it is the last line, and has no line end
 
@@ -35,8 +35,8 @@ def unbroken(data: bytes) -> bytes:
 
 def affix_pattern(affixes: Sequence[bytes]) -> re.Pattern[bytes]:
     """A name before a number, or a unit after one."""
-    names = (rb"(?<!\w)" + re.escape(own) for own in affixes if own.endswith((b":", b"=")))
-    units = (rb"(?<=\d)%b(?!\w)" % re.escape(own) for own in affixes if not own.endswith((b":", b"=")))
+    names = (rb"(?<!\w)" + re.escape(affix) for affix in affixes if affix.endswith((b":", b"=")))
+    units = (rb"(?<=\d)%b(?!\w)" % re.escape(affix) for affix in affixes if not affix.endswith((b":", b"=")))
     return re.compile(b"|".join([*names, *units]))
 
 
@@ -97,7 +97,7 @@ class Text:
                 return data[: at + LONGEST_LINE]
         return data
 
-    def lots(self, layout: Layout, is_last_pass: bool) -> Iterator[Lot]:
+    def line_chunks(self, layout: Layout, is_last_pass: bool) -> Iterator[LineChunk]:
         """Of the rows, and what follows them."""
         start, rest, other = len(layout.above), b"", layout.across.encode() or b"\n"
         for chunk in self.chunks(is_last_pass):
@@ -109,13 +109,13 @@ class Text:
             if len(rest := data[cut:]) > LONGEST_LINE:
                 raise InputError(f"a line is longer than {LONGEST_LINE} bytes", "is it a table?", subject=self.label)
             if cut:
-                yield Lot(data[:cut])
+                yield LineChunk(data[:cut])
         if rest:
-            yield Lot(rest, not rest.rstrip(b"\x1a").endswith(b"\r") and bool(rest.rstrip(b"\x1a")))
+            yield LineChunk(rest, not rest.rstrip(b"\x1a").endswith(b"\r") and bool(rest.rstrip(b"\x1a")))
 
     def _read(self) -> Iterator[bytes]:
-        arrivals = self.given.arrivals(0, _LOT_BYTES)
-        chunks = _gathered(arrivals, 8, once=True) if self._is_live else _gathered(arrivals, _LOT_BYTES)
+        arrivals = self.given.arrivals(0, _CHUNK_BYTES)
+        chunks = _gathered(arrivals, 8, once=True) if self._is_live else _gathered(arrivals, _CHUNK_BYTES)
         first = next(chunks, b"")
         self.encoding = _with_byte_order(marked_encoding(first), first)
         if not self.encoding:

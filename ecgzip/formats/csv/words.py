@@ -17,7 +17,7 @@ _TIME_WORDS = {
     60.0: "min mins minute minutes",
     3600.0: "hour hours",
 }
-_SECONDS = {word: seconds for seconds, own in _TIME_WORDS.items() for word in own.split()}
+_SECONDS = {word: seconds for seconds, spellings in _TIME_WORDS.items() for word in spellings.split()}
 _VOLTS = {"mvolt": "mV", "uvolt": "uV", "µvolt": "µV", "mikrovolt": "µV", "мкв": "µV", "мв": "mV"}
 _OTHER_UNITS = re.compile(r"-{0,2}|%|mmhg|nu|adu|bpm|g|hz|ohms?|lsb|counts|no_units|a\.u\.", re.I)
 

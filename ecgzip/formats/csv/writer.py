@@ -40,9 +40,9 @@ def write_csv(source: Source, stream: IO[bytes]) -> None:
     stream.write(head.getvalue().encode())
 
     def write_rows(start: int, stop: int, present: dict[int, tuple[Signal, Samples]], shift: float = 0.0) -> None:
-        lot = max(1, _CELLS // len(record.channels))
-        for first in range(start * per_frame, stop * per_frame, lot):
-            count, at = min(lot, stop * per_frame - first), first - start * per_frame
+        batch_rows = max(1, _CELLS // len(record.channels))
+        for first in range(start * per_frame, stop * per_frame, batch_rows):
+            count, at = min(batch_rows, stop * per_frame - first), first - start * per_frame
             columns = [[time_format % time for time in (origin + shift + (first + np.arange(count)) / rate).tolist()]]
             for number in range(len(record.channels)):
                 signal, samples = present.get(number, (None, None))

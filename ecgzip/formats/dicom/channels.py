@@ -18,12 +18,13 @@ _LEAST_PADDING = 1.0  # s, where the padding value is also that of no voltage
 
 def signal_of(channel: Any, number: int) -> Signal:
     """Its value is sample × sensitivity × correction factor + baseline."""
-    source, units = ((channel.get(f"Channel{own}Sequence") or [{}])[0] for own in ("Source", "SensitivityUnits"))
+    source, units = ((channel.get(f"Channel{name}Sequence") or [{}])[0] for name in ("Source", "SensitivityUnits"))
     code = _CODE.fullmatch(value := str(source.get("CodeValue") or ""))
     name = _LEADS.get(int(code[1]) if code else 0) or value * value.startswith("MDC_ECG_LEAD_")
     name = name or channel.get("ChannelLabel") or source.get("CodeMeaning")
     sensitivity, factor, baseline = (
-        leads.number(channel.get(f"Channel{own}")) for own in ("Sensitivity", "SensitivityCorrectionFactor", "Baseline")
+        leads.number(channel.get(f"Channel{name}"))
+        for name in ("Sensitivity", "SensitivityCorrectionFactor", "Baseline")
     )
     step = sensitivity and sensitivity * (1 if factor is None else factor)
     unit = re.sub(r"[][]", "", str(units.get("CodeValue") or ""))  # UCUM writes mm[Hg]
@@ -33,7 +34,7 @@ def signal_of(channel: Any, number: int) -> Signal:
 
 def channel_onset(channel: Any, rate: float) -> float:
     """In whole samples' times after its group's start. A fraction, as a multiplexer leaves it, is dropped."""
-    seconds, samples = (leads.number(channel.get(f"Channel{own}Skew")) for own in ("Time", "Sample"))
+    seconds, samples = (leads.number(channel.get(f"Channel{name}Skew")) for name in ("Time", "Sample"))
     return int(round(samples if samples is not None else (seconds or 0) * rate, 6)) / rate
 
 

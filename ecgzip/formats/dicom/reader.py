@@ -52,12 +52,14 @@ def open_dicom(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 document.strips.append(strip := _strip(group, start, is_big_endian, document, at))
                 at = max(at, strip.samples.end)
             except ValueError as error:
-                if not any(own.is_rhythm for own in document.strips) and (not _is_beat(group) or number == len(groups)):
+                if not any(earlier.is_rhythm for earlier in document.strips) and (
+                    not _is_beat(group) or number == len(groups)
+                ):
                     raise InputError(f"its waveform {number} cannot be read: {error}", subject=label) from error
                 document.notes.append(
                     f"its waveform {number} cannot be read, and is kept only in an exact copy: {error}"
                 )
-    _sort_out(document.strips)
+    _mark_rhythms(document.strips)
     return as_source(document, given)
 
 
@@ -81,8 +83,8 @@ def _dataset(data: bytes, label: str) -> Any:
     if _DEFLATED in data[:1024]:  # pydicom would inflate it with no limit
         inflater, size = zlib.decompressobj(-15), 0
         rest = data[_META_LENGTH.stop + int.from_bytes(data[_META_LENGTH], "little") :]
-        while not inflater.eof and (lot := inflater.decompress(rest, 1 << 22)):
-            if (size := size + len(lot)) > MOST_BYTES:
+        while not inflater.eof and (chunk := inflater.decompress(rest, 1 << 22)):
+            if (size := size + len(chunk)) > MOST_BYTES:
                 raise InputError(f"it inflates to more than the limit of {MOST_BYTES >> 20} MiB", subject=label)
             rest = inflater.unconsumed_tail
     return pydicom.dcmread(io.BytesIO(data), force=True)
@@ -94,43 +96,45 @@ def _start(dataset: Any, notes: list[str]) -> Heading:
 
     stamps = [
         text("AcquisitionDateTime"),
-        *(text(f"{own}Date") + text(f"{own}Time") for own in ("Acquisition", "Content")),
+        *(text(f"{prefix}Date") + text(f"{prefix}Time") for prefix in ("Acquisition", "Content")),
     ]
-    zoned = (own for stamp in stamps for own in (stamp + text("TimezoneOffsetFromUTC"), stamp))
+    zoned = (variant for stamp in stamps for variant in (stamp + text("TimezoneOffsetFromUTC"), stamp))
     if not (found := list(filter(None, map(leads.stamped, zoned)))):
         notes += ["its date or time of acquisition cannot be read, so it has no start"] * any(stamps)
         return Heading()
-    return next((own for own in found if own.date == found[0].date and own.time is not None), found[0])
+    return next((heading for heading in found if heading.date == found[0].date and heading.time is not None), found[0])
 
 
 def _is_beat(group: Any) -> bool:
     return bool(_BEAT_LABEL.search(str(group.get("MultiplexGroupLabel") or "")))
 
 
-def _sort_out(strips: list[Strip]) -> None:
+def _mark_rhythms(strips: list[Strip]) -> None:
     """Labels are optional and in any language, so a beat is also known as a short group of another's leads.
 
     A derived rhythm, which is series 1, counts only where there is no other. A second version is a series of its own.
     """
     for strip in strips:
-        longer = (own for own in strips if own.seconds >= 2 * strip.seconds and _repeats(strip, own))
+        longer = (other for other in strips if other.seconds >= 2 * strip.seconds and _repeats(strip, other))
         strip.is_rhythm &= strip.seconds > _LONGEST_BEAT or not any(longer)
     has_original = any(strip.is_rhythm and not strip.series for strip in strips)
     for number, strip in enumerate(strips):
         strip.is_rhythm &= not (strip.series and has_original)
-        if any(own.is_rhythm and own.seconds == strip.seconds and _repeats(strip, own) for own in strips[:number]):
+        if any(
+            other.is_rhythm and other.seconds == strip.seconds and _repeats(strip, other) for other in strips[:number]
+        ):
             strip.series = 2 + number
 
 
 def _repeats(strip: Strip, other: Strip) -> bool:
     """Whether the other has all its leads, and at its time."""
-    names = [{signal.name for signal in own.signals} for own in (strip, other)]
+    names = [{signal.name for signal in group.signals} for group in (strip, other)]
     return names[0] <= names[1] and 0 <= strip.onsets[0] - other.onsets[0] < other.seconds - 0.5 / other.rate
 
 
 def _strip(group: Any, start: Heading, is_big_endian: bool, document: Document, at: int) -> Strip:
     """Its bytes are looked for from `at` on."""
-    count, frames = (int(group.get(f"NumberOfWaveform{own}") or 0) for own in ("Channels", "Samples"))
+    count, frames = (int(group.get(f"NumberOfWaveform{name}") or 0) for name in ("Channels", "Samples"))
     channels, data = list(group.get("ChannelDefinitionSequence") or ()), group.get("WaveformData") or b""
     form = group.get("WaveformBitsAllocated"), group.get("WaveformSampleInterpretation")
     if not data:
@@ -182,5 +186,5 @@ def patient_fields(text: bytes, label: str) -> dict[str, str]:
 
     with _parsing(label):
         dataset = read_partial(io.BytesIO(text), lambda tag, *_: tag.group > _PATIENT_GROUP, force=True)
-        own = (element for element in dataset if element.tag.group == _PATIENT_GROUP and element.VR != "SQ")
-        return {element.keyword or str(element.tag): str(element.value) for element in own if element.value}
+        elements = (element for element in dataset if element.tag.group == _PATIENT_GROUP and element.VR != "SQ")
+        return {element.keyword or str(element.tag): str(element.value) for element in elements if element.value}

@@ -25,7 +25,7 @@ class DataRecords:
         top = 1 << header.format - 1
         # Readers clip to the digital range. Only an EDF record may exceed it, as its original then did.
         stated = source.record.kind != "edf"
-        self._ranges = [(own.low, own.high) for own in header.signals()] if stated else None
+        self._ranges = [(signal.low, signal.high) for signal in header.signals()] if stated else None
         self._widest = -top, top - 1
 
     def write_ready(self) -> None:

@@ -54,9 +54,9 @@ class TextReader:
 
 def read_events(text: DataRecordText, origin: float, names: Sequence[str]) -> Iterator[Annotation | None]:
     """Timed from `origin`. None stands for text that is no event."""
-    for own in filter(None, b"\0".join(signal.rstrip(b"\0") for signal in text.signals).split(b"\0")):
-        if not (match := _LIST.fullmatch(own)):
-            yield from [None] if own.strip() else []
+    for event_list in filter(None, b"\0".join(signal.rstrip(b"\0") for signal in text.signals).split(b"\0")):
+        if not (match := _LIST.fullmatch(event_list)):
+            yield from [None] if event_list.strip() else []
             continue
         for words in map(decode_text, filter(None, match[3].split(b"\x14"))):
             before, _, name = words.rpartition(_ABOUT)
@@ -76,14 +76,16 @@ def timekeeping(onset: Decimal) -> bytes:
 
 def event_lists(found: Sequence[Annotations], origin: float, labels: Sequence[str]) -> list[tuple[float, bytes]]:
     """Each annotation's onset and bytes, in time order. Where there are several annotators, each is named."""
-    several = len({own.annotator for own in found if own.entries} - {""}) > 1
+    several = len({annotations.annotator for annotations in found if annotations.entries} - {""}) > 1
     lists = []
-    for own in found:
-        for entry in own.entries:
+    for annotations in found:
+        for entry in annotations.entries:
             words = [entry.text.rstrip("\0")] if entry.symbol == COMMENT and entry.text else [entry.symbol, entry.text]
-            text = " ".join(filter(None, [f"{own.annotator}:" if several and own.annotator else "", *words]))
+            text = " ".join(
+                filter(None, [f"{annotations.annotator}:" if several and annotations.annotator else "", *words])
+            )
             text = text.rstrip("\0")
-            if own.names_channels and entry.channel is not None and entry.channel < len(labels):
+            if annotations.names_channels and entry.channel is not None and entry.channel < len(labels):
                 text += _ABOUT + labels[entry.channel]
             onset = entry.onset + origin
             times = ("-" if onset < 0 else "+") + decimal_text(abs(onset))

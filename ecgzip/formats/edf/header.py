@@ -161,7 +161,7 @@ class EdfHeader:
         """Whether its version is a known one, its counts are plain numbers above zero, and its scales are finite."""
         version = self.general["version"]
         numbers = [self.general["number of signals"], *(row["samples in a data record"] for row in self.rows)]
-        is_plain = all(self.counts) and not any(b"\0" in own.strip(b" \0") for own in numbers)
+        is_plain = all(self.counts) and not any(b"\0" in field.strip(b" \0") for field in numbers)
         is_plain &= not any(lacks_scale(self.rows[n]) for n in self.signal_rows)
         return is_plain and (_is_edf_version(version) or version == BDF_VERSION)
 
@@ -193,9 +193,9 @@ def _three_numbers(field: bytes) -> tuple[int, ...]:
 
 def header_size(start: bytes, label: str) -> int:
     """From the header's first FIXED_BYTES. Some recorders put anything in the version; the size must then be right."""
-    stranger = InputError("it does not begin like an EDF or BDF file", "check --format", subject=label)
+    wrong_format = InputError("it does not begin like an EDF or BDF file", "check --format", subject=label)
     if len(start) < FIXED_BYTES:
-        raise stranger
+        raise wrong_format
     is_known, number = _is_edf_version(start[:8]) or start[:8] == BDF_VERSION, EdfHeader({}, [], label).number
     fields = {"header size": start[184:192], "number of signals": start[252:FIXED_BYTES]}
     try:
@@ -205,7 +205,7 @@ def header_size(start: bytes, label: str) -> int:
     except InputError:
         if is_known:
             raise
-    raise stranger
+    raise wrong_format
 
 
 def parse_edf_header(data: bytes, label: str) -> EdfHeader:

@@ -22,16 +22,20 @@ def described(record: Record) -> Record:
         return record
     header, _ = stored_header(record, record.name)
     rows = [without_marks(header.rows[number]) for number in header.signal_rows]
-    marks = max((own for _, own in rows), key=lambda own: (step_count(own), len("".join(own))), default=[])
+    marks = max(
+        (row_marks for _, row_marks in rows),
+        key=lambda row_marks: (step_count(row_marks), len("".join(row_marks))),
+        default=[],
+    )
 
     def with_texts(signal: Signal, number: int) -> Signal:
-        row, own = rows[number]
+        row, row_marks = rows[number]
         return replace(
             signal,
             units="uV" if row["units"].strip() == _SHIFT_JIS_MICROVOLTS else signal.units,
             transducer=field_text(row["transducer"]),
             prefiltering=field_text(row["prefiltering"]),
-            spared=bool(step_count(marks)) and not step_count(own),
+            spared=bool(step_count(marks)) and not step_count(row_marks),
         )
 
     heading = header.heading()
@@ -95,7 +99,7 @@ def _is_text(item: Item | None) -> bool:
 def _origin(first: Item | None, header: EdfHeader, duration: float) -> float:
     """How long after the header's time a continuous record starts."""
     texts = TextReader(header).add(first) if isinstance(first, Piece) and _is_text(first) else ()
-    return next((round(own.onset - own.number * duration, 7) for own in texts if own.onset is not None), 0.0)
+    return next((round(text.onset - text.number * duration, 7) for text in texts if text.onset is not None), 0.0)
 
 
 def _timeline(source: Source, header: EdfHeader, frames: int) -> tuple[float, list[Run]]:

@@ -126,7 +126,9 @@ def _texts(
     if lists and not total:
         raise OutputError("it has no samples to keep its annotations among", "decode it to WFDB", subject=source.label)
     latest = starts[-1][0] + (starts[-1][1] or MOST_RECORDS) * duration
-    decimals = max(len(events.decimal_text(own).partition(".")[2]) for own in [duration, *(own for own, _ in starts)])
+    decimals = max(
+        len(events.decimal_text(seconds).partition(".")[2]) for seconds in [duration, *(onset for onset, _ in starts)]
+    )
     clock_size = len(events.timekeeping(Decimal(int(latest)))) + (decimals + 1 if decimals else 0)
     # With room for the mean and for the longest, a data record that is full has taken its share.
     sizes = [len(data) for _, data in lists]

@@ -47,8 +47,8 @@ def open_edf(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             return _items(header, itertools.chain([head[size:]], arrivals), 0, None, start, stop, note_length)
         # An event may be stored far from its time, so annotation signals are read from end to end.
         first = 0 if header.annotation_sizes else start // header.record_frames
-        lots = given.arrivals(size + first * header.record_bytes, 2 * READ_SAMPLES)
-        return _items(header, lots, first, count, start, stop)
+        chunks = given.arrivals(size + first * header.record_bytes, 2 * READ_SAMPLES)
+        return _items(header, chunks, first, count, start, stop)
 
     def note_length(found: int, spare_bytes: int) -> None:
         if text := _length_note(header, found, spare_bytes):

@@ -59,7 +59,7 @@ def _stated_end(signal: Signal, end: int, outwards: int, limit: int) -> int:
     wider = range(end, end + outwards * (min(_WIDENING, abs(limit - end)) + 1), outwards)
     narrower = range(end, end - outwards * _WIDENING, -outwards)
     for ends in (wider, narrower):
-        best = min(ends, key=lambda own: max(_error(signal, own), _EXACT))
+        best = min(ends, key=lambda end: max(_error(signal, end), _EXACT))
         if _error(signal, best) <= _ROUNDED:
             return best
     return end
@@ -81,7 +81,9 @@ def field_bytes(source: Source, text: str, width: int) -> bytes:
                 if len(data := text.encode(encoding)) <= width:
                     return data
     letters = unicodedata.normalize("NFKD", ascii_units(" ".join(text.split())).replace("°", "deg"))
-    plain = "".join(own if " " <= own <= "~" else "?" for own in letters if not unicodedata.combining(own))[:width]
+    plain = "".join(letter if " " <= letter <= "~" else "?" for letter in letters if not unicodedata.combining(letter))[
+        :width
+    ]
     if plain != text:
         source.note(f"EDF holds {width} ASCII characters there, so '{text}' becomes '{plain}'")
     return plain.encode()

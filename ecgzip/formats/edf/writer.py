@@ -33,12 +33,14 @@ def sample_bits(record: Record) -> int:
 
 def suffix_for(record: Record, asked: str | None) -> str:
     """A name that says EDF for a BDF file, or the reverse, is refused unless the original's name did so too."""
-    own, other = (".bdf", ".edf") if sample_bits(record) == 24 else (".edf", ".bdf")
+    suffix, other = (".bdf", ".edf") if sample_bits(record) == 24 else (".edf", ".bdf")
     if asked and asked.lower().endswith(other) and other != record.suffix.lower():
         raise UsageError(
-            f"its samples make {('a BDF' if own == '.bdf' else 'an EDF')} file", f"end the name in {own}", subject=asked
+            f"its samples make {('a BDF' if suffix == '.bdf' else 'an EDF')} file",
+            f"end the name in {suffix}",
+            subject=asked,
         )
-    return (record.suffix or ".edf") if record.exact and record.kind == "edf" else own
+    return (record.suffix or ".edf") if record.exact and record.kind == "edf" else suffix
 
 
 def restore_edf(source: Source, stream: IO[bytes]) -> None:
@@ -88,7 +90,7 @@ def _write_anew(source: Source, stream: IO[bytes]) -> DataRecords:
     if FORMATS[source.record.kind].holds.annotations:  # the header says how much room they take
         source = interpreting.rereadable(source)
         found = [item for item in source.extras() if isinstance(item, Annotations)]
-    if any(entry.subtype or entry.number for own in found for entry in own.entries):
+    if any(entry.subtype or entry.number for annotations in found for entry in annotations.entries):
         source.note("its annotations become EDF+ events, which have no place for their subtype and num fields")
     new = new_file(source, found, sample_bits(source.record))
     stream.write(_marked(source, new.header).to_bytes())
@@ -106,8 +108,8 @@ def _write_anew(source: Source, stream: IO[bytes]) -> DataRecords:
 def _marked(source: Source, header: EdfHeader) -> EdfHeader:
     marks, rows = marks_of(source.record.heading), list(header.rows)
     for number, signal in zip(header.signal_rows, source.record.channels, strict=True):
-        own = [mark for mark in marks if not (signal.spared and mark.startswith(LOSSY))]
-        rows[number], shortened = with_marks(without_marks(rows[number])[0], own)
+        signal_marks = [mark for mark in marks if not (signal.spared and mark.startswith(LOSSY))]
+        rows[number], shortened = with_marks(without_marks(rows[number])[0], signal_marks)
         if shortened:
-            source.note(f"EDF has room only for a shorter form of this: {'; '.join(own)}")
+            source.note(f"EDF has room only for a shorter form of this: {'; '.join(signal_marks)}")
     return header.with_rows(rows)

@@ -66,8 +66,8 @@ def one_file(file: Path | IO[bytes], usual_suffix: str) -> OneFile:
 
 def read_whole(file: Path | IO[bytes], label: str, usual_suffix: str) -> Input:
     given, data = one_file(file, usual_suffix), bytearray()
-    for lot in given.arrivals(0, 1 << 22) if (given.size or 0) <= MOST_BYTES else ():
-        data += lot
+    for chunk in given.arrivals(0, 1 << 22) if (given.size or 0) <= MOST_BYTES else ():
+        data += chunk
         if len(data) > MOST_BYTES:
             break
     if max(given.size or 0, len(data)) > MOST_BYTES:
@@ -81,10 +81,12 @@ def as_source(document: Document, given: Input) -> Source:
         raise InputError("it holds no waveform", "export it with its samples", subject=given.label)
     if sum(len(strip.signals) for strip in document.strips) > MAX_SIGNALS:
         raise InputError(f"it has more than the limit of {MAX_SIGNALS} leads in all", subject=given.label)
-    if not all(MIN_RATE <= own.rate <= MAX_RATE and max(map(abs, own.onsets)) < _LATEST for own in strips):
+    if not all(MIN_RATE <= strip.rate <= MAX_RATE and max(map(abs, strip.onsets)) < _LATEST for strip in strips):
         raise InputError("a waveform's rate or time is out of range", subject=given.label)
     rhythm = _Rhythm(strips, document.notes)
-    if empty := [own.signals[0].name for own in document.strips if own.is_rhythm and own.signals and not own.seconds]:
+    if empty := [
+        strip.signals[0].name for strip in document.strips if strip.is_rhythm and strip.signals and not strip.seconds
+    ]:
         document.notes.append(f"it has no samples of {', '.join(empty[:12])}")
     if unscaled := [signal.name for signal in rhythm.signals if not signal.gain]:
         document.notes.append(
@@ -130,7 +132,10 @@ class _Rhythm:
         if (max(onsets) - min(onsets)) * main.rate > _MOST_EMPTY * _size(chosen) / max(len(s.signals) for s in chosen):
             chosen = [replace(main, onsets=[main.onsets[0]] * len(main.signals))]
         if others := [
-            lead for own in rhythms if all(own.samples is not one.samples for one in chosen) for lead in own.signals
+            lead
+            for strip in rhythms
+            if all(strip.samples is not one.samples for one in chosen)
+            for lead in strip.signals
         ]:
             notes.append(f"{len(others)} further lead(s), of another rhythm, are kept only in an exact copy")
         self.rate, self.onset = main.rate, min(onset for strip in chosen for onset in strip.onsets)
@@ -146,7 +151,7 @@ class _Rhythm:
 
     def _place(self, signal: Signal, onset: float, samples: Samples) -> Column:
         first = round((onset - self.onset) * self.rate)
-        free = (n for n, own in enumerate(self.signals) if self._ends[n] <= first and own == signal)
+        free = (n for n, existing in enumerate(self.signals) if self._ends[n] <= first and existing == signal)
         if (channel := next(free, len(self.signals))) == len(self.signals):
             self.signals.append(signal)
             self._ends.append(0)
@@ -182,11 +187,11 @@ def _proven_pieces(
     document: Document, strips: list[Strip], rhythm: _Rhythm, record: Record, block: Block, original: bytes
 ) -> list[Piece]:
     """What would not come back is left among the skeleton's bytes: first a slot, and at worst all of them."""
-    found = sorted((strip.samples for strip in strips if strip.samples.slot), key=lambda own: own.start)
+    found = sorted((strip.samples for strip in strips if strip.samples.slot), key=lambda samples: samples.start)
 
     def attempts() -> Iterator[list[Piece]]:
         yield _pieces(document, found, rhythm)
-        yield _pieces(document, [own for own in found if _comes_back(own, document.data)], rhythm)
+        yield _pieces(document, [samples for samples in found if _comes_back(samples, document.data)], rhythm)
         yield _pieces(replace(document, data=original, encoding=""), [], rhythm)
 
     for pieces in attempts():
@@ -210,13 +215,15 @@ def _comes_back(found: Spelt, data: bytes) -> bool:
 
 def _pieces(document: Document, found: list[Spelt], rhythm: _Rhythm) -> list[Piece]:
     skeleton, spare, at = Skeleton([], [], document.encoding), list[Samples](), 0
-    for own in found:
-        if own.slot and own.start >= at:
-            columns = rhythm.columns.get(id(own))
-            spare += [] if columns else own.columns
-            skeleton.texts.append(document.data[at : own.start])
-            skeleton.slots.append(replace(own.slot, columns=tuple(columns or [Column(None)] * len(own.columns))))
-            at = own.end
+    for samples in found:
+        if samples.slot and samples.start >= at:
+            columns = rhythm.columns.get(id(samples))
+            spare += [] if columns else samples.columns
+            skeleton.texts.append(document.data[at : samples.start])
+            skeleton.slots.append(
+                replace(samples.slot, columns=tuple(columns or [Column(None)] * len(samples.columns)))
+            )
+            at = samples.end
     skeleton.texts.append(document.data[at:])
     return [*whole_file_pieces(Role.SKELETON, "", pack_skeleton(skeleton)), *_spare_pieces(spare)]
 

@@ -16,7 +16,7 @@ MOST_ELEMENTS = 1_000_000
 
 _START_TAG = re.compile(rb"""<(?:[^>"']+|"[^"]*"|'[^']*')*+>""")
 # XML forbids control characters, but exports have them. A space is as long, so every place stays.
-_CONTROLS_AS_SPACES = bytes(own if own > 31 or own in b"\t\n\r" else 32 for own in range(256))
+_CONTROLS_AS_SPACES = bytes(byte if byte > 31 or byte in b"\t\n\r" else 32 for byte in range(256))
 
 
 class Element:
@@ -29,7 +29,7 @@ class Element:
     def all(self, path: str) -> Iterator["Element"]:
         """Below it, by names between slashes, without their namespaces and in any case."""
         key, _, rest = path.lower().partition("/")
-        for child in (own for own in self.children if own.key == key):
+        for child in (element for element in self.children if element.key == key):
             yield from child.all(rest) if rest else [child]
 
     def first(self, path: str) -> "Element | None":

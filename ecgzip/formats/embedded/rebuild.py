@@ -78,8 +78,8 @@ def rebuilt(skeleton: Skeleton, spare: Samples, record: Record, blocks: Iterable
 def _parts(skeleton: Skeleton, spare: Samples, record: Record, blocks: Iterable[Block]) -> Iterator[bytes]:
     if any(signal.per_frame != 1 for signal in record.channels):
         raise DamagedError("a signal has several samples a frame")
-    own = [slot for slot in skeleton.slots if any(column.channel is not None for column in slot.columns)]
-    flowing = own[0] if len(own) == 1 and _is_whole(own[0], record) else None
+    signal_slots = [slot for slot in skeleton.slots if any(column.channel is not None for column in slot.columns)]
+    flowing = signal_slots[0] if len(signal_slots) == 1 and _is_whole(signal_slots[0], record) else None
     channels = [] if flowing else _held(record, blocks)
     room = 2 * MOST_BYTES
     for text, slot in zip(skeleton.texts, skeleton.slots, strict=False):

@@ -94,7 +94,7 @@ def _base64(text: bytes, width: int) -> Samples:
     """Some writers pad each line, or not at all."""
     try:
         groups = re.findall(rb"[^=]+", text)
-        data = b"".join(binascii.a2b_base64(own + b"=" * (-len(own) % 4), strict_mode=True) for own in groups)
+        data = b"".join(binascii.a2b_base64(group + b"=" * (-len(group) % 4), strict_mode=True) for group in groups)
     except binascii.Error as error:
         raise ValueError("it is not base64") from error
     if len(data) % width:

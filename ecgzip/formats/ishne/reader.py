@@ -65,13 +65,13 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     )
     slot = Slot(spelling=Spelling.BINARY, frames=frames, columns=tuple(map(Column, range(count))), invalid=_LEAD_FAULT)
     skeleton = Skeleton([head, read(size - spare_bytes, spare_bytes)], [slot])
-    unfaithful = InputError(
+    round_trip_error = InputError(
         "it would not come back byte for byte", "please report this", subject=label, is_internal=True
     )
 
     def items(first: int, stop: int | None) -> Items:
         if unpack_skeleton(packed := pack_skeleton(skeleton)) != skeleton:
-            raise unfaithful
+            raise round_trip_error
         yield from whole_file_pieces(Role.SKELETON, "", packed)
         end = frames if stop is None else min(stop, frames)
         for at in range(first, end, segment.read_frames):
@@ -80,11 +80,11 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 map(np.ascontiguousarray, sample_bytes.unpack(16, data, length * count).reshape(-1, count).T)
             )
             if spelt(slot, channels) != data:
-                raise unfaithful
+                raise round_trip_error
             yield Block(at, length, channels)
 
     return Source(
-        record, items, label, given.paths, live=given.size is None, notes=[f"{label}: {own}" for own in notes]
+        record, items, label, given.paths, live=given.size is None, notes=[f"{label}: {note}" for note in notes]
     )
 
 
@@ -113,7 +113,7 @@ def _shorts(head: bytes, at: int, count: int) -> tuple[int, ...]:
 def _first_sample(head: bytes, size: int, count: int, label: str, notes: list[str]) -> int:
     """The header says it twice: as an offset, and by the length of the text before it."""
     text_bytes, length, _, offset = struct.unpack_from("<4I", head, _SIZES)
-    places = [own for own in dict.fromkeys([offset, _FIXED_BYTES + text_bytes]) if _FIXED_BYTES <= own <= size]
+    places = [place for place in dict.fromkeys([offset, _FIXED_BYTES + text_bytes]) if _FIXED_BYTES <= place <= size]
     if not places or min(places) > MOST_BYTES:
         raise InputError(
             f"its header promises more than its {size:,} bytes, or is too long", "fetch it again", subject=label
@@ -152,7 +152,7 @@ def _signal(head: bytes, number: int) -> Signal:
 def _start(head: bytes, notes: list[str]) -> Heading:
     """A field that is not known is 0 or negative."""
     (day, month, year), clock = _shorts(head, _DAY, 3), _shorts(head, _CLOCK, 3)
-    date, time = f"{year:04}{month:02}{day:02}" * (max(day, month, year) > 0), "".join(f"{own:02}" for own in clock)
+    date, time = f"{year:04}{month:02}{day:02}" * (max(day, month, year) > 0), "".join(f"{part:02}" for part in clock)
     return leads.starting(date, time * (min(clock) >= 0), notes)
 
 

@@ -39,11 +39,11 @@ def survey(folder: Path, files: list[str], annotations: bool) -> Iterator[Claim]
     segments = {name for header in headers.values() if header for name, _ in header.segments}
     for name, header in headers.items():
         signal_files = header.files if header else set(listing[name])
-        own = {f"{name}.hea", *signal_files}
+        claimed = {f"{name}.hea", *signal_files}
         if annotations:
-            own.update(annotation_files(folder, [name], signal_files, listing))
+            claimed.update(annotation_files(folder, [name], signal_files, listing))
         siblings = None
         if name not in segments or (header and header.segments):
             owners = [name, *(segment for segment, _ in (header.segments if header else ()))]
             siblings = {owner: listing.get(owner, ()) for owner in owners}
-        yield Claim(folder / f"{name}.hea", {folder / file for file in own}, siblings)
+        yield Claim(folder / f"{name}.hea", {folder / file for file in claimed}, siblings)

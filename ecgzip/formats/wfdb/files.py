@@ -95,7 +95,11 @@ class PlainWriter:
         in_groups = not len(self._unfinished_group) and not frames * len(channels) % sample_bytes.group_samples(
             self._format
         )
-        if in_groups and len(channels) <= sample_bytes.WIDEST_FRAME and all(len(own) == frames for own in channels):
+        if (
+            in_groups
+            and len(channels) <= sample_bytes.WIDEST_FRAME
+            and all(len(channel) == frames for channel in channels)
+        ):
             self._stream.write(sample_bytes.pack_frames(self._format, list(map(np.ascontiguousarray, channels))).data)
             return
         flat = join_frames(channels, frames)

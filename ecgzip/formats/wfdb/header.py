@@ -164,11 +164,11 @@ def described(record: Record) -> Record:
     for comment in heading.comments:
         if match := _ZONE.fullmatch(comment):
             zone = (int(match[2]) * 3600 + int(match[3]) * 60 + int(match[4] or 0)) * (-1 if match[1] == "-" else 1)
-            heading = replace(heading, zone=zone, comments=tuple(own for own in heading.comments if own != comment))
+            heading = replace(heading, zone=zone, comments=tuple(line for line in heading.comments if line != comment))
     if not marks_of(heading):
         each = [marks_of(segment.heading) for segment in record.segments]
         most = max(each, key=len)
-        marks = [*most, *dict.fromkeys(mark for own in each for mark in own if mark not in most)]
+        marks = [*most, *dict.fromkeys(mark for segment_marks in each for mark in segment_marks if mark not in most)]
         heading = replace(heading, comments=(*heading.comments, *marks))
     return record if heading == record.heading else replace(record, heading=heading)
 
@@ -201,7 +201,7 @@ def plain_units(units: str) -> str:
     if len(units) > 2:
         units = volt_symbol(units)
     letters = unicodedata.normalize("NFKD", ascii_units(units).translate(_UNIT_SPELLINGS))
-    letters = "".join(own for own in letters if not unicodedata.combining(own))
+    letters = "".join(letter for letter in letters if not unicodedata.combining(letter))
     letters = re.sub(r"\.(?=\w\.|$)", "", letters)  # the dots of an abbreviation
     return "_".join(re.findall(r"[-\w^?%/]+", letters, re.ASCII)) or "NU"
 

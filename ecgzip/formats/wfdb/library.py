@@ -70,14 +70,19 @@ def source_of(multi: Any, heading: Heading) -> Source:
     if not multi.segments:
         raise UsageError("the wfdb.MultiRecord has no signals", "read it with wfdb.rdrecord", subject=name)
     segments, samples = [], []
-    for own_name, frames, own in zip(multi.seg_name, multi.seg_len, multi.segments, strict=True):
-        if own is not None and not frames:  # the layout, which only names the channels
-            signals, channels = [Signal(name=label or "", file=GAP) for label in own.sig_name], list[Samples]()
+    for segment_name, frames, part in zip(multi.seg_name, multi.seg_len, multi.segments, strict=True):
+        if part is not None and not frames:  # the layout, which only names the channels
+            signals, channels = [Signal(name=label or "", file=GAP) for label in part.sig_name], list[Samples]()
         else:
-            signals, channels = signals_of(own) if own is not None and own.n_sig else ([], [])
-        own_heading = Heading(comments=tuple(own.comments or ()) if signals else ())
+            signals, channels = signals_of(part) if part is not None and part.n_sig else ([], [])
+        segment_heading = Heading(comments=tuple(part.comments or ()) if signals else ())
         segments.append(
-            Segment(name=own_name if signals else GAP, frames=int(frames), signals=tuple(signals), heading=own_heading)
+            Segment(
+                name=segment_name if signals else GAP,
+                frames=int(frames),
+                signals=tuple(signals),
+                heading=segment_heading,
+            )
         )
         samples.append(channels)
     record = Record(
@@ -122,8 +127,10 @@ def at_one_scale(source: Source) -> Source:
     def items(start: int, stop: int | None) -> Items:
         for block in source.blocks(start, stop):
             index = record.segment_at(block.start)
-            own = [gains[number] for number in record.channel_numbers(index)]
-            yield block._replace(channels=list(map(in_steps, block.channels, record.segments[index].signals, own)))
+            segment_gains = [gains[number] for number in record.channel_numbers(index)]
+            yield block._replace(
+                channels=list(map(in_steps, block.channels, record.segments[index].signals, segment_gains))
+            )
 
     changed = record.with_headings(marks.rescaled) if any(gains) else record
     return replace(source, record=changed.with_signals(rescaled), items=items)

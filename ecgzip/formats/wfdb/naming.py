@@ -29,8 +29,8 @@ def as_written(record: Record) -> Record:
     segments = []
     for segment in record.segments:
         if record.segmented and segment.name != GAP:
-            own = plain_name(segment.name if record.kind == "wfdb" else f"{name}_{segment.name}")
-            segment = replace(segment, name=_unused(own, "", headers, 2))
+            plain = plain_name(segment.name if record.kind == "wfdb" else f"{name}_{segment.name}")
+            segment = replace(segment, name=_unused(plain, "", headers, 2))
         segments.append(with_storage(segment, segment.name or name, files))
     return replace(record, name=name, suffix="", segments=tuple(segments))
 

@@ -53,8 +53,8 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
     if fault := record.fault():
         raise InputError(fault, "correct the header", subject=path)
     notes: list[str] = []
-    for index, (own_path, header) in enumerate(headers):
-        segments[index] = _measured(segments[index], own_path, not top.segments and top.frames is None, notes)
+    for index, (header_path, header) in enumerate(headers):
+        segments[index] = _measured(segments[index], header_path, not top.segments and top.frames is None, notes)
         if top.segments and names[index] != GAP:
             segments[index] = replace(segments[index], heading=header.heading)
     record = replace(record, segments=tuple(segments))
@@ -64,10 +64,10 @@ def open_wfdb(path: Path, label: str, hints: Hints) -> Source:
     if hints.annotations:
         owners = [record.name, *(name for name in names if name not in ("", GAP))]
         attached = annotation_files(folder, owners, set(files), hints.siblings or {})
-    paths = [path, *(own_path for own_path, _ in headers), *(folder / name for name in [*files, *attached])]
+    paths = [path, *(header_path for header_path, _ in headers), *(folder / name for name in [*files, *attached])]
     notes += [
-        f"{own_path}: {header.spare_lines} line(s) beyond those that it declares are ignored"
-        for own_path, header in headers
+        f"{header_path}: {header.spare_lines} line(s) beyond those that it declares are ignored"
+        for header_path, header in headers
         if header.spare_lines
     ]
     notes += [f"{path}: {text}" for text in skew_notes(record)]
@@ -93,14 +93,14 @@ def _segment_headers(path: Path, top: Header) -> list[tuple[Path, Header]]:
         if name == GAP:
             headers.append((path, Header(top.rate, frames, top.heading)))
             continue
-        header = read_header(own_path := path.parent / f"{name}.hea")
+        header = read_header(header_path := path.parent / f"{name}.hea")
         if header.segments:
-            raise InputError("a segment cannot have segments of its own", f"correct {path.name}", subject=own_path)
+            raise InputError("a segment cannot have segments of its own", f"correct {path.name}", subject=header_path)
         if header.frames not in (None, frames) or abs(header.rate - top.rate) > 1e-6 * top.rate:
             raise InputError(
-                f"its length or rate is not what {path.name} says", "correct one of them", subject=own_path
+                f"its length or rate is not what {path.name} says", "correct one of them", subject=header_path
             )
-        headers.append((own_path, replace(header, frames=frames)))
+        headers.append((header_path, replace(header, frames=frames)))
     return headers
 
 

@@ -287,7 +287,9 @@ def test_what_was_understood_is_one_line_and_is_in_the_json():
     encoded(table("Made by a logger\nTime,MLII (mV),V5 (mV),status", "{t:.6f},{a},{b},ok"))
     line = "2 channels (MLII, V5) in mV, 360 Hz from column 'Time', 720 rows; left out: column 'status'"
     said = run("encode", "t.csv").err.splitlines()
-    assert said[0] == f"ecgzip: t.csv: {line}" and any("note" in own and "column 'status'" in own for own in said)
+    assert said[0] == f"ecgzip: t.csv: {line}" and any(
+        "note" in message and "column 'status'" in message for message in said
+    )
     assert not run("encode", "t.csv", "-q").err
     (record,) = run_json("encode", "t.csv")["records"]
     assert record["understood"] == line and record["table"]["lines_above"] == ["preamble", "names"]

@@ -81,7 +81,10 @@ def test_one_table_in_many_spellings_gives_the_same_samples_and_its_own_bytes(se
     data = spelt(rng, MILLIVOLTS, rate)
     plain, exact = way(data)[1], way(data, exact=True)[1]
     for found in map(ecgzip.decompress, (plain, exact)):
-        assert (found.fs, [(own.name, own.units) for own in found.signals]) == (rate, [("II", "mV"), ("V5", "mV")])
+        assert (found.fs, [(signal.name, signal.units) for signal in found.signals]) == (
+            rate,
+            [("II", "mV"), ("V5", "mV")],
+        )
         assert np.array_equal(found.physical, MILLIVOLTS)
     assert restored(exact) == data and len(exact) <= min(1.05 * len(plain), xz_size(data)) + 300
     assert list(reference.restore(reference.decode(exact)).values()) == [data]

@@ -138,7 +138,7 @@ REFUSALS = {
     "long preamble": (table("words\n" * 5000 + "fs=9", "{a}"), "no row of numbers", "--skip-rows 5000"),
     "only times": (table("fs=9\nT", "{a}"), "no column of samples", "--time-column none"),
     "rows of channels": (
-        "fs=9\n" + "\n".join(",".join(map(str, own)) for own in MILLIVOLTS.T),
+        "fs=9\n" + "\n".join(",".join(map(str, column)) for column in MILLIVOLTS.T),
         "seems to be a channel",
         "--n-channels 720",
     ),

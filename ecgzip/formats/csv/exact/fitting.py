@@ -63,7 +63,7 @@ class _Entries:
         self._texts, self._numbers, self._printed = texts, numbers, taken_apart(texts, pattern)
         self._formulas, self._is_predicted = list(formulas) or [()], bool(formulas)
         self._styles: list[tuple[Style, dict[int, int]]] = []  # each with its entries' codes
-        left = [at for at, own in enumerate(self._printed) if own]
+        left = [at for at, printed in enumerate(self._printed) if printed]
         for _ in range(_MOST_TRIES):
             if len(left) < _FEWEST_USES:
                 break
@@ -80,18 +80,20 @@ class _Entries:
     def _style_for(self, left: list[int]) -> Style:
         """For the middle one, and as many others as may be. The first style also settles the formula."""
         middle, probes = left[len(left) // 2], _spread(left, _PROBES)
-        one, *others = (own for at in (middle, *_spread(left, _HINTS)) if (own := self._printed[at]))
+        one, *others = (printed for at in (middle, *_spread(left, _HINTS)) if (printed := self._printed[at]))
         found = [
             (style, {at: code for at in probes if (code := self._code(style, at)) is not None})
             for style in dict.fromkeys(styles_for(one, _alike(one, others)))
             if self._code(style, middle) is not None
         ]
         most = max((len(codes) for _, codes in found), default=0)
-        trials = itertools.product([own for own in found if 4 * len(own[1]) >= 3 * most], self._formulas)
+        trials = itertools.product(
+            [candidate for candidate in found if 4 * len(candidate[1]) >= 3 * most], self._formulas
+        )
         best, least = (Style(), self._formulas[0]), math.inf
         for (style, codes), formula in trials:
             residuals = self._residuals(style, codes, formula) if self._is_predicted else []
-            bits = _LITERAL_BITS * (len(probes) - len(codes)) + sum(own.bit_length() for own in residuals)
+            bits = _LITERAL_BITS * (len(probes) - len(codes)) + sum(residual.bit_length() for residual in residuals)
             if bits < least:
                 best, least = (style, formula), bits
             if not least:
@@ -130,8 +132,8 @@ class _Entries:
                 else sorted(_spread(residuals, _PROBES))[len(_spread(residuals, _PROBES)) // 2]
             )
             steps = [
-                own - before
-                for own, before in zip(
+                residual - before
+                for residual, before in zip(
                     residuals, [base, *residuals] if is_chained else itertools.repeat(base), strict=False
                 )
             ]
@@ -152,4 +154,4 @@ class _Entries:
 
 
 def _alike(one: Printed, others: Sequence[Printed]) -> list[Printed]:
-    return [own for own in others if (own.prefix, own.suffix) == (one.prefix, one.suffix)]
+    return [other for other in others if (other.prefix, other.suffix) == (one.prefix, one.suffix)]

@@ -77,22 +77,24 @@ def code_in(style: Style, printed: Printed, text: bytes) -> int | None:
 def styles_for(one: Printed, others: Sequence[Printed]) -> Iterator[Style]:
     """Those that may print one number. What it does not show, such as a minus sign, is as the others have it."""
     some = [one, *others]
-    letter = next((own.letter for own in some if own.letter), b"e+")
-    padded = next((own for own in some if own.whole[:1] in (b"", b"0") and own.whole != b"0"), None)
+    letter = next((printed.letter for printed in some if printed.letter), b"e+")
+    padded = next((printed for printed in some if printed.whole[:1] in (b"", b"0") and printed.whole != b"0"), None)
     plain = Style(
         whole_digits=len(padded.whole) if padded and len(padded.whole) <= len(one.whole) else 1,
         prefix=one.prefix + one.spaces,
         suffix=one.suffix,
-        minus=next((own.sign for own in some if own.is_negative), b"-"),
-        plus=next((own.sign for own in some if not own.is_negative), b""),
-        group=next((own.group for own in some if own.group), b""),
-        point=next((own.point for own in some if own.point), b"."),
-        exponent_digits=min((len(own.exponent) for own in some if own.letter), default=2),
-        exponent_plus=next((own.letter for own in some if own.letter and own.letter[1:] != b"-"), letter[:1] + b"+"),
+        minus=next((printed.sign for printed in some if printed.is_negative), b"-"),
+        plus=next((printed.sign for printed in some if not printed.is_negative), b""),
+        group=next((printed.group for printed in some if printed.group), b""),
+        point=next((printed.point for printed in some if printed.point), b"."),
+        exponent_digits=min((len(printed.exponent) for printed in some if printed.letter), default=2),
+        exponent_plus=next(
+            (printed.letter for printed in some if printed.letter and printed.letter[1:] != b"-"), letter[:1] + b"+"
+        ),
         exponent_minus=letter[:1] + b"-",
     )
     spacings = [plain]
-    if any(own.spaces for own in some):
+    if any(printed.spaces for printed in some):
         width = sum(map(len, (one.spaces, one.sign, one.whole, one.point, one.fraction, one.letter, one.exponent)))
         spacings.append(plain._replace(prefix=one.prefix, width=width))
     for spacing in spacings:
@@ -100,23 +102,23 @@ def styles_for(one: Printed, others: Sequence[Printed]) -> Iterator[Style]:
 
 
 def _forms(one: Printed, some: Sequence[Printed]) -> Iterator[dict[str, int]]:
-    places = max(len(own.fraction) for own in some)
-    digits = min(MOST_DIGITS, max(len(str(own.size()[0]).rstrip("0")) for own in some) or 1)
+    places = max(len(printed.fraction) for printed in some)
+    digits = min(MOST_DIGITS, max(len(str(printed.size()[0]).rstrip("0")) for printed in some) or 1)
     trims = (Trim.ZEROS, Trim.ZEROS_BUT_ONE)
     forms: list[dict[str, int]] = [
         {"precision": len(one.fraction)},
         *({"precision": places, "trim": trim} for trim in trims),
     ]
-    powers = [own.leading_power() for own in some if own.letter]
+    powers = [printed.leading_power() for printed in some if printed.letter]
     bounds = {
         "lowest": min(FARTHEST, max((power + 1 for power in powers if power < 0), default=-FARTHEST)),
         "beyond": min(FARTHEST, min((power for power in powers if power > 0), default=FARTHEST)),
     }
-    if all(own.letter for own in some):
+    if all(printed.letter for printed in some):
         bounds = {"lowest": FARTHEST, "beyond": FARTHEST}
     bounds["lowest"] = max(bounds["lowest"], -FARTHEST)
-    own_digits = len(one.fraction) + 1 if one.letter else len(str(one.size()[0]))
-    forms.append({"form": Form.SIGNIFICANT, "precision": min(MOST_DIGITS, own_digits), **bounds})
+    shown_digits = len(one.fraction) + 1 if one.letter else len(str(one.size()[0]))
+    forms.append({"form": Form.SIGNIFICANT, "precision": min(MOST_DIGITS, shown_digits), **bounds})
     forms += [{"form": Form.SIGNIFICANT, "precision": digits, "trim": trim, **bounds} for trim in trims]
     yield from forms
     if digits >= _SINGLE_DIGITS:

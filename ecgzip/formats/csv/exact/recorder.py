@@ -91,15 +91,15 @@ class Recorder:
             return []
         parts, fields = self._parts(rows), []
         ends = [*(part.starts for part in parts[1:]), np.append(parts[0].starts[1:], rows.end)]
-        for (starts, column), own_ends in zip(parts, ends, strict=True):
-            texts = [rows.text[start:end] for start, end in zip(starts.tolist(), own_ends.tolist(), strict=True)]
+        for (starts, column), part_ends in zip(parts, ends, strict=True):
+            texts = [rows.text[start:end] for start, end in zip(starts.tolist(), part_ends.tolist(), strict=True)]
             if column is None:
                 fields.append(fitting.text_field(texts))
                 continue
             point = column.decimal or "."
             separator = self._layout.dialect.separator * (column.number > 0 and column.last is None)
             marks = (".,:", "") if column.last is not None else (point, ".,".replace(point, "") * column.groups)
-            pattern = number_pattern(separator.strip(" ").encode(), *(own.encode() for own in marks))
+            pattern = number_pattern(separator.strip(" ").encode(), *(mark.encode() for mark in marks))
             if column.number in self._channels:
                 number, channel = self._channels[column.number]
                 fields.append(fitting.channel_field(texts, number, samples[number], _scalings(channel), pattern))
@@ -151,8 +151,8 @@ class Recorder:
                 ((MULTIPLY, step),),
             ]
             origin = float(values[0] - frames[0] * step)
-            ways = [(*own, (ADD, origin)) for own in scalings]
-            ways += [((ADD, float(round(origin * unit * rate))), *own) for own in scalings if origin]
+            ways = [(*scaling, (ADD, origin)) for scaling in scalings]
+            ways += [((ADD, float(round(origin * unit * rate))), *scaling) for scaling in scalings if origin]
             self._ramps[column.number] = list(dict.fromkeys(map(_plainest, ways)))
         return self._ramps.get(column.number, [])
 
@@ -162,7 +162,7 @@ def _scalings(channel: Channel) -> list[Formula]:
     gain, baseline = channel.step.gain, (ADD, -channel.step.baseline)
     ways: list[Formula] = [((DIVIDE, gain),), ((MULTIPLY, float(f"{1 / gain:.15g}")),), ((MULTIPLY, 1 / gain),)]
     ways += [((DIVIDE, gain * 1000), (MULTIPLY, 1000.0)), ((DIVIDE, gain / 1000), (DIVIDE, 1000.0))]
-    return list(dict.fromkeys(_plainest((baseline, *own)) for own in ways))
+    return list(dict.fromkeys(_plainest((baseline, *way)) for way in ways))
 
 
 def _plainest(formula: Formula) -> Formula:

@@ -95,14 +95,14 @@ def _unpack_literals(data: bytes) -> list[bytes]:
 def pack_stanza(lead: bytes, runs: Sequence[tuple[int, int]], fields: Sequence[Field]) -> bytes:
     """A run is so many frames without a row, and then so many with one."""
     out = [sized(lead), varint(len(runs)), *(varint(count) for run in runs for count in run), varint(len(fields))]
-    for own in fields:
-        out += [varint(own.source), varint(own.is_chained), varint(len(own.formula))]
-        out += [varint(operation) + _DOUBLE.pack(operand) for operation, operand in own.formula]
-        out.append(varint(len(own.styles)))
-        for style, base, factor in own.styles:
+    for row_field in fields:
+        out += [varint(row_field.source), varint(row_field.is_chained), varint(len(row_field.formula))]
+        out += [varint(operation) + _DOUBLE.pack(operand) for operation, operand in row_field.formula]
+        out.append(varint(len(row_field.styles)))
+        for style, base, factor in row_field.styles:
             out += [*map(varint, style[:7]), *map(signed_varint, style[7:9]), *map(sized, style[9:])]
             out.append(sized(pack_wide([base, factor])))
-        out += map(sized, (own.choices, own.corrections, own.literals))
+        out += map(sized, (row_field.choices, row_field.corrections, row_field.literals))
     return b"".join(out)
 
 
@@ -125,9 +125,13 @@ class Stanza:
     def text(self, frames: Counts, samples: Sequence[Samples]) -> bytes:
         """From the rows' frames, and their samples by channel."""
         columns, size = [], 0
-        for own in self._fields:
-            numbers = samples[own.source - FIRST_CHANNEL] if own.source >= FIRST_CHANNEL else frames * own.source
-            columns.append(texts := _texts(own, numbers))
+        for row_field in self._fields:
+            numbers = (
+                samples[row_field.source - FIRST_CHANNEL]
+                if row_field.source >= FIRST_CHANNEL
+                else frames * row_field.source
+            )
+            columns.append(texts := _texts(row_field, numbers))
             if (size := size + sum(map(len, texts))) > MOST_TEXT:
                 raise DamagedError(f"a stanza prints more than the limit of {MOST_TEXT} bytes")
         return self.lead + b"".join(itertools.chain.from_iterable(zip(*columns, strict=True)))
@@ -156,16 +160,16 @@ def _unpack_style(cursor: Cursor) -> Scaled:
     return Scaled(style, *scale)
 
 
-def _texts(own: Field, numbers: Counts | Samples) -> list[bytes]:
+def _texts(field: Field, numbers: Counts | Samples) -> list[bytes]:
     """One for each row."""
-    printed, literals, corrections = _printer(own)
+    printed, literals, corrections = _printer(field)
     try:
-        if own.source < FIRST_CHANNEL:
+        if field.source < FIRST_CHANNEL:
             texts = list(
-                itertools.starmap(printed, zip(own.choices, predicted(numbers, own.formula).tolist(), strict=True))
+                itertools.starmap(printed, zip(field.choices, predicted(numbers, field.formula).tolist(), strict=True))
             )
         else:
-            texts = _texts_by_sample(own, numbers, printed)
+            texts = _texts_by_sample(field, numbers, printed)
     except (StopIteration, ValueError, IndexError):
         raise DamagedError("a field's entries do not match its rows") from None
     if len(texts) != len(numbers) or next(literals, None) is not None or next(corrections, None) is not None:
@@ -173,21 +177,21 @@ def _texts(own: Field, numbers: Counts | Samples) -> list[bytes]:
     return texts
 
 
-def _printer(own: Field) -> tuple[Callable[[int, float], bytes], Iterator[bytes], Iterator[int]]:
+def _printer(field: Field) -> tuple[Callable[[int, float], bytes], Iterator[bytes], Iterator[int]]:
     """What prints each entry in turn; and the literals and corrections that it has not used yet."""
-    literals, corrections = iter(_unpack_literals(own.literals)), iter(unpack_wide(own.corrections))
-    bases, text, size = [scaled.base for scaled in own.styles], b"", 0
+    literals, corrections = iter(_unpack_literals(field.literals)), iter(unpack_wide(field.corrections))
+    bases, text, size = [scaled.base for scaled in field.styles], b"", 0
 
     def printed(choice: int, value: float) -> bytes:
         nonlocal text, size
         if choice == LITERAL:
             text = next(literals)
         elif choice != SAME:
-            style, _, factor = own.styles[number := choice - FIRST_STYLE]
+            style, _, factor = field.styles[number := choice - FIRST_STYLE]
             residual = bases[number] + factor * next(corrections)
-            if own.is_chained:
+            if field.is_chained:
                 bases[number] = residual
-            text = style.text_of(residual + (style.code_of(value) if own.source else 0))
+            text = style.text_of(residual + (style.code_of(value) if field.source else 0))
             if (size := size + len(text)) > MOST_TEXT:
                 raise DamagedError(f"a stanza prints more than the limit of {MOST_TEXT} bytes")
         return text
@@ -195,11 +199,11 @@ def _printer(own: Field) -> tuple[Callable[[int, float], bytes], Iterator[bytes]
     return printed, literals, corrections
 
 
-def _texts_by_sample(own: Field, samples: Counts | Samples, printed: Callable[[int, float], bytes]) -> list[bytes]:
+def _texts_by_sample(field: Field, samples: Counts | Samples, printed: Callable[[int, float], bytes]) -> list[bytes]:
     order = np.argsort(samples, kind="stable")
     distinct, counts = np.unique(samples, return_counts=True)
-    choices, texts = iter(own.choices), list[bytes]()
-    for value, count in zip(predicted(distinct.astype(np.int64), own.formula).tolist(), counts.tolist(), strict=True):
+    choices, texts = iter(field.choices), list[bytes]()
+    for value, count in zip(predicted(distinct.astype(np.int64), field.formula).tolist(), counts.tolist(), strict=True):
         if (choice := next(choices)) < VARIES:
             texts += [printed(choice, value)] * count
         else:

@@ -18,8 +18,8 @@ def find_affixes(data: bytes) -> list[bytes]:
     if len(lines) < _JUDGED_LINES:
         return []
     middle = lines[len(lines) // 2][:4096]
-    found = _NAME.findall(middle) + [own for own in _UNIT.findall(middle) if _is_a_unit(own.decode().strip())]
-    return [own for own in dict.fromkeys(found) if 4 * sum(own in line for line in lines) > 3 * len(lines)]
+    found = _NAME.findall(middle) + [unit for unit in _UNIT.findall(middle) if _is_a_unit(unit.decode().strip())]
+    return [affix for affix in dict.fromkeys(found) if 4 * sum(affix in line for line in lines) > 3 * len(lines)]
 
 
 def _is_a_unit(word: str) -> bool:

@@ -75,7 +75,7 @@ def _gather_moment(columns: list[Column], clock: Column, found: Shapes, rows: li
 
 def find_roles(layout: Layout, values: Reals, chosen: str | None) -> None:
     """By the names, and by how the `values` of the first rows go on. `chosen` is as for --time-column."""
-    courses = {own.number: _Course(values[own.number]) for own in layout.columns if own.role == "signal"}
+    courses = {column.number: _Course(values[column.number]) for column in layout.columns if column.role == "signal"}
     for number, course in courses.items():
         column = layout.columns[number]
         column.role = _role(layout, column, course)
@@ -133,7 +133,7 @@ class _Course:
 
 def _role(layout: Layout, column: Column, course: _Course) -> ColumnRole:
     name, unit, before = column.name, words.unit_of_times(column.name, column.units), layout.columns[: column.number]
-    is_alone = sum(own.role == "signal" for own in layout.columns) == 1
+    is_alone = sum(column.role == "signal" for column in layout.columns) == 1
     if words.is_voltage(column.units):
         return "signal"
     if words.TIME_NAME.fullmatch(name) or words.time_unit(name):
@@ -150,11 +150,11 @@ def _role(layout: Layout, column: Column, course: _Course) -> ColumnRole:
         return "signal"
     if may_be_time and course.climbs and (unit or course.is_a_date):
         return "time"
-    is_first = not any(own.is_channel for own in before)
+    is_first = not any(earlier.is_channel for earlier in before)
     if course.counts:
         return "index" if is_first and course.steps.min() > 0 and not layout.index else "counter"
     if course.is_even:
-        is_first = is_first and not any(own.role == "time" for own in before)
+        is_first = is_first and not any(earlier.role == "time" for earlier in before)
         return "time" if is_first or not (name or course.is_whole) else "counter"
     return "signal"
 
@@ -162,7 +162,7 @@ def _role(layout: Layout, column: Column, course: _Course) -> ColumnRole:
 def _free_namesakes(layout: Layout, courses: dict[int, _Course]) -> None:
     """Beside a true time, a T or a MIN that does not climb is something else."""
     wholes = {column.part_of for column in layout.columns}
-    idle = [own for own in layout.times if own.number in courses and not courses[own.number].climbs]
+    idle = [column for column in layout.times if column.number in courses and not courses[column.number].climbs]
     if len(idle) < len(layout.times):
         for column in idle:
             is_a_date = courses[column.number].is_a_date or words.CALENDAR_NAME.fullmatch(column.name)
@@ -197,13 +197,17 @@ def _overrule(layout: Layout, chosen: str) -> None:
                 column.was_time = column.role == "time"
                 column.role = "signal" if column.holds_numbers else "text"
         return
-    named = [own for own in layout.columns if own.name == chosen]
-    named = named or [own for own in layout.columns if own.name.lower() == words.name_and_units(chosen)[0].lower()]
+    named = [column for column in layout.columns if column.name == chosen]
+    named = named or [
+        column for column in layout.columns if column.name.lower() == words.name_and_units(chosen)[0].lower()
+    ]
     if chosen.isdecimal() and int(chosen) <= len(layout.columns):
         named = [layout.columns[max(0, int(chosen) - 1)]]
     if len(named) != 1 or named[0].role in ("text", "empty"):
         cause = f"{named[0].title} holds no times" if len(named) == 1 else f"it has no single column '{chosen}'"
-        listed = ", ".join(f"{own.number + 1}" + f" ({own.name})" * bool(own.name) for own in layout.columns[:20])
+        listed = ", ".join(
+            f"{column.number + 1}" + f" ({column.name})" * bool(column.name) for column in layout.columns[:20]
+        )
         raise UsageError(cause, f"for --time-column choose from {listed}, or none", subject=layout.label)
     layout.clock = column = layout.columns[named[0].number if named[0].part_of is None else named[0].part_of]
     column.role, column.seconds = "time", column.seconds or words.unit_of_times(column.name, column.units)

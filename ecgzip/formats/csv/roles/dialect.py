@@ -31,13 +31,15 @@ def find_dialect(data: bytes, label: str, options: TableOptions) -> Dialect:
     lines = [line[:_JUDGED_BYTES] for line in data.splitlines()]
     tail = b"\n".join([line for line in lines if re.search(rb"\d", line)][-_JUDGED_LINES:])
     tried = [Dialect(separator) for separator in _SEPARATORS if separator.encode() in tail]
-    tried += [own._replace(quoted=False) for own in tried if b'"' in tail and own.separator != SPACES]
+    tried += [dialect._replace(quoted=False) for dialect in tried if b'"' in tail and dialect.separator != SPACES]
     found = {dialect: Shapes(tail, dialect, _JUDGED_CELLS) for dialect in (*tried, UNSPLIT)}
     best = max(found, key=lambda dialect: _worth(found[dialect]))
     if found[UNSPLIT].usual() != shapes.NUMBER:
         return best
     # A comma or a space between digits may be part of a number.
-    rivals = [own for own in tried if own.separator in ", " and own.quoted and _splits_numbers(found[own])]
+    rivals = [
+        dialect for dialect in tried if dialect.separator in ", " and dialect.quoted and _splits_numbers(found[dialect])
+    ]
     rival = best if best != UNSPLIT else next(iter(rivals), None)
     if not rival or rival.separator not in ", " or len(found[rival].usual()) > 2:
         return best
@@ -110,8 +112,8 @@ def find_spellings(layout: Layout, found: Shapes, rows: list[int], decimal: str 
         if marked and not column.decimal:
             _settle(layout, column, found, rows, marked, usual)
         column.decimal = column.decimal or usual
-        own = (found.by_comma if column.decimal == "," else found.by_point).kinds[column.number, rows]
-        is_grouped, is_marked = own & scanner.GROUPED > 0, own & scanner.MARKED > 0
+        kinds = (found.by_comma if column.decimal == "," else found.by_point).kinds[column.number, rows]
+        is_grouped, is_marked = kinds & scanner.GROUPED > 0, kinds & scanner.MARKED > 0
         # Where every other number has decimals, a lone 1,234 is a fault and no thousand.
         is_stray = not (is_grouped & is_marked).any() and 2 * is_marked.sum() > len(rows)
         column.groups = bool(decimal) or bool(is_grouped.any() and not is_stray)
@@ -121,7 +123,7 @@ def find_spellings(layout: Layout, found: Shapes, rows: list[int], decimal: str 
 
 def _shown_mark(found: Shapes, rows: list[int], column: Column) -> str:
     """By the cells that are numbers with only one of them."""
-    point, comma = (own.kinds[column.number, rows] & scanner.NUMBER for own in (found.by_point, found.by_comma))
+    point, comma = (numbers.kinds[column.number, rows] & scanner.NUMBER for numbers in (found.by_point, found.by_comma))
     points, commas = int((point > comma).sum()), int((comma > point).sum())
     return "" if points == commas == 0 else "." if points >= commas else ","
 

@@ -102,9 +102,9 @@ def _across(head: bytes, at: int, dialect: Dialect, label: str, options: TableOp
     """The layout of the column that the only row would make."""
     above, separator = head[:at], dialect.separator
     cells = head[at:].splitlines()[0].split(None if separator == SPACES else separator.encode())[:-1][:1024]
-    own = replace(options, channels=1, time_column=None)
+    column_options = replace(options, channels=1, time_column=None)
     has_a_name = bool(above.removeprefix(codecs.BOM_UTF8)) and not above.endswith((b"\r", b"\n"))
-    layout = find_layout(above + b"\n" * has_a_name + b"\n".join(cells), label, own, trusts_count=False)
+    layout = find_layout(above + b"\n" * has_a_name + b"\n".join(cells), label, column_options, trusts_count=False)
     layout.lines = layout.lines[: len(layout.lines) - has_a_name]
     layout.dialect, layout.above, layout.across = UNSPLIT, above, separator
     return layout

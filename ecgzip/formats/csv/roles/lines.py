@@ -49,8 +49,8 @@ class Header:
     def fits(self, line: int) -> bool:
         """Whether it may be a row, however many cells it has."""
         shape = self._found.of[line]
-        pairs = [(own, usual) for own, usual in zip(shape, self.usual, strict=False) if usual in _MAY_BE]
-        return any(own != BLANK for own, _ in pairs) and all(own in _MAY_BE[usual] for own, usual in pairs)
+        pairs = [(kind, usual) for kind, usual in zip(shape, self.usual, strict=False) if usual in _MAY_BE]
+        return any(kind != BLANK for kind, _ in pairs) and all(kind in _MAY_BE[usual] for kind, usual in pairs)
 
     def _rows(self, lines: int) -> list[int]:
         found, rows = self._found, list[int]()
@@ -140,8 +140,8 @@ class Header:
     def _read_titles(self) -> None:
         above = self._above()
         titles = self._titles_beside_facts(*above[:2]) if len(above) > 1 else {}
-        if above and not titles and self._is_a_spoilt_row(above[0]):
-            raise self._spoilt_row(above[0])
+        if above and not titles and self._is_a_malformed_row(above[0]):
+            raise self._malformed_row(above[0])
         for line in () if titles else above[:_MOST_TITLE_ROWS]:
             if not (row := self._titles(line)):
                 break
@@ -167,14 +167,14 @@ class Header:
         self.side_facts[lower + self._skipped] = "; ".join(pairs)
         return {lower: values[:least], upper: keys[:least]}
 
-    def _spoilt_row(self, line: int) -> InputError:
+    def _malformed_row(self, line: int) -> InputError:
         pairs = enumerate(zip(self._found.of[line], self.usual, strict=False))
-        column = next((number for number, (own, usual) in pairs if own not in _MAY_BE.get(usual, own)), 0)
+        column = next((number for number, (kind, usual) in pairs if kind not in _MAY_BE.get(usual, kind)), 0)
         cause = f"with '{self._found.cells.text(line, column)[:40]}' it is neither names nor numbers"
         remedy = f"correct it, or leave it out with --skip-rows {line + self._skipped + 1}"
         return self._layout.error(line + self._skipped, f"{cause}; {remedy}", column)
 
-    def _is_a_spoilt_row(self, line: int) -> bool:
+    def _is_a_malformed_row(self, line: int) -> bool:
         text, shape = self._found.cells.line(line), self._found.of[line]
         if not shape or is_metadata(text):
             return False

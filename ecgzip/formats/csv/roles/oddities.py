@@ -34,7 +34,7 @@ def refuse_oddities(layout: Layout, found: Shapes, rows: list[int], values: Real
         )
     for column in layout.columns:
         if column.role in ("text", "signal", "counter") and (turns := _turns(column, found, rows)):
-            others = np.nan_to_num(values[[own.number for own in layout.channels if own is not column]])
+            others = np.nan_to_num(values[[channel.number for channel in layout.channels if channel is not column]])
             by_turn, by_row = np.abs(others[:, turns:] - others[:, :-turns]).sum(), np.abs(np.diff(others)).sum()
             if by_turn < _SMOOTHER * by_row or column.role == "text":
                 raise InputError(

@@ -89,7 +89,8 @@ def _lists(found: list[tuple[_Fact, list[str]]]) -> list[tuple[list[str], set[in
     for fact, values in found:
         by_key.setdefault(re.sub(r"\d+", "", fact.key.lower()), []).append((fact, values))
     return [
-        ([value for _, values in own for value in values], {fact.line for fact, _ in own}) for own in by_key.values()
+        ([value for _, values in entries for value in values], {fact.line for fact, _ in entries})
+        for entries in by_key.values()
     ]
 
 
@@ -104,20 +105,22 @@ def _facts_in(line: int, text: str) -> Iterator[_Fact]:
 def _json_facts(texts: dict[int, str]) -> Iterator[_Fact]:
     for number, text in texts.items():
         if text.startswith("{"):
-            following = "".join(f"{own}," for line, own in texts.items() if line >= number)[:_LONGEST_LINE]
+            following = "".join(f"{line_text}," for line, line_text in texts.items() if line >= number)[:_LONGEST_LINE]
             # A line's last comma has gone with the separators of a spreadsheet.
             whole = re.sub(r"([{\[]),|,(\s*[}\]])", lambda match: match[1] or match[2], following)
             with contextlib.suppress(ValueError, RecursionError):
                 yield from _leaves(number, "", json.JSONDecoder().raw_decode(whole)[0])
-                yield from (fact for line, own in texts.items() if line != number for fact in _facts_in(line, own))
+                yield from (
+                    fact for line, line_text in texts.items() if line != number for fact in _facts_in(line, line_text)
+                )
                 return
 
 
 def _leaves(line: int, key: str, tree: object) -> Iterator[_Fact]:
     if isinstance(tree, dict):
-        for own, child in tree.items():
-            is_a_channel = words.NAME_KEY.fullmatch(key) and own.lower() == "name"
-            yield from _leaves(line, key if is_a_channel else own, child)
+        for child_key, child in tree.items():
+            is_a_channel = words.NAME_KEY.fullmatch(key) and child_key.lower() == "name"
+            yield from _leaves(line, key if is_a_channel else child_key, child)
     elif isinstance(tree, list) and any(isinstance(child, dict | list) for child in tree):
         for child in tree:
             yield from _leaves(line, key, child)
@@ -194,7 +197,7 @@ def _name_and_unit_runs(texts: dict[int, str]) -> Iterator[list[int]]:
     for at, number in enumerate(numbers):
         if match := re.fullmatch(r"(\d{1,4}) [^\W\d]+", texts[number]):
             run = numbers[at + 1 : at + 1 + 2 * int(match[1])]
-            if len(run) == 2 * int(match[1]) and any(words.is_unit(texts[own]) for own in run[1::2]):
+            if len(run) == 2 * int(match[1]) and any(words.is_unit(texts[line]) for line in run[1::2]):
                 yield run
     pairs = [at for at in range(1, len(numbers)) if texts[numbers[at]] and words.is_unit(texts[numbers[at]])]
     if pairs and pairs == list(range(pairs[0], pairs[-1] + 1, 2)):

@@ -43,7 +43,7 @@ class Shapes:
         ).T.astype(np.uint8, order="C")
         known: dict[bytes, int] = {}
         is_text = letters == ord(TEXT)
-        places = zip(*(own.tolist() for own in np.nonzero(is_text)), strict=True)
+        places = zip(*(indices.tolist() for indices in np.nonzero(is_text)), strict=True)
         spans = zip(cells.edges[:-1, :-1][is_text].tolist(), cells.edges[:-1, 1:][is_text].tolist(), strict=True)
         for (line, column), (first, end) in zip(places, spans, strict=True):
             if (key := data[first:end].translate(_ALIKE)) not in known:

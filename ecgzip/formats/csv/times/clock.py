@@ -52,7 +52,7 @@ class Clock:
     """For one pass. `period` is in the column's own unit."""
 
     def __init__(self, layout: Layout, column: Column | None, period: float | None, has_index: bool = True) -> None:
-        self._layout, self._hands = layout, TimeColumnReader(layout, column if period else None, has_index)
+        self._layout, self._time_reader = layout, TimeColumnReader(layout, column if period else None, has_index)
         self.rows = self.frames = 0
         self.missing = Missing()
         self.trace = Trace(period) if period else None
@@ -63,55 +63,55 @@ class Clock:
     def line(self) -> Line | None:
         return Line(self.trace, self.trace.first, self.missing.places) if self.trace and self.trace.first else None
 
-    def placed(self, lots: Iterable[Rows]) -> Placed:
-        """Each lot with its rows' frames, as soon as those are certain. A fault comes after the rows before it."""
-        fault, lots = None, iter(lots)
+    def placed(self, batches: Iterable[Rows]) -> Placed:
+        """Each batch with its rows' frames, as soon as those are certain. A fault comes after the rows before it."""
+        fault, batches = None, iter(batches)
         while not fault:
             try:
-                if (rows := next(lots, None)) is None:
+                if (rows := next(batches, None)) is None:
                     break
             except InputError as error:
                 fault = error
                 break
-            own, wrong = self._hands.read(rows)
+            ticks, wrong = self._time_reader.read(rows)
             if wrong is not None:
                 fault = uneven(self._layout, rows.line(wrong), "the sample numbers are uneven here")
-                rows, own = rows.first(wrong), own.at(slice(wrong))
-            yield from self._taken(rows, own)
+                rows, ticks = rows.first(wrong), ticks.at(slice(wrong))
+            yield from self._add_batch(rows, ticks)
         if self.trace and self._held:
-            yield from self._released(self.trace, is_final=True)
+            yield from self._release_held(self.trace, is_final=True)
         if fault:
             raise fault
 
-    def _taken(self, rows: Rows, own: Ticks) -> Placed:
+    def _add_batch(self, rows: Rows, ticks: Ticks) -> Placed:
         if not (trace := self.trace):
-            yield from self._given(rows, own.counts, len(rows))
+            yield from self._yield_even_rows(rows, ticks.counts, len(rows))
             return
-        # A long lot's first ticks settle the lots before it, and it waits in turn for the next one's.
+        # A long batch's first ticks settle the batches before it, and it waits in turn for the next one's.
         latest = trace.latest.counts
         ahead = 2 * pace.WINDOW * int(np.diff(latest[-_FIRST_TICKS:]).min(initial=len(rows)))
         if self._held and 4 * ahead < len(rows):
-            yield from self._released(trace, is_final=True, ahead=own.at(slice(2 * ahead)))
-        if not self._held and self._is_steady(own, trace.period):
-            frames, self._time = own.counts + self._added if self._added else own.counts, float(own.times[-1])
-            yield from self._given(rows, frames, len(rows))
-            trace.follow(own._replace(counts=frames))
+            yield from self._release_held(trace, is_final=True, ahead=ticks.at(slice(2 * ahead)))
+        if not self._held and self._is_steady(ticks, trace.period):
+            frames, self._time = ticks.counts + self._added if self._added else ticks.counts, float(ticks.times[-1])
+            yield from self._yield_even_rows(rows, frames, len(rows))
+            trace.follow(ticks._replace(counts=frames))
             return
-        self._held.append((rows, own))
+        self._held.append((rows, ticks))
         if 4 * ahead >= len(rows):
-            yield from self._released(trace, is_final=sum(len(rows) for rows, _ in self._held[:-1]) > _MOST_HELD)
+            yield from self._release_held(trace, is_final=sum(len(rows) for rows, _ in self._held[:-1]) > _MOST_HELD)
 
-    def _is_steady(self, own: Ticks, period: float) -> bool:
-        is_whole = len(own.counts) > 0 and own.counts[-1] + self._added - self.frames == len(own.counts) - 1
-        return bool(is_whole) and loops.is_steady(own.times, self._time, period, 0.499 * period)
+    def _is_steady(self, ticks: Ticks, period: float) -> bool:
+        is_whole = len(ticks.counts) > 0 and ticks.counts[-1] + self._added - self.frames == len(ticks.counts) - 1
+        return bool(is_whole) and loops.is_steady(ticks.times, self._time, period, 0.499 * period)
 
-    def _released(self, trace: Trace, is_final: bool, ahead: Ticks | None = None) -> Placed:
-        lots = [own for _, own in self._held] + ([ahead] if ahead else [])
-        frames = np.concatenate([own.counts for own in lots]) + self._added
-        times = np.concatenate([own.times for own in lots])
-        resolution = max((own.resolution for own in lots if len(own.times)), default=0)
+    def _release_held(self, trace: Trace, is_final: bool, ahead: Ticks | None = None) -> Placed:
+        batches = [ticks for _, ticks in self._held] + ([ahead] if ahead else [])
+        frames = np.concatenate([batch.counts for batch in batches]) + self._added
+        times = np.concatenate([batch.times for batch in batches])
+        resolution = max((batch.resolution for batch in batches if len(batch.times)), default=0)
         verdict, added = (
-            self._judged(trace, Ticks(frames, times, resolution, lots[-1].has_coarsened)),
+            self._find_gaps(trace, Ticks(frames, times, resolution, batches[-1].has_coarsened)),
             np.zeros(len(frames), np.int64),
         )
         if verdict.missing.any():
@@ -122,7 +122,7 @@ class Clock:
             is_final or verdict.even < verdict.settled or done + len(self._held[0][0]) <= verdict.settled
         ):
             rows = self._held.pop(0)[0]
-            yield from self._given(rows, frames[done : done + len(rows)], verdict.even - done)
+            yield from self._yield_even_rows(rows, frames[done : done + len(rows)], verdict.even - done)
             done += len(rows)
         if done:
             self._added += int(added[done - 1])
@@ -130,7 +130,7 @@ class Clock:
             ticks = verdict.ticks[: np.searchsorted(verdict.ticks, done)]
             trace.follow(Ticks(frames[ticks], times[ticks], resolution))
 
-    def _judged(self, trace: Trace, rows: Ticks) -> _Verdict:
+    def _find_gaps(self, trace: Trace, rows: Ticks) -> _Verdict:
         count, known, period = len(rows.times), len(trace.latest.times), trace.period
         at = loops.tick_rows(rows.times, period / 2, self._time)
         if not known:
@@ -146,7 +146,7 @@ class Clock:
         settled = int(rows_of[max(0, gaps.settled - known)]) if known or len(at) >= _FIRST_TICKS else 0
         return _Verdict(at, gaps.missing[known:], settled, even)
 
-    def _given(self, rows: Rows, frames: Counts, even: int) -> Placed:
+    def _yield_even_rows(self, rows: Rows, frames: Counts, even: int) -> Placed:
         """Those of the rows that are even; and then the fault, if that is not all."""
         if len(rows) and frames[-1] - self.frames >= len(rows):
             most = np.maximum(_MOST_MISSING, _MOST_MISSING_PER_ROW * (self.rows + np.arange(len(rows))))

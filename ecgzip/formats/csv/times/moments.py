@@ -133,9 +133,9 @@ class Moments:
         rests, units = np.full(len(changes), np.nan), np.ones(len(changes))
         for number, row in enumerate(changes.tolist()):
             if (moment := moment_of(cells.text(lines[row], *self._columns))) and (
-                own := self._seconds(moment)
+                total_seconds := self._seconds(moment)
             ) is not None:
-                rests[number] = own - seconds[row] * moment.last_unit
+                rests[number] = total_seconds - seconds[row] * moment.last_unit
                 units[number], places = moment.last_unit, max(places, moment.places)
         runs = np.diff(changes, append=len(lines))
         return np.repeat(rests, runs) + np.repeat(units, runs) * seconds, places

@@ -34,14 +34,18 @@ def find_start(layout: Layout, timing: Timing, clock: Clock, rows: Rows, moments
         time = float(times[~np.isnan(times)][0])
         if is_clock and clock.trace and (first := clock.trace.first):
             time = first[1] - first[0] * clock.trace.period  # it may begin within a packet or a second
-        own = moments.get(column.number)
-        starts.append(_of_a_moment(layout, column, time, own, rows) if own else _of_a_number(column, time, unit))
+        column_moments = moments.get(column.number)
+        starts.append(
+            _of_a_moment(layout, column, time, column_moments, rows)
+            if column_moments
+            else _of_a_number(column, time, unit)
+        )
     return min(starts, key=lambda start: start.rank, default=Start())
 
 
 def _of_a_moment(layout: Layout, column: Column, time: float, moments: Moments, rows: Rows) -> Start:
     days, zone = moments.first_dates, moments.first.zone if moments.first else None
-    if not days and (date := next((own for own in layout.columns if own.is_date), None)):
+    if not days and (date := next((other for other in layout.columns if other.is_date), None)):
         days = set(dates_of(rows.cells.text(rows.picks[0], date.number)).values())
     if len(days) == 1:
         midnight = Heading(time=0.0, date=datetime.date.fromordinal(days.pop()).isoformat(), zone=zone)

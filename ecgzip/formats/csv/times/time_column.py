@@ -10,8 +10,8 @@ from ecgzip.model.heading import DAY
 from ecgzip.model.record import Reals
 
 _CYCLES = (DAY, DAY // 2, 3600)  # seconds after which a clock without a date may begin again
-_MOST_TURNS = 100  # in a lot
-_ENDS = 4  # rows of a lot, among which is its largest time
+_MOST_TURNS = 100  # in a batch
+_ENDS = 4  # rows of a batch, among which is its largest time
 _COUNTER_CYCLES = (2**32, 2**24)  # and ticks, after which a device's may
 _EARLY = 3660  # seconds: it then shows no more, since one of twelve hours begins at 1
 
@@ -21,7 +21,7 @@ class TimeColumnReader:
 
     def __init__(self, layout: Layout, column: Column | None, has_index: bool = True) -> None:
         self._layout, self._column, self._index = layout, column, layout.index if has_index else None
-        self._parts = [own for own in layout.columns if column and own.part_of == column.number and own.seconds]
+        self._parts = [part for part in layout.columns if column and part.part_of == column.number and part.seconds]
         self._count, self._number = -1, np.nan  # of the latest row
         self._time, self._turned, self._largest = np.nan, 0.0, 0.0
         self._places = self._digits = 0
@@ -82,7 +82,7 @@ class TimeColumnReader:
         for at in np.flatnonzero(steps < -0.9 * min(cycles))[:_MOST_TURNS].tolist():
             row = at if isinstance(known, slice) else known[at]
             is_early = (times[row] - self._turned) * unit < early
-            if is_early and (cycle := next((own for own in cycles if -1 < steps[at] + own < own / 60), 0)):
+            if is_early and (cycle := next((length for length in cycles if -1 < steps[at] + length < length / 60), 0)):
                 times[row:] += cycle / unit
                 self._turned += cycle / unit
         return times

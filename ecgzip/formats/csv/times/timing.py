@@ -38,10 +38,10 @@ class _Candidate(NamedTuple):
     seconds: float  # from row to row, gaps included; 0 if the unit is not known
 
 
-def times_of(layout: Layout, column: Column, lots: list[Rows]) -> Ticks:
-    hands = TimeColumnReader(layout, column)
-    read = [hands.read(rows)[0] for rows in lots if len(rows)]
-    counts, times = np.concatenate([own.counts for own in read]), np.concatenate([own.times for own in read])
+def times_of(layout: Layout, column: Column, batches: list[Rows]) -> Ticks:
+    time_reader = TimeColumnReader(layout, column)
+    read = [time_reader.read(rows)[0] for rows in batches if len(rows)]
+    counts, times = np.concatenate([ticks.counts for ticks in read]), np.concatenate([ticks.times for ticks in read])
     return read[-1]._replace(counts=counts, times=times).at(slice(_PACE_ROWS))
 
 
@@ -52,29 +52,35 @@ def _is_packed(times: Reals) -> bool:
     return bool(turns_a_minute.any() and np.nanmax(times % 100) < 60 and np.nanmax(times) < 240_000)
 
 
-def find_timing(layout: Layout, lots: list[Rows], fs: float | None, time_unit: str | None, is_uneven: bool) -> Timing:
+def find_timing(
+    layout: Layout, batches: list[Rows], fs: float | None, time_unit: str | None, is_uneven: bool
+) -> Timing:
     """By the first rows. Of several times, the steadiest of those with a known unit is the clock."""
     stated = Rate(fs) if fs else layout.rates[0] if len(layout.rates) == 1 else None
     found = []
     for column in [layout.clock] if layout.clock else layout.times:
-        if _is_packed((times := times_of(layout, column, lots)).times) and column.seconds in (None, 1):
-            column.is_packed, column.seconds, times = True, 1.0, times_of(layout, replace(column, is_packed=True), lots)
+        if _is_packed((times := times_of(layout, column, batches)).times) and column.seconds in (None, 1):
+            column.is_packed, column.seconds, times = (
+                True,
+                1.0,
+                times_of(layout, replace(column, is_packed=True), batches),
+            )
         falls = np.flatnonzero(np.diff(times.times) < 0)
         is_disordered = len(falls) > _MOST_FALLS * len(times.times)
         if pace := _mean_pace(times) if is_uneven else None if is_disordered else pace_of(times):
             known = times.times[~np.isnan(times.times)]
             step = float(known[-1] - known[0]) / max(1, int(np.ptp(times.counts[~np.isnan(times.times)])))
-            is_number = column.last is None and not any(own.part_of == column.number for own in layout.columns)
+            is_number = column.last is None and not any(other.part_of == column.number for other in layout.columns)
             given = TIME_UNITS[time_unit] if time_unit and is_number else column.seconds
             unit = given or _unit(column, float(known[0]), pace, stated)
             found.append(_Candidate(column, pace, unit, step * (unit or 0)))
         elif len(falls) and not is_uneven and (layout.clock or len(layout.times) == 1):
-            lines = np.concatenate([rows.first_line + rows.picks.astype(int) for rows in lots])
+            lines = np.concatenate([rows.first_line + rows.picks.astype(int) for rows in batches])
             raise uneven(layout, lines[falls[0] + 1], f"the times in {column.title} are uneven here")
     if not found:
         return Timing(stated=stated)
     column, pace, unit, _ = best = min(
-        found, key=lambda own: (own.unit is None, round(own.pace.noise, 2), own.pace.doubt)
+        found, key=lambda timing: (timing.unit is None, round(timing.pace.noise, 2), timing.pace.doubt)
     )
     _refuse_other_rates(layout, best, found, stated)
     if unit and stated and not stated.is_sure:
@@ -163,7 +169,7 @@ def _no_rate(layout: Layout, timing: Timing) -> UsageError:
         cause = f"it states {first} and {second}"
     if timing.period and not timing.unit:
         by_unit = ((name, 1 / timing.period / unit) for name, unit in TIME_UNITS.items())
-        if likely := next((own for own in by_unit if own[1] >= rates.LEAST_RATE), None):
+        if likely := next((candidate for candidate in by_unit if candidate[1] >= rates.LEAST_RATE), None):
             remedy += f", or --time-unit: {likely[0]} makes it {likely[1]:.5g} Hz"
     return UsageError(f"{cause}, and a sampling rate is never guessed", remedy, subject=layout.label)
 

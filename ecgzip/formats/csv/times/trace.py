@@ -7,7 +7,7 @@ import numpy as np
 from ecgzip.formats.csv.times.pace import WINDOW, Ticks, noise_of
 
 _CONTEXT = 8 * WINDOW  # ticks that are kept, to judge the next by
-_POINTS = 64  # for each lot
+_POINTS = 64  # for each batch
 _TICKS_A_POINT = 32  # at most, whose median it is
 _MOST_POINTS = 4096
 _MOST_WANDER, _WANDER_ANYWAY = 5e-3, 2e-4  # shares of the length by which times may leave a straight line
@@ -35,7 +35,7 @@ class Trace:
 
         size = max(1, count // _POINTS)
         some = slice(count // size * size), slice(None, None, 1 + size // _TICKS_A_POINT)
-        frames, times = (own[some[0]].reshape(-1, size)[:, some[1]] for own in (ticks.counts, ticks.times))
+        frames, times = (values[some[0]].reshape(-1, size)[:, some[1]] for values in (ticks.counts, ticks.times))
         middles = frames.mean(axis=1)
         usual = np.sort(times - (frames - middles[:, None]) * self.period)[:, frames.shape[1] // 2]
         self.points = np.hstack([self.points, [middles, usual]])
