@@ -23,11 +23,12 @@ def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     given = OneFile(file, ".raw")
     frame_bytes = 2 * channels
 
-    def ragged(extra: int) -> str:
-        return f"{label}: it ends {extra} byte(s) into a frame of {channels} samples; check --n-channels"
+    def partial_frame(error_type: type[InputError], extra: int) -> InputError:
+        cause = f"it ends {extra} byte(s) into a frame of {channels} samples"
+        return error_type(cause, "check --n-channels", subject=label)
 
     if given.size and given.size % frame_bytes:
-        raise InputError(ragged(given.size % frame_bytes))
+        raise partial_frame(InputError, given.size % frame_bytes)
     signals = tuple(Signal(name=f"ch{number}", gain=gain or 0.0, counts=True) for number in range(channels))
     segment = Segment(frames=None if given.size is None else given.size // frame_bytes, signals=signals)
 
@@ -44,7 +45,7 @@ def open_raw(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
                 if stop is not None and position >= stop:
                     return
         if pending:
-            raise CutShort(ragged(len(pending)))
+            raise partial_frame(CutShort, len(pending))
 
     record = Record(kind="raw", name=given.name, suffix=given.suffix, rate=fs, segments=(segment,), exact=True)
     return Source(record, items, label, given.paths, live=given.size is None, is_feed=given.size is None)

@@ -87,7 +87,7 @@ def _strips(sequences: Element, start: Heading | None, is_rhythm: bool, series: 
 
 def _seconds(sequence: Element, path: str) -> float:
     if (unit := ascii_units(sequence.attribute(path, "unit"))) not in _SECONDS:
-        raise ValueError(f"'{unit[:20]}' is no unit of time")
+        raise ValueError(f"'{unit[:20]}' is not a unit of time")
     return (leads.number(sequence.attribute(path)) or 0) * _SECONDS[unit]
 
 

@@ -15,6 +15,7 @@ from ecgzip.formats.reading import Hints
 from ecgzip.formats.table import Contents
 from ecgzip.model.promise import TableOptions
 from ecgzip.model.record import INVALID, Samples
+from ecgzip.system.streams import reported
 
 _ABOUT_RECORDS = re.compile(
     r"(?<![a-z])(id|age|sex|gender|patients?|subjects?|record(s|ing)?|file(name)?|path|dx|diagnos[a-z]*|labels?"
@@ -39,7 +40,11 @@ def is_catalogue(path: Path) -> bool:
     if sum(bool(_ABOUT_RECORDS.search(cell)) for cell in cells) < 2 and not _IDENTIFIER.search(cells[0]):
         return False
     untimed = Hints(fs=_SLOWEST, table=TableOptions(time_column="none"))
-    return not any(found.is_timed or found.has_waves for found in (_examine(path, Hints()), _examine(path, untimed)))
+    try:
+        findings = [_examine(path, Hints()), _examine(path, untimed)]
+    except EcgzipError:  # the machine failed, so the file stays a record, and encoding it reports any error
+        return False
+    return not any(found.is_timed or found.has_waves for found in findings)
 
 
 def contents(path: Path) -> Contents:
@@ -58,11 +63,16 @@ class _Findings(NamedTuple):
 
 
 def _examine(path: Path, hints: Hints) -> _Findings:
+    """A file that is not a readable table gives no findings. Only internal errors are raised."""
     try:
-        source = open_csv(path, str(path), hints)
-        channels = [samples[samples != INVALID] for samples in next((block.channels for block in source.blocks()), [])]
-    except (EcgzipError, OSError):
+        with reported(str(path)):
+            source = open_csv(path, str(path), hints)
+            first_block = next((block.channels for block in source.blocks()), [])
+    except EcgzipError as error:
+        if error.is_internal:
+            raise
         return _Findings()
+    channels = [samples[samples != INVALID] for samples in first_block]
     if source.record.rate < _SLOWEST or not source.understood or not channels:
         return _Findings()
     roles, waves = {column["role"] for column in source.understood().facts["columns"]}, list(map(_is_wave, channels))

@@ -99,13 +99,14 @@ class Layout:
         name = "" if column is None or column >= len(self.columns) else self.columns[column].name
         return f"line {line + 1}" + ("" if column is None else f", column {column + 1}" + f" ({name})" * bool(name))
 
-    def error(self, line: int, cause: str, column: int | None = None) -> InputError:
-        return InputError(f"{self.place(line, column)}: {cause}", subject=self.label)
+    def error(self, line: int, cause: str, remedy: str, column: int | None = None) -> InputError:
+        """Return an error whose cause begins with the line and the column."""
+        return InputError(f"{self.place(line, column)}: {cause}", remedy, subject=self.label)
 
 
 class Misfit(InputError):
     """A row that the layout does not allow for. With these `lines` as evidence, another layout may."""
 
-    def __init__(self, message: str, lines: bytes = b"") -> None:
-        super().__init__(message)
+    def __init__(self, cause: str, remedy: str = "", *, subject: object = "", lines: bytes = b"") -> None:
+        super().__init__(cause, remedy, subject=subject)
         self.lines = lines

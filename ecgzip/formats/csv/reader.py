@@ -138,8 +138,8 @@ class _Table:
     def _misfit(self, rows: Rows, row: int, channel: Channel) -> InputError:
         number = channel.column.number
         value = float(rows.numbers.values[number, row])
-        cause = f"{value!r} is not a 32-bit count of steps of {1 / channel.step.gain:g}; give --gain"
-        return self._survey.layout.error(rows.line(row), cause, number)
+        cause = f"{value!r} is not a 32-bit count of steps of {1 / channel.step.gain:g}"
+        return self._survey.layout.error(rows.line(row), cause, "give --gain", number)
 
 
 def _blocks(segment: Segment, position: int, frames: Counts | range, samples: list[Samples]) -> Iterator[Block]:

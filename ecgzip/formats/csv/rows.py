@@ -20,7 +20,7 @@ from ecgzip.system.streams import CutShort
 
 Mask = NDArray[np.bool_]
 
-_OR_EXACT = ", or pass over it and keep the text with --exact"
+_OR_EXACT = ", or skip it and keep the text with --exact"
 _EVIDENCE_LINES = 256
 _MOST_LINES_BELOW = 1000  # more are another table
 _ALL_DIGITS = 30  # a clock never drops its last digits as it grows
@@ -88,7 +88,7 @@ class RowReader:
     def _refuse_a_second_row(self, text: bytes) -> None:
         if (self._has_ended and text.strip()) or len(text.strip().splitlines()) > 1:
             raise InputError(
-                "more follows its long row, so each may be a channel", "transpose it", subject=self.layout.label
+                "it has more than one long row, so each row may be a channel", "transpose it", subject=self.layout.label
             )
         self._has_ended = text.endswith((b"\n", b"\r")) or self._has_ended
 
@@ -204,8 +204,10 @@ class RowReader:
         self._follows_a_break = True
         may_be_a_sample = not self._order and (cells.width == 1 or cells.counts[line] > 1) and layout.across != SPACES
         if may_be_a_sample and not self._if_rows_follow:
-            cause = "an empty row may be a missing sample; write NaN in it or delete it"
-            self._if_rows_follow = Misfit(f"{layout.error(self._line + line, cause)}{_OR_EXACT}")
+            cause, remedy = "an empty row may be a missing sample", "write NaN in it or delete it"
+            self._if_rows_follow = Misfit(
+                f"{layout.place(self._line + line)}: {cause}", remedy + _OR_EXACT, subject=layout.label
+            )
             self._first_below = self._line + line
 
     def _follows_a_row(self, cells: Cells, line: int) -> bool:
@@ -219,28 +221,35 @@ class RowReader:
         column = next((number for number, mask in bad.items() if mask[line]), None)
         if cells.counts[line] < self._least and not _is_a_remark(cells.text(line, 0)) or any(map(is_number, more)):
             column = None
-            cause = f"it has {cells.counts[line]} cell(s) where the other rows have {cells.width}; correct it"
+            cause, remedy = f"it has {cells.counts[line]} cell(s) where the other rows have {cells.width}", "correct it"
         elif column is not None:
-            cause = _cause(layout.columns[column], cells.text(line, column), cells.numbers.kinds[column, line])
+            cause, remedy = _cause_and_remedy(
+                layout.columns[column], cells.text(line, column), cells.numbers.kinds[column, line]
+            )
             if _is_a_remark(cells.text(line, 0)) and number < len(layout.lines) + _EVIDENCE_LINES and not layout.across:
-                cause += f", or give --skip-rows {number + 1} if the table begins below it"
+                remedy += f", or give --skip-rows {number + 1} if the table begins below it"
         elif more:
             self.remarks += 1
             return None
         elif self._follows_a_break or _is_a_remark(cells.text(line, 0)):
-            cause = "it has no time, and stands apart from the rows; correct or delete it"
+            cause, remedy = "it has no time, and stands apart from the rows", "correct or delete it"
         else:
             return None
-        return Misfit(f"{layout.error(number, cause, column)}{_OR_EXACT}", evidence)
+        return Misfit(
+            f"{layout.place(number, column)}: {cause}", remedy + _OR_EXACT, subject=layout.label, lines=evidence
+        )
 
 
-def _cause(column: Column, text: str, kind: int) -> str:
+def _cause_and_remedy(column: Column, text: str, kind: int) -> tuple[str, str]:
     if column.role == "empty":
-        return f"'{text[:40]}' stands in a column that has no name and has been empty; name that column"
+        return f"'{text[:40]}' stands in a column that has no name and has been empty", "name that column"
     if kind & scanner.NUMBER and column.last is None:
-        return f"'{text[:40]}' is spelt unlike the numbers above it; correct it, or name their mark with --decimal"
+        return (
+            f"'{text[:40]}' is not written like the numbers above it",
+            "correct it, or give the decimal mark with --decimal",
+        )
     wanted = "a number" if column.last is None else "a time like those above it"
-    return f"'{text[:40]}' is not {wanted}; correct or delete it"
+    return f"'{text[:40]}' is not {wanted}", "correct or delete it"
 
 
 def _is_a_remark(first_cell: str) -> bool:

@@ -137,7 +137,7 @@ def surveyed(text: Text, hints: Hints) -> Survey:
                 line = len(layout.lines)
                 raise layout.error(
                     line - 1,
-                    f"{count.rows} may be a count of rows, though {survey.clock.rows} follow, or a sample; "
+                    f"{count.rows} may be a count of rows, though {survey.clock.rows} follow, or a sample",
                     f"say which with --skip-rows {line} or {line - 1}",
                 )
             trusts_count = False

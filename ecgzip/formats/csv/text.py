@@ -128,7 +128,9 @@ class Text:
             decoder.decode(b"", not self.given.was_interrupted)
         except UnicodeDecodeError as error:
             raise InputError(
-                f"it begins as {self.encoding.upper()}, but has {error.reason}", subject=self.label
+                f"it begins as {self.encoding.upper()}, but has {error.reason}",
+                "save it again as UTF-8",
+                subject=self.label,
             ) from error
 
 

@@ -38,11 +38,8 @@ def open_dicom(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
         if not (groups := list(dataset.get("WaveformSequence") or ())):
             kind = getattr(dataset.get("SOPClassUID"), "name", "")[:80]
             cause = "it is cut short, or it has" if "Waveform" in kind else "it has"
-            raise InputError(
-                f"{cause} no waveform",
-                f"it is {(f'a DICOM file of {kind}' if kind else 'no DICOM file')}",
-                subject=label,
-            )
+            what = f"its DICOM class is {kind}" if kind else "it is not a DICOM file"
+            raise InputError(f"{cause} no waveform ({what})", "is it the right file?", subject=label)
         if len(groups) > _MOST_GROUPS:
             raise InputError(f"it has more than the limit of {_MOST_GROUPS} waveforms", subject=label)
         start, at = _start(dataset, document.notes), 0
@@ -69,12 +66,29 @@ def _parsing(label: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (EcgzipError, MemoryError):
+    except EcgzipError:
         raise
     except RecursionError as error:
-        raise InputError("its sequences are nested beyond the limit", subject=label) from error
+        raise InputError(
+            "its sequences are nested beyond the limit of Python's recursion depth", subject=label
+        ) from error
     except Exception as error:
-        raise InputError("it is cut short, or is no valid DICOM", subject=label) from error
+        if failure := _machine_failure(error):
+            raise failure from None
+        raise InputError(
+            "it is cut short, or holds no valid DICOM data", "fetch or export it again", subject=label
+        ) from error
+
+
+def _machine_failure(error: BaseException) -> BaseException | None:
+    """Return the failure of the machine that this exception is or directly wraps, if there is one.
+
+    pydicom also raises OSError for malformed data, but without an errno.
+    """
+    for candidate in (error, error.__cause__):
+        if isinstance(candidate, MemoryError | ImportError) or (isinstance(candidate, OSError) and candidate.errno):
+            return candidate
+    return None
 
 
 def _dataset(data: bytes, label: str) -> Any:

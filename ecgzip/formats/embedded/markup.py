@@ -58,8 +58,9 @@ class Element:
         parser.EndElementHandler = lambda _: texts.append(" ")
         try:
             parser.Parse(b"<a>" + content + b"</a>", True)
-        except expat.ExpatError:  # an entity of the DTD, which stays as it is written
-            return content
+        except expat.ExpatError as error:
+            _raise_if_out_of_memory(error)
+            return content  # it uses an entity of the DTD, which stays as it is written
         return "".join(texts).encode("latin-1", "xmlcharrefreplace")
 
     def numbers(self, spelling: Spelling, width: int = 2) -> Spelt:
@@ -78,7 +79,15 @@ def as_bytes_of_ascii(data: bytes, label: str) -> tuple[bytes, str]:
     try:
         return data.decode(encoding).encode(), encoding
     except UnicodeDecodeError as error:
-        raise InputError(f"it is cut short, or is no valid UTF-16 at byte {error.start}", subject=label) from error
+        raise InputError(
+            f"it is cut short, or is not valid UTF-16 at byte {error.start}", "fetch it again", subject=label
+        ) from error
+
+
+def _raise_if_out_of_memory(error: expat.ExpatError) -> None:
+    """expat reports a lack of memory with the same exception as malformed XML."""
+    if error.code == expat.errors.codes[expat.errors.XML_ERROR_NO_MEMORY]:
+        raise MemoryError from error
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -93,8 +102,8 @@ def parse(data: bytes, label: str, root_name: str, title: str) -> Element:
     skipped = len(data) - len(data.removeprefix(b"\xef\xbb\xbf").lstrip())
     stack, count = [Element("", {}, data, 0)], 0
 
-    def refuse(cause: str) -> NoReturn:
-        raise InputError(cause, subject=label)
+    def refuse(cause: str, remedy: str = "") -> NoReturn:
+        raise InputError(cause, remedy, subject=label)
 
     def begin(name: str, attributes: dict[str, str]) -> None:
         nonlocal count
@@ -102,7 +111,10 @@ def parse(data: bytes, label: str, root_name: str, title: str) -> Element:
             refuse(f"it is beyond the limits of {MOST_DEPTH} levels and {MOST_ELEMENTS:,} elements")
         element = Element(name.rpartition(":")[2], attributes, data, skipped + parser.CurrentByteIndex)
         if count == 1 and element.key != root_name.lower():
-            refuse(f"it is no {title} file, since it begins with <{element.name[:40]}>, not <{root_name}>")
+            refuse(
+                f"it is not in {title} format: it begins with <{element.name[:40]}>, not <{root_name}>",
+                "check --format",
+            )
         stack[-1].children.append(element)
         stack.append(element)
 
@@ -110,14 +122,17 @@ def parse(data: bytes, label: str, root_name: str, title: str) -> Element:
         stack.pop().end = skipped + parser.CurrentByteIndex
 
     parser.StartElementHandler, parser.EndElementHandler, parser.specified_attributes = begin, end, True
-    parser.EntityDeclHandler = lambda *_: refuse("it declares an XML entity, and none is ever expanded; remove it")
+    parser.EntityDeclHandler = lambda *_: refuse(
+        "it declares an XML entity, and ecgzip never expands entities", "remove the declaration"
+    )
     parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
     try:
         parser.Parse(data[skipped:].translate(_CONTROLS_AS_SPACES), True)
     except expat.ExpatError as error:
+        _raise_if_out_of_memory(error)
         if len(stack) > 1 and not re.search(rb"</(\w+:)?%s\s*>" % root_name.encode(), data, re.IGNORECASE):
-            refuse(f"it is cut short, inside <{stack[-1].name[:40]}>; fetch it again")
-        refuse(f"it is not well-formed XML: {expat.ErrorString(error.code)} in line {error.lineno}")
+            refuse(f"it is cut short, inside <{stack[-1].name[:40]}>", "fetch it again")
+        refuse(f"it is not well-formed XML: {expat.ErrorString(error.code)} in line {error.lineno}", "export it again")
     return stack[0].children[0]
 
 

@@ -39,11 +39,13 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     head = read(0, min(size, _FIXED_BYTES))
     if not head.startswith(_MAGIC) or len(head) < _FIXED_BYTES:
         raise InputError(
-            f"it is {('cut short inside its header' if head[:8] == _MAGIC else 'no ISHNE file')}", subject=label
+            f"it is {('cut short inside its header' if head[:8] == _MAGIC else 'not an ISHNE file')}",
+            "check that it is the right file and complete",
+            subject=label,
         )
     (count,), (rate,) = _shorts(head, _LEAD_COUNT, 1), struct.unpack_from("<H", head, _RATE)
     if not 0 < count <= _MOST_LEADS or not rate:
-        raise InputError(f"its header gives {count} leads at {rate} Hz", "correct it", subject=label)
+        raise InputError(f"its header gives {count} leads at {rate} Hz", "correct the header", subject=label)
     notes = list[str]()
     start = _first_sample(head, size, count, label, notes)
     frames, spare_bytes = divmod(size - start, 2 * count)
@@ -96,7 +98,9 @@ def _by_offset(given: OneFile, file: Path | IO[bytes], label: str) -> tuple[int,
         with contextlib.nullcontext(copy) if copy else Path(str(file)).open("rb") as stream:
             stream.seek(offset)
             if len(data := stream.read(count)) < count:
-                raise InputError("it became shorter while it was read", "try again when it is at rest", subject=label)
+                raise InputError(
+                    "it became shorter while it was read", "try again when no program is writing to it", subject=label
+                )
         return data
 
     if not copy:
@@ -124,7 +128,9 @@ def _first_sample(head: bytes, size: int, count: int, label: str, notes: list[st
 
     if len(places) > 1 and fit(places[0]) == fit(places[1]) and (places[0] - places[1]) % (2 * count):
         raise InputError(
-            f"its header puts its first sample at byte {places[0]} and at {places[1]}", "correct it", subject=label
+            f"its header puts its first sample at byte {places[0]} and at {places[1]}",
+            "correct the header",
+            subject=label,
         )
     if offset != _FIXED_BYTES + text_bytes:
         notes.append(f"its header gives two places for its first sample; byte {max(places, key=fit)} is taken")

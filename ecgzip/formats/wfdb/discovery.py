@@ -1,6 +1,5 @@
 """Which files belong to a WFDB record."""
 
-import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +7,7 @@ from ecgzip.errors import EcgzipError
 from ecgzip.formats.annotation_files import annotation_files
 from ecgzip.formats.discovery import Claim, listing_of
 from ecgzip.formats.wfdb.header import Header, read_header
+from ecgzip.system.streams import reported
 
 
 def find_header(path: Path) -> Path | None:
@@ -20,19 +20,30 @@ def find_header(path: Path) -> Path | None:
     return next((header for header in headers if header.is_file()), None)
 
 
-def segment_names(header: Path) -> list[str]:
-    with contextlib.suppress(EcgzipError, OSError):  # encoding it says why
-        return [name for name, _ in read_header(header, names_only=True).segments]
-    return []
+def _header_if_readable(path: Path) -> Header | None:
+    """Return None for a malformed or missing header. It still counts as a record, and encoding it reports the cause.
+
+    A failure of the machine is raised. If it passed, the record would be encoded without its segments' annotations.
+    """
+    try:
+        with reported(str(path)):
+            return read_header(path, names_only=True)
+    except EcgzipError as error:
+        if error.is_internal:
+            raise
+        return None
+
+
+def segment_names(path: Path) -> list[str]:
+    header = _header_if_readable(path)
+    return [name for name, _ in header.segments] if header else []
 
 
 def survey(folder: Path, files: list[str], annotations: bool) -> Iterator[Claim]:
     headers: dict[str, Header | None] = {}
     for name in files:
         if name.endswith(".hea") and not name.startswith("."):
-            headers[name[:-4]] = None  # one that cannot be read is still a record: encoding it says why
-            with contextlib.suppress(EcgzipError, OSError):
-                headers[name[:-4]] = read_header(folder / name, names_only=True)
+            headers[name[:-4]] = _header_if_readable(folder / name)
     if not headers:
         return
     listing = listing_of(files)

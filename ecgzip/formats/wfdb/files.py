@@ -77,7 +77,9 @@ class PlainReader:
         size = sample_bytes.byte_count(self._format, count)
         self._stream.seek(self._position(first))
         if len(data := self._stream.read(size)) < size:
-            raise InputError("it became shorter while it was read", "try again when it is at rest", subject=self._path)
+            raise InputError(
+                "it became shorter while it was read", "try again when no program is writing to it", subject=self._path
+            )
         return data
 
 

@@ -9,9 +9,19 @@ import numpy as np
 from ecgzip.errors import InputError, OutputError
 from ecgzip.formats.sample_bytes import BITS, invalid_mark
 from ecgzip.model.record import INVALID, Samples, Signal
+from ecgzip.system.streams import reported
 
 _SUBTYPES = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 _NOMINAL_RATE = 96000  # the header has the real one
+_SYSTEM_ERROR = 2  # libsndfile's SF_ERR_SYSTEM
+
+
+def _read_error(error: RuntimeError, cause: str, remedy: str, label: str) -> InputError:
+    """Blame the file, unless libsndfile says that a system call or an allocation failed."""
+    if getattr(error, "code", None) == _SYSTEM_ERROR or "malloc" in getattr(error, "error_string", ""):
+        remedy = "check the machine's memory and disks"
+        return InputError(f"cannot be read: {error}", remedy, subject=label, is_internal=True)
+    return InputError(cause, remedy, subject=label)
 
 
 class FlacReader:
@@ -24,7 +34,11 @@ class FlacReader:
         try:
             self._sound = soundfile.SoundFile(file)
         except RuntimeError as error:
-            raise InputError("not a readable FLAC file, though the header says so", subject=label) from error
+            if isinstance(file, Path):
+                with reported(label):  # libsndfile does not tell a missing permission from a failing disk
+                    file.open("rb").close()
+            cause = "not a readable FLAC file, though the header says so"
+            raise _read_error(error, cause, "fetch it again, or correct the header", label) from error
         self._bits = _SUBTYPES.get(self._sound.subtype, 99)
         if (
             self._sound.format != "FLAC"
@@ -42,7 +56,7 @@ class FlacReader:
             self._sound.seek(self._first.offset + start * self._first.per_frame)
             table = self._sound.read(count, dtype="int32", always_2d=True) >> (32 - self._bits)
         except RuntimeError as error:
-            raise InputError("the FLAC data is damaged or cut short", "fetch it again", subject=self._label) from error
+            raise _read_error(error, "the FLAC data is damaged or cut short", "fetch it again", self._label) from error
         if len(table) < count:
             raise InputError("it is shorter than the header says", "fetch it again", subject=self._label)
         table[table == invalid_mark(self._first.format)] = INVALID
@@ -94,4 +108,6 @@ class FlacWriter:
         self._stream.close()
 
     def _failure(self) -> OutputError:
-        return OutputError("the FLAC data cannot be written", "is the disk full?", subject=self._signal.file)
+        return OutputError(
+            "the FLAC data cannot be written", "is the disk full?", subject=self._signal.file, is_internal=True
+        )

@@ -45,11 +45,11 @@ class _Fields:
     """The fields of one line, with errors that name the place."""
 
     def __init__(self, label: str, number: int, line: str, most: int) -> None:
-        self._place = f"{label}: line {number}"
+        self._label, self._number = label, number
         self.words = line.split(maxsplit=most - 1)
 
     def error(self, cause: str) -> InputError:
-        return InputError(cause, "correct the header", subject=self._place)
+        return InputError(f"line {self._number}: {cause}", "correct the header", subject=self._label)
 
     def match(self, index: int, pattern: str, what: str, default: str | None = None) -> re.Match[str]:
         word = self.words[index] if index < len(self.words) else default

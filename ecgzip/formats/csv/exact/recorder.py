@@ -77,7 +77,10 @@ class Recorder:
 
     def _failure(self) -> OutputError:
         return OutputError(
-            "--exact failed its own check", "nothing is put in place; please report this", subject=self._layout.label
+            "--exact failed its own check",
+            "no output was written; please report this",
+            subject=self._layout.label,
+            is_internal=True,
         )
 
     def _runs(self, frames: Counts) -> list[tuple[int, int]]:

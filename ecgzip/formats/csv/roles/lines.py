@@ -69,11 +69,12 @@ class Header:
         found = self._found
         filled = [line for line, shape in enumerate(found.of) if shape.strip(BLANK)]
         if not found.cells.data.strip():
-            cause = "--skip-rows leaves no line of it" if self._skipped else "it is empty; is it the right file?"
-            return InputError(cause, subject=self._layout.label)
+            if self._skipped:
+                return InputError("--skip-rows leaves no line of it", "skip fewer lines", subject=self._layout.label)
+            return InputError("it is empty", "is it the right file?", subject=self._layout.label)
         if len(filled) > 3 and re.search(r"\d", text := found.cells.line(line := filled[len(filled) // 2])):
             return self._layout.error(
-                line + self._skipped, f"no cell of '{text[:60]}' is a plain number; is it a table?"
+                line + self._skipped, f"no cell of '{text[:60]}' is a plain number", "is it a table?"
             )
         return InputError(
             f"no row of numbers is in its first {len(found.of) + self._skipped} lines",
@@ -113,8 +114,8 @@ class Header:
             return False
         raise self._layout.error(
             self.first + self._skipped,
-            f"it may be column numbers or samples; say which with --skip-rows {self.first + self._skipped + 1} or "
-            f"{self.first + self._skipped}",
+            "it may be column numbers or samples",
+            f"say which with --skip-rows {self.first + self._skipped + 1} or {self.first + self._skipped}",
         )
 
     def _begins_with_dashes(self) -> bool:
@@ -172,7 +173,7 @@ class Header:
         column = next((number for number, (kind, usual) in pairs if kind not in _MAY_BE.get(usual, kind)), 0)
         cause = f"with '{self._found.cells.text(line, column)[:40]}' it is neither names nor numbers"
         remedy = f"correct it, or leave it out with --skip-rows {line + self._skipped + 1}"
-        return self._layout.error(line + self._skipped, f"{cause}; {remedy}", column)
+        return self._layout.error(line + self._skipped, cause, remedy, column)
 
     def _is_a_malformed_row(self, line: int) -> bool:
         text, shape = self._found.cells.line(line), self._found.of[line]

@@ -20,8 +20,8 @@ def refuse_oddities(layout: Layout, found: Shapes, rows: list[int], values: Real
     for column in layout.columns:
         is_text = column.role == "text" and column.number < found.cells.width and len(rows) < _FEWEST_ROWS
         if is_text and _LIST.search(found.cells.text(rows[0], column.number)[:2000].replace(".", "")):
-            cause = "it holds a whole list of numbers; put that into a file of its own"
-            raise layout.error(len(layout.lines), cause, column.number)
+            cause, remedy = "it holds a whole list of numbers", "put that into a file of its own"
+            raise layout.error(len(layout.lines), cause, remedy, column.number)
     if is_told or values.shape[1] < _FEWEST_ROWS:
         return
     signals = np.nan_to_num(values[[column.number for column in layout.channels]])
@@ -29,7 +29,7 @@ def refuse_oddities(layout: Layout, found: Shapes, rows: list[int], values: Real
         line = len(layout.lines)
         raise layout.error(
             line,
-            f"{signals[0, 0]:.0f} may be a time, and the next line a rate, or they may be samples; "
+            f"{signals[0, 0]:.0f} may be a time, and the next line a rate, or they may be samples",
             f"say which with --skip-rows {line + 2} or {line}",
         )
     for column in layout.columns:

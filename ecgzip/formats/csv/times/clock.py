@@ -30,8 +30,10 @@ class Uneven(InputError):
 def uneven(layout: Layout, line: int | None, cause: str) -> Uneven:
     place = "" if line is None else f"{layout.place(line)}: "
     return Uneven(
-        f"{layout.label}: {place}{cause}; split the file, keep its text with --exact, "
-        "or take its rows as evenly spaced with --time-column none and --fs"
+        place + cause,
+        "split the file, keep its text with --exact, "
+        "or take its rows as evenly spaced with --time-column none and --fs",
+        subject=layout.label,
     )
 
 

@@ -93,8 +93,8 @@ def _refuse_other_rates(layout: Layout, clock: _Candidate, found: list[_Candidat
         if other.seconds > 0 and not 1 / _OTHER_PACE < other.seconds / clock.seconds < _OTHER_PACE:
             raise InputError(
                 f"the times in columns {clock.column.number + 1} and {other.column.number + 1} have different rates, "
-                "as its channels then may",
-                "split the file, or name the times of all with --time-column",
+                "so its channels may have different rates too",
+                "split the file, or choose one time column for all channels with --time-column",
                 subject=layout.label,
             )
     width = len(layout.channels)
@@ -102,7 +102,7 @@ def _refuse_other_rates(layout: Layout, clock: _Candidate, found: list[_Candidat
     if not clock.unit and width > 1 and any(abs(samples / width - 1) < _MOST_DRIFT for samples in samples_a_row):
         raise InputError(
             f"by {clock.column.title}, each row seems to hold {width} samples of one channel",
-            "give each a row, or take them for channels with --time-column none",
+            "put each sample in a row of its own, or read them as channels with --time-column none",
             subject=layout.label,
         )
 
