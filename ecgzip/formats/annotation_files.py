@@ -63,7 +63,7 @@ def may_be_annotation_file(name: str) -> bool:
 def annotation_files(
     folder: Path, owners: Iterable[str], taken: set[str], listing: Mapping[str, Sequence[str]]
 ) -> list[str]:
-    """Those that are named after the owners, apart from the ones `taken` as signal files."""
+    """Return the annotation files named after the owners, except those `taken` as signal files."""
     names = (name for owner in dict.fromkeys(owners) for name in listing.get(owner, ()))
     return [name for name in names if name not in taken and stays_inside(name) and _is_annotation_file(folder / name)]
 
@@ -155,7 +155,7 @@ def read_annotations(data: bytes, annotator: str, rate: float) -> Annotations:
 
 
 def bare_definitions(lines: Sequence[str]) -> tuple[str, ...]:
-    """Only which symbol each code has."""
+    """Reduce the definitions to the symbol of each code."""
     codes = [f"{match[1]} {match[2]} {match[2]}" for line in lines if (match := _DEFINITION.match(line))]
     return (_BEGIN_DEFINITIONS, *codes, _END_DEFINITIONS) if codes else ()
 

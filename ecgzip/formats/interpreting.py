@@ -25,7 +25,7 @@ from ecgzip.model.timeline import Run
 
 
 def described(record: Record) -> Record:
-    """With the facts that its format keeps in the header's bytes or in comments."""
+    """Return the record with the facts that its format keeps in the header's bytes or in comments."""
     describe = FORMATS[record.kind].describe
     return describe(record) if describe else record
 
@@ -40,7 +40,7 @@ def inexact(source: Source, keep_preambles: bool = False) -> Source:
 
 
 def without_annotations(source: Source) -> Source:
-    """For those who want only the samples. What tells the time stays."""
+    """Remove the annotations, for callers that need only the samples. Timing information is kept."""
 
     def is_needed(item: Item) -> bool:
         return not isinstance(item, Piece) or not item.role.is_annotation_file
@@ -71,7 +71,7 @@ def interpreted(source: Source, events: bool = True) -> Interpreted:
 
 
 def without_metadata(source: Source) -> Source:
-    """Of an interpreted source. Its marks stay, and the times and symbols of its annotations."""
+    """Remove the metadata of an interpreted source. Marks stay, as do the times and symbols of annotations."""
     if not source.record.channels and source.record.suffix:
         raise InputError("it holds only events, so --no-metadata would leave nothing of it", subject=source.label)
 
@@ -109,7 +109,7 @@ def runs_in(source: Source) -> list[Run] | None:
 
 
 def peeked(source: Source) -> tuple[Item | None, Source]:
-    """Its first item, with no sample decoded for it unless the source is live; and the source to go on with."""
+    """Return the first item and the source to continue with. No sample is decoded unless the source is live."""
     if not source.live:
         return next(source.extras(), None), source
     items = source.items(0, None)

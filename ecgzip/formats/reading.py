@@ -61,7 +61,7 @@ def open_file(file: Path | IO[bytes], label: str, row: Format | None, hints: Hin
 
 
 def _sniffed(stream: IO[bytes], label: str) -> tuple[Format | None, IO[bytes]]:
-    """And the stream as it was."""
+    """Detect a stream's format. Also return a stream that begins with the bytes already read."""
     head = b""
     while len(head) < _SNIFFED and (more := stream.read(_SNIFFED - len(head))):
         head += more

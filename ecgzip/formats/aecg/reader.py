@@ -54,7 +54,7 @@ def _join_series(new: list[Strip], earlier: list[Strip]) -> None:
 
 
 def _all_series(root: Element) -> Iterator[tuple[Element, bool]]:
-    """With whether each is a rhythm."""
+    """Yield each series, and whether it is a rhythm."""
     for series in root.all("component/series"):
         yield series, series.attribute("code", "code").upper() != "REPRESENTATIVE_BEAT"
         yield from ((derived, False) for derived in series.all("derivation/derivedSeries"))

@@ -29,7 +29,7 @@ _LEAST_MOVING = 0.05  # the share of its steps that go up, and that go down
 
 
 def is_catalogue(path: Path) -> bool:
-    """Its columns are named as a catalogue's are, and it has neither quick times nor waves."""
+    """Whether the table has a catalogue's column names, and has neither a fast time column nor waveforms."""
     try:
         with path.open("rb") as stream:
             lines = stream.read(_HEAD_BYTES).decode("latin-1").splitlines()
@@ -82,7 +82,7 @@ def _examine(path: Path, hints: Hints) -> _Findings:
 
 
 def _is_wave(samples: Samples) -> bool:
-    """It keeps moving both ways, over many values, and each sample is nearer to the last than to the mean."""
+    """Whether the samples rise and fall over many values, each nearer to the previous one than to the mean."""
     steps = np.diff(samples.astype(np.float64))
     if len(np.unique(samples)) < _FEWEST_VALUES or min(np.mean(steps > 0), np.mean(steps < 0)) < _LEAST_MOVING:
         return False

@@ -40,7 +40,7 @@ class Numbers(NamedTuple):
 
 
 class Cells:
-    """Of the lines of UTF-8 `data` from `start` on; but of no more than are quick to hold.
+    """The cells of the lines of UTF-8 `data` from `start` on, up to a limited number of lines.
 
     `decimals` has a decimal mark for each column that is wanted. For each line, `edges` has where those cells begin,
     each with the separator before it, and where the last ends; `counts` how many cells it has; and `filled` how
@@ -103,7 +103,7 @@ def cells_of(line: str, dialect: Dialect) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether the cell is a number with either decimal mark."""
     return any(
         Cells(cell.encode(errors="replace"), UNSPLIT, mark).numbers.all_kinds[0] & scanner.NUMBER for mark in ".,"
     )

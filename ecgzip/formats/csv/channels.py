@@ -28,7 +28,7 @@ class Channel:
         return self.column.role != "signal" and not self.signal.rounded and not words.is_voltage(self.signal.units)
 
     def samples(self, values: Reals | Samples, scale: float = 1.0) -> tuple[Samples, int]:
-        """From `scale` times the table's values. And how many come before the first that has no sample."""
+        """Convert `scale` times the table's values to samples. Also count the values before the first misfit."""
         step = self.step
         if values.dtype == np.int32:
             if (scale, step.baseline) == (step.gain, 0):
@@ -51,7 +51,7 @@ def channels_of(survey: Survey, hints: Hints) -> list[Channel]:
 
 
 def _asked_units(layout: Layout, text: str | None) -> list[str]:
-    """One unit is for the signals that have none or a voltage, if there are such."""
+    """Return the units that --units asks for. A single unit goes to the signals with none or a voltage, if any."""
     columns, units = layout.channels, [unit.strip() for unit in (text or "").split(",")]
     if len(units) == len(columns):
         return units

@@ -93,7 +93,7 @@ class Layout:
         return next((column for column in self.columns if column.role == "index"), None)
 
     def place(self, line: int, column: int | None = None) -> str:
-        """For a message. `line` counts from 0."""
+        """Describe a position in the file for a message. `line` counts from 0."""
         if self.across:
             return f"line {len(self.lines) + 1}, value {line - len(self.lines) + 1}"
         name = "" if column is None or column >= len(self.columns) else self.columns[column].name

@@ -143,7 +143,7 @@ class _Table:
 
 
 def _blocks(segment: Segment, position: int, frames: Counts | range, samples: list[Samples]) -> Iterator[Block]:
-    """From frame `position` on. The frames that have no row are invalid."""
+    """Yield blocks from frame `position` on. Frames that have no row are invalid."""
     end = int(frames[-1]) + 1 if len(frames) else position
     if end - position == len(frames) > 0:
         yield Block(position, len(frames), samples)

@@ -48,7 +48,7 @@ class Rows:
 
 
 class RowReader:
-    """For one pass. The rows before a bad line are given before it is raised, since a stream cannot be read again."""
+    """Reads the rows in one pass. Rows before a bad line are yielded before the error, as a stream is read once."""
 
     def __init__(self, layout: Layout, is_stream: bool, forgives: bool) -> None:
         """If it `forgives`, a bad cell is an invalid sample, and text between rows is passed over."""
@@ -113,7 +113,7 @@ class RowReader:
         return Rows(numbers, cells, picks, self._line, text, int(cells.starts[stop])), fault
 
     def _bad_cells(self, cells: Cells, is_row: Mask) -> dict[int, Mask]:
-        """Of the columns that may have some. It also puts the seconds of clocks and dates among the numbers."""
+        """Return a mask of bad cells for each column that may have some. Also convert clocks and dates to seconds."""
         numbers, bad = cells.numbers, {}
         for column, kinds, seen in zip(self.layout.columns, numbers.kinds, numbers.all_kinds.tolist(), strict=True):
             number = column.number
@@ -135,7 +135,7 @@ class RowReader:
         return scanner.TEXT | scanner.GROUPED * (not column.groups) | scanner.MARKED * is_open
 
     def _against_decimals(self, column: Column, cells: Cells) -> Mask:
-        """995 among such as 1.005, or the reverse."""
+        """Find the cells that contradict the column's decimal mark: 995 among numbers like 1.005, or the reverse."""
         kinds, sizes = cells.numbers.kinds[column.number], np.abs(cells.numbers.values[column.number])
         if column.is_doubtful:
             return (kinds == scanner.NUMBER) & (sizes >= 100) & (sizes < 1000)
@@ -182,7 +182,7 @@ class RowReader:
         return len(cells), None
 
     def _is_below_the_table(self, first_cell: str) -> bool:
-        """Whether a line that is no row may be, rather than a row that went wrong."""
+        """Whether a line that is not a row may be text below the table, rather than a malformed row."""
         return bool(self.lines_below) or _is_a_remark(first_cell) or (self._follows_a_break and not first_cell)
 
     def _row_follows(self) -> InputError | None:
@@ -197,7 +197,7 @@ class RowReader:
         self.forgiven += count
 
     def _skip_line(self, cells: Cells, line: int) -> None:
-        """A comment, or a line with nothing in it."""
+        """Skip a comment or an empty line."""
         layout = self.layout
         if cells.filled[line] or (layout.double_spaced and self._follows_a_row(cells, line)):
             return
@@ -214,7 +214,7 @@ class RowReader:
         return bool(cells.filled[line - 1]) if line else not self._follows_a_break
 
     def _fault(self, cells: Cells, bad: dict[int, Mask], line: int) -> InputError | None:
-        """Why an odd line is no row, if it is none."""
+        """Return the error for an unusual line, or None if it is a valid row."""
         layout, number = self.layout, self._line + line
         evidence = cells.data[cells.starts[line] : cells.starts[min(line + _EVIDENCE_LINES, len(cells))]]
         more = cells_of(cells.line(line), layout.dialect)[cells.width :] if cells.filled[line] > cells.width else []

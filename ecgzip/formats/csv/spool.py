@@ -13,7 +13,7 @@ _IN_MEMORY = 1 << 21  # bytes
 
 
 class Spool:
-    """It takes four or eight bytes a value. If there is no room, it gives up, and is then not `whole`."""
+    """Holds parsed values, at four or eight bytes each. If the disk is full it stops, and `whole` becomes false."""
 
     def __init__(self) -> None:
         self.whole = True

@@ -96,7 +96,7 @@ class Survey:
 
 
 def _first_rows(batches: Iterator[Rows], wanted: int, cuts: bool) -> _Head:
-    """With `cuts`, exactly so many, whatever a pipe's timing."""
+    """Read at least `wanted` rows. With `cuts`, keep exactly that many, so that a pipe's timing changes nothing."""
     head, count = _Head([], False), 0
     try:
         for rows in batches:

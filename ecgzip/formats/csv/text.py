@@ -27,7 +27,7 @@ class LineChunk(NamedTuple):
 
 
 def unbroken(data: bytes) -> bytes:
-    """With spaces for the line ends within quoted cells."""
+    """Replace the line ends inside quoted cells with spaces."""
     if not any(line.count(b'"') % 2 for line in data.splitlines()):
         return data
     return _QUOTED_CELL.sub(lambda cell: cell[0].translate(_NO_LINE_ENDS), data)
@@ -41,7 +41,7 @@ def affix_pattern(affixes: Sequence[bytes]) -> re.Pattern[bytes]:
 
 
 def plain(text: bytes, layout: Layout) -> bytes:
-    """With a row a line and a bare number a cell. Every byte keeps its place."""
+    """Return the text with one row per line and a bare number in each cell. Every byte keeps its offset."""
     if layout.has_broken_cells:
         text = unbroken(text)
     if layout.affixes:
@@ -84,7 +84,7 @@ class Text:
             raise
 
     def head(self, rows: int, skipped: int) -> bytes:
-        """Its first lines, up to so many that may be rows behind `skipped` lines."""
+        """Return the first lines, up to `rows` lines that look like rows after the `skipped` lines."""
         data, at, lines = b"", 0, -skipped
         for chunk in self.chunks():
             data += chunk
@@ -98,7 +98,7 @@ class Text:
         return data
 
     def line_chunks(self, layout: Layout, is_last_pass: bool) -> Iterator[LineChunk]:
-        """Of the rows, and what follows them."""
+        """Yield the text of the rows, and of whatever follows them, in chunks of whole lines."""
         start, rest, other = len(layout.above), b"", layout.across.encode() or b"\n"
         for chunk in self.chunks(is_last_pass):
             data, start = rest + chunk[start:], max(0, start - len(chunk))
@@ -135,7 +135,10 @@ class Text:
 
 
 def _gathered(arrivals: Iterable[bytes], size: int, once: bool = False) -> Iterator[bytes]:
-    """In chunks of that size, so that a pipe's timing changes nothing; with `once`, only a first of at least that."""
+    """Regroup into chunks of `size`, so that a pipe's timing changes nothing.
+
+    With `once`, only the first chunk is gathered, to at least that size.
+    """
     held = b""
     for data in arrivals:
         held += data

@@ -70,7 +70,7 @@ def time_unit(word: str) -> float | None:
 
 
 def unit_of_times(name: str, units: str) -> float | None:
-    """As a name, `hr` is a heart rate."""
+    """Return the time unit that a title gives, in seconds. As a name, `hr` means heart rate and not hours."""
     return time_unit(units) or time_unit(name) or (3600.0 if units.lower() in ("h", "hr", "hrs") else None)
 
 

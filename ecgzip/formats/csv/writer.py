@@ -16,7 +16,7 @@ _CELLS = 1 << 17  # formatted at once
 
 
 def spreadsheet_text(text: str) -> str:
-    """With an apostrophe first where a spreadsheet would see a formula or a number."""
+    """Put an apostrophe first if a spreadsheet would read the text as a formula or a number."""
     text = printable(text).strip()
     return "'" + text if re.match(r"[-=+@']|[\d.][\d.,:/ e-]*$", text) else text
 

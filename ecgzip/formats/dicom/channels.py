@@ -33,7 +33,10 @@ def signal_of(channel: Any, number: int) -> Signal:
 
 
 def channel_onset(channel: Any, rate: float) -> float:
-    """In whole samples' times after its group's start. A fraction, as a multiplexer leaves it, is dropped."""
+    """Return the delay of a channel after its group's start, in seconds.
+
+    A fraction of a sample, as from a multiplexer, is dropped.
+    """
     seconds, samples = (leads.number(channel.get(f"Channel{name}Skew")) for name in ("Time", "Sample"))
     return int(round(samples if samples is not None else (seconds or 0) * rate, 6)) / rate
 

@@ -147,7 +147,7 @@ def _repeats(strip: Strip, other: Strip) -> bool:
 
 
 def _strip(group: Any, start: Heading, is_big_endian: bool, document: Document, at: int) -> Strip:
-    """Its bytes are looked for from `at` on."""
+    """Read one multiplex group. Its sample bytes are searched for in the file from offset `at` on."""
     count, frames = (int(group.get(f"NumberOfWaveform{name}") or 0) for name in ("Channels", "Samples"))
     channels, data = list(group.get("ChannelDefinitionSequence") or ()), group.get("WaveformData") or b""
     form = group.get("WaveformBitsAllocated"), group.get("WaveformSampleInterpretation")
@@ -195,7 +195,7 @@ def _padding(group: Any, kind: np.dtype[Any]) -> int | None:
 
 
 def patient_fields(text: bytes, label: str) -> dict[str, str]:
-    """They come before the samples, which the text lacks."""
+    """Return the patient's fields. They come before the samples, so it does not matter that `text` lacks those."""
     from pydicom.filereader import read_partial
 
     with _parsing(label):

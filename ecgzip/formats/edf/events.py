@@ -66,7 +66,7 @@ def read_events(text: DataRecordText, origin: float, names: Sequence[str]) -> It
 
 
 def decimal_text(seconds: Decimal | float) -> str:
-    """To a tenth of a microsecond, which is what EDFlib reads."""
+    """Format seconds to a tenth of a microsecond, which is the precision that EDFlib reads."""
     return f"{seconds:.7f}".rstrip("0").rstrip(".")
 
 

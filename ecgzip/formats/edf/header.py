@@ -134,7 +134,7 @@ class EdfHeader:
         return tuple(signals)
 
     def heading(self) -> Heading:
-        """To the second: the fraction lies in the first data record."""
+        """Return the heading, with the start in whole seconds. The fraction is in the first data record."""
         texts = {name: field_text(self.general[name]) for name in IDENTIFICATIONS}
         comments = tuple(f"{name}: {text}" for name, text in texts.items() if text)
         return Heading(comments=comments, time=self._time(), date=self._date(), original=self.to_bytes())
@@ -192,7 +192,7 @@ def _three_numbers(field: bytes) -> tuple[int, ...]:
 
 
 def header_size(start: bytes, label: str) -> int:
-    """From the header's first FIXED_BYTES. Some recorders put anything in the version; the size must then be right."""
+    """Read the header's size from its first FIXED_BYTES. An unknown version is accepted if the stated size is right."""
     wrong_format = InputError("it does not begin like an EDF or BDF file", "check --format", subject=label)
     if len(start) < FIXED_BYTES:
         raise wrong_format

@@ -72,7 +72,7 @@ def _at_least(data: bytes, arrivals: Iterator[bytes], size: int) -> bytes:
 
 
 def _declared(header: EdfHeader) -> int | None:
-    """None if the recorder had not finished."""
+    """Return the stated number of data records, or None if the recorder had not finished."""
     count = int(header.number(header.general, "number of data records"))
     return count if count > 0 else None
 

@@ -15,7 +15,7 @@ _ROUGH = 1e-5  # of the range: a scale that is off by more than this too is refu
 
 
 def signal_row(source: Source, signal: Signal, frames: int, bits: int) -> Fields:
-    """For data records of `frames` frames."""
+    """Return a signal's header fields, for data records of `frames` frames."""
     top = 1 << bits - 1
     low, high = max(signal.low, -top), min(signal.high, top - 1)
     if low >= high:
@@ -47,7 +47,7 @@ def _physical(signal: Signal, sample: int) -> float:
 
 
 def _error(signal: Signal, sample: int) -> float:
-    """In ADC units, of stating this sample's physical value."""
+    """Return the error, in ADC units, of writing this sample's physical value in the header."""
     text = eight(exact := _physical(signal, sample))
     return abs((float(text) - exact) * (signal.gain or 1)) if len(text) <= 8 else float("inf")
 
@@ -74,7 +74,10 @@ def eight(value: float) -> bytes:
 
 
 def field_bytes(source: Source, text: str, width: int) -> bytes:
-    """In ASCII, as EDF asks; but an EDF record keeps the other letters that it came with. A change gets a note."""
+    """Encode a field in ASCII, as EDF requires.
+
+    A record read from EDF keeps its other letters. A change gets a note.
+    """
     if source.record.kind == "edf" and text.isprintable():
         for encoding in ("cp1252", "utf-8"):
             with contextlib.suppress(UnicodeEncodeError):

@@ -186,7 +186,10 @@ def _with_range(signal: Signal, samples: Samples) -> Signal:
 def _proven_pieces(
     document: Document, strips: list[Strip], rhythm: _Rhythm, record: Record, block: Block, original: bytes
 ) -> list[Piece]:
-    """What would not come back is left among the skeleton's bytes: first a slot, and at worst all of them."""
+    """Return pieces that are checked to restore the file.
+
+    Slots that would not be restored stay in the skeleton's bytes.
+    """
     found = sorted((strip.samples for strip in strips if strip.samples.slot), key=lambda samples: samples.start)
 
     def attempts() -> Iterator[list[Piece]]:

@@ -37,7 +37,7 @@ def tidy(value: float) -> float:
 
 
 def number(text: object) -> float | None:
-    """None for no text. Raises ValueError if it is no finite number; a decimal comma is taken as a point."""
+    """Parse a number with a decimal point or comma. Return None for no text; raise ValueError if it is not finite."""
     if text is None or not (word := str(text).strip()):
         return None
     if not math.isfinite(value := float(word.replace(",", "."))):
@@ -46,7 +46,7 @@ def number(text: object) -> float | None:
 
 
 def stamped(text: str) -> Heading | None:
-    """From YYYYMMDDHHMMSS.FFF+ZZZZ, of which the end may be missing. None if it is not that."""
+    """Parse YYYYMMDDHHMMSS.FFF+ZZZZ, of which the end may be missing. Return None for any other text."""
     if not (match := _STAMP.fullmatch(text.strip())):
         return None
     year, month, day, hour, minute, second, sign, *zone = match.groups()
@@ -65,7 +65,7 @@ def stamped(text: str) -> Heading | None:
 
 
 def starting(date: str, time: str, notes: list[str]) -> Heading:
-    """From YYYYMMDD and HHMMSS, of which either may be empty or unreadable."""
+    """Build the start from YYYYMMDD and HHMMSS. Either may be empty or unreadable."""
     day, clock = stamped(date) or Heading(), stamped(f"20000101{time}") or Heading()
     if (date and not day.date) or (time and clock.time is None):
         notes.append("its date or time of recording cannot be read, and is left out of its start")

@@ -27,7 +27,7 @@ class Element:
         self.key, self.children = name.lower(), list[Element]()
 
     def all(self, path: str) -> Iterator["Element"]:
-        """Below it, by names between slashes, without their namespaces and in any case."""
+        """Yield the descendants at a path of names separated by slashes. Namespaces and case are ignored."""
         key, _, rest = path.lower().partition("/")
         for child in (element for element in self.children if element.key == key):
             yield from child.all(rest) if rest else [child]
@@ -36,7 +36,7 @@ class Element:
         return next(self.all(path), None)
 
     def text(self, path: str = "") -> str:
-        """With that of all elements inside; empty if there is no such element."""
+        """Return an element's text, including that of its descendants. It is empty if there is no such element."""
         element = self.first(path) if path else self
         return " ".join(decode_text(element.plain_content()).split()) if element else ""
 
@@ -45,7 +45,7 @@ class Element:
 
     @property
     def span(self) -> tuple[int, int]:
-        """Of its content."""
+        """The byte offsets at which the element's content begins and ends."""
         tag = _START_TAG.match(self.data, self.start)
         return (tag.end(), self.end) if tag and not tag[0].endswith(b"/>") else (self.start, self.start)
 
@@ -137,7 +137,7 @@ def parse(data: bytes, label: str, root_name: str, title: str) -> Element:
 
 
 def fields_of(element: Element | None) -> dict[str, str]:
-    """All that its leaves say, by their names."""
+    """Return the values of all leaf elements, keyed by their names."""
     found: dict[str, str] = {}
     for child in element.children if element else ():
         if child.children and child.name != "name":

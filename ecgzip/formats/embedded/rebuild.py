@@ -50,7 +50,7 @@ def _as_block(item: object) -> Block:
 
 
 def stored_parts(items: Iterator[object]) -> tuple[Skeleton, Samples, list[object]]:
-    """From the pieces that lead the items; and the item that was taken after them, if any."""
+    """Read the skeleton and spare numbers from the leading pieces. Also return the item read after them, if any."""
     stored, following = {Role.SKELETON: bytearray(), Role.SPARE_NUMBERS: bytearray()}, []
     for item in items:
         if not isinstance(item, Piece):

@@ -59,7 +59,7 @@ def _limit(size: int) -> None:
 
 
 def from_text(data: bytes, start: int, end: int, spelling: Spelling, width: int = 2) -> Spelt:
-    """Of one column. Raises ValueError if the text between `start` and `end` is not such numbers alone."""
+    """Parse one column of numbers. Raise ValueError if the text between `start` and `end` holds anything else."""
     if match := _CDATA.fullmatch(data, start, end):
         start, end = match.span(1)
     text = data[start:end]

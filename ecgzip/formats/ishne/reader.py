@@ -91,7 +91,7 @@ def open_ishne(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
 
 
 def _by_offset(given: OneFile, file: Path | IO[bytes], label: str) -> tuple[int, Callable[[int, int], bytes]]:
-    """Its size, and how to read it. A stream goes to a temporary file, since only its end tells its length."""
+    """Return the file's size and a function that reads it. A stream is copied to a temporary file to get its size."""
     copy = None if given.size is not None else tempfile.TemporaryFile()  # noqa: SIM115
 
     def read(offset: int, count: int) -> bytes:

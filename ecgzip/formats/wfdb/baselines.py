@@ -18,7 +18,7 @@ def has_fractional_baseline(signals: Iterable[Signal]) -> bool:
 
 
 def with_wfdb_baselines(source: Source) -> Source:
-    """Where a baseline is too large, it and its samples move by the same amount, which leaves the physical values."""
+    """Shift any baseline that is too large, and its samples, by the same amount. Physical values do not change."""
     record = source.record
     signals = [signal for segment in record.segments for signal in segment.signals]
     if has_fractional_baseline(signals):

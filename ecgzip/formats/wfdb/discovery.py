@@ -11,7 +11,7 @@ from ecgzip.system.streams import reported
 
 
 def find_header(path: Path) -> Path | None:
-    """For a record's name, or for one of its files."""
+    """Find the header, given a record's name or one of its files."""
     if not path.name:
         return None
     headers = [path.with_name(path.name + ".hea")]

@@ -159,7 +159,7 @@ def _parse_start(words: Sequence[str]) -> tuple[float | None, str]:
 
 
 def described(record: Record) -> Record:
-    """With the zone that a comment of ours states, and with the marks that only its segments have."""
+    """Return the record with the time zone from our comment, and with the marks that only its segments have."""
     heading = record.heading
     for comment in heading.comments:
         if match := _ZONE.fullmatch(comment):
@@ -182,7 +182,7 @@ def comments_of(heading: Heading) -> list[str]:
 
 
 def skew_notes(record: Record) -> list[str]:
-    """Where the two usual readers differ."""
+    """Return notes on the skews that the wfdb package and the WFDB C library read differently."""
     signals = (signal for segment in record.segments for signal in segment.signals)
     names = dict.fromkeys(signal.name or "a signal" for signal in signals if signal.skew and signal.per_frame > 1)
     return [
@@ -197,7 +197,7 @@ def plain_name(name: str) -> str:
 
 
 def plain_units(units: str) -> str:
-    """In the characters that wfdb reads: it would take `µV` for volts, and stop at a dot. No units would mean mV."""
+    """Write units in characters that wfdb reads. It takes `µV` for volts, stops at a dot, and takes no units for mV."""
     if len(units) > 2:
         units = volt_symbol(units)
     letters = unicodedata.normalize("NFKD", ascii_units(units).translate(_UNIT_SPELLINGS))
@@ -237,6 +237,6 @@ def header_bytes(lines: Sequence[str], heading: Heading) -> bytes:
 
 
 def _decimal(value: float) -> str:
-    """Without an exponent, which wfdb does not read in a record line."""
+    """Format a number without an exponent, which wfdb cannot read in a record line."""
     text = number_text(value)
     return f"{value:.25f}".rstrip("0").rstrip(".") if "e" in text else text

@@ -21,7 +21,7 @@ from ecgzip.model.views import in_one_unit
 
 
 def signals_of(record: Any) -> tuple[list[Signal], list[Samples]]:
-    """Of a wfdb.Record with digital or physical signals."""
+    """Return the signals and samples of a wfdb.Record with digital or physical signals."""
     digital = record.e_d_signal or (None if record.d_signal is None else list(record.d_signal.T))
     physical = record.e_p_signal or (None if record.p_signal is None else list(record.p_signal.T))
     if not (digital or (physical and record.adc_gain and record.baseline)):
@@ -65,7 +65,7 @@ def signals_of(record: Any) -> tuple[list[Signal], list[Samples]]:
 
 
 def source_of(multi: Any, heading: Heading) -> Source:
-    """Of a wfdb.MultiRecord whose segments have been read."""
+    """Make a Source from a wfdb.MultiRecord whose segments have been read."""
     name = multi.record_name or "record"
     if not multi.segments:
         raise UsageError("the wfdb.MultiRecord has no signals", "read it with wfdb.rdrecord", subject=name)
@@ -102,7 +102,7 @@ def source_of(multi: Any, heading: Heading) -> Source:
 
 
 def at_one_scale(source: Source) -> Source:
-    """Where a channel's gain or baseline changes between segments, its samples in a step that all are multiples of."""
+    """If a channel's gain or baseline changes between segments, convert its samples to a step common to them all."""
     source = in_one_unit(source)
     record = source.record
     gains = [_common_gain(record.versions(number)) for number in range(len(record.channels))]

@@ -15,7 +15,7 @@ _FLAC_CHANNELS = 8  # at most, in one file
 
 
 def output_names(record: Record) -> list[str]:
-    """Its header first. Annotation files are named after that one or after a segment's."""
+    """Return the output names, header first. Annotation files are named after that header or a segment's header."""
     if not (record.exact and record.kind == "wfdb"):
         record = as_written(record)
     headers = [record.name, *(segment.name for segment in record.segments if segment.name not in ("", GAP))]
@@ -78,7 +78,7 @@ def _format(signals: list[Signal], has_frames: bool) -> int:
 
 
 def _unused(stem: str, suffix: str, used: set[str], first_number: int) -> str:
-    """Also where the file system ignores case."""
+    """Return a name that is not in use, even on a file system that ignores case."""
     names = itertools.chain([stem + suffix], (f"{stem}_{number}{suffix}" for number in itertools.count(first_number)))
     name = next(name for name in names if name.casefold() not in used)
     used.add(name.casefold())

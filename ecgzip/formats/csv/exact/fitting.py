@@ -30,7 +30,7 @@ def text_field(texts: Sequence[bytes]) -> Field:
 
 
 def ramp_field(texts: list[bytes], frames: Counts, formulas: Sequence[Formula], pattern: re.Pattern[bytes]) -> Field:
-    """For times and row numbers."""
+    """Build the field for a column of times or row numbers."""
     ways = [(stanza.FRAMES, False), (stanza.NOTHING, True), (stanza.FRAMES, True)]
     return _Entries(texts, frames, formulas, pattern).best(ways if formulas else ways[1:2])
 
@@ -38,7 +38,7 @@ def ramp_field(texts: list[bytes], frames: Counts, formulas: Sequence[Formula], 
 def channel_field(
     texts: list[bytes], channel: int, samples: Samples, formulas: Sequence[Formula], pattern: re.Pattern[bytes]
 ) -> Field:
-    """One entry for all rows that have a sample, unless they differ."""
+    """Build a channel's field. Rows with the same sample share one entry, unless their texts differ."""
     order = np.argsort(samples, kind="stable")
     in_order, numbers = np.array(texts, object)[order], samples[order]
     is_first = np.diff(numbers, prepend=numbers[:1] - np.int64(1)) != 0
@@ -78,7 +78,7 @@ class _Entries:
         return None if printed is None else code_in(style, printed, self._texts[at])
 
     def _style_for(self, left: list[int]) -> Style:
-        """For the middle one, and as many others as may be. The first style also settles the formula."""
+        """Find a style for the middle entry and as many others as possible. The first also fixes the formula."""
         middle, probes = left[len(left) // 2], _spread(left, _PROBES)
         one, *others = (printed for at in (middle, *_spread(left, _HINTS)) if (printed := self._printed[at]))
         found = [
@@ -108,7 +108,7 @@ class _Entries:
         return [code - guess for code, guess in zip(codes.values(), map(style.code_of, values), strict=True)]
 
     def best(self, ways: Sequence[tuple[int, bool]]) -> Field:
-        """Of these sources, chained or not."""
+        """Return the best field among these sources, chained or not."""
         sizes = []
         for way in ways:
             trial = self._field(*way, _TRIAL)
@@ -146,7 +146,7 @@ class _Entries:
         return Field(source, formula or (), is_chained, styles, bytes(choices), packed, literals)
 
     def _literals(self, choices: bytearray) -> Iterator[bytes]:
-        """Of the entries that have no style, which it marks."""
+        """Yield the texts that have no style and do not repeat the previous one, and mark them in `choices`."""
         for at in np.flatnonzero(np.frombuffer(bytes(choices), np.uint8) == stanza.SAME).tolist():
             if self._texts[at] != (self._texts[at - 1] if at else b""):
                 choices[at] = stanza.LITERAL

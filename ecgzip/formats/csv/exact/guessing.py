@@ -75,7 +75,7 @@ def code_in(style: Style, printed: Printed, text: bytes) -> int | None:
 
 
 def styles_for(one: Printed, others: Sequence[Printed]) -> Iterator[Style]:
-    """Those that may print one number. What it does not show, such as a minus sign, is as the others have it."""
+    """Yield the styles that may print `one`. What it does not show, such as a minus sign, comes from `others`."""
     some = [one, *others]
     letter = next((printed.letter for printed in some if printed.letter), b"e+")
     padded = next((printed for printed in some if printed.whole[:1] in (b"", b"0") and printed.whole != b"0"), None)

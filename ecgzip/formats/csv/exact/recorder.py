@@ -31,7 +31,7 @@ _LIVE_SECONDS = 10
 
 
 class _Part(NamedTuple):
-    """Of each row, from `starts` on. It is text, unless it has a column's numbers."""
+    """One part of each row, beginning at `starts`. It is plain text unless it holds a column's numbers."""
 
     starts: Places
     column: Column | None

@@ -123,7 +123,7 @@ class Stanza:
         ]
 
     def text(self, frames: Counts, samples: Sequence[Samples]) -> bytes:
-        """From the rows' frames, and their samples by channel."""
+        """Print the stanza from the frame of each row and the samples of each channel."""
         columns, size = [], 0
         for row_field in self._fields:
             numbers = (
@@ -161,7 +161,7 @@ def _unpack_style(cursor: Cursor) -> Scaled:
 
 
 def _texts(field: Field, numbers: Counts | Samples) -> list[bytes]:
-    """One for each row."""
+    """Return the field's text for each row."""
     printed, literals, corrections = _printer(field)
     try:
         if field.source < FIRST_CHANNEL:
@@ -178,7 +178,7 @@ def _texts(field: Field, numbers: Counts | Samples) -> list[bytes]:
 
 
 def _printer(field: Field) -> tuple[Callable[[int, float], bytes], Iterator[bytes], Iterator[int]]:
-    """What prints each entry in turn; and the literals and corrections that it has not used yet."""
+    """Return a function that prints the entries in order, and the literals and corrections it has not used yet."""
     literals, corrections = iter(_unpack_literals(field.literals)), iter(unpack_wide(field.corrections))
     bases, text, size = [scaled.base for scaled in field.styles], b"", 0
 

@@ -57,7 +57,7 @@ class Style(NamedTuple):
     exponent_minus: bytes = b"e-"
 
     def code_of(self, value: float) -> int:
-        """Of the printable number that is nearest."""
+        """Return the code of the nearest printable number."""
         size = abs(value)
         if self.grid != Grid.DIGITS:
             code = int.from_bytes(

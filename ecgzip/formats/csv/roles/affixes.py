@@ -13,7 +13,7 @@ _JUDGED_LINES = 16
 
 
 def find_affixes(data: bytes) -> list[bytes]:
-    """Those that most of the last lines have."""
+    """Return the names and units that most of the last lines have beside their numbers."""
     lines = [line for line in data.splitlines()[-2 * _JUDGED_LINES :] if re.search(rb"\d", line)][-_JUDGED_LINES:]
     if len(lines) < _JUDGED_LINES:
         return []
@@ -27,7 +27,10 @@ def _is_a_unit(word: str) -> bool:
 
 
 def without_affixes(data: bytes, affixes: list[bytes]) -> bytes:
-    """They become spaces, from the first of three lines in a row on that have them all; the preamble keeps its own."""
+    """Replace the affixes with spaces, from the first three consecutive lines that have them all.
+
+    The preamble stays.
+    """
     lines, at = data.splitlines(keepends=True), 0
     have_all = [all(affix in line for affix in affixes) or not line.strip() for line in lines]
     for number, line in enumerate(lines):

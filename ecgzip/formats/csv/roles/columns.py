@@ -45,7 +45,7 @@ def find_kinds(layout: Layout, found: Shapes, rows: list[int]) -> None:
 
 
 def _is_a_packed_moment(cell: str) -> bool:
-    """Such as 20200101100000.250, which is a number too."""
+    """Whether the cell is a date and time without separators, such as 20200101100000.250, which is also a number."""
     return len(cell) >= len("YYYYMMDDhhmmss") and moment_of(cell) is not None
 
 
@@ -74,7 +74,7 @@ def _gather_moment(columns: list[Column], clock: Column, found: Shapes, rows: li
 
 
 def find_roles(layout: Layout, values: Reals, chosen: str | None) -> None:
-    """By the names, and by how the `values` of the first rows go on. `chosen` is as for --time-column."""
+    """Give each column its role, from its name and its first `values`. `chosen` is the value of --time-column."""
     courses = {column.number: _Course(values[column.number]) for column in layout.columns if column.role == "signal"}
     for number, course in courses.items():
         column = layout.columns[number]

@@ -122,14 +122,14 @@ def find_spellings(layout: Layout, found: Shapes, rows: list[int], decimal: str 
 
 
 def _shown_mark(found: Shapes, rows: list[int], column: Column) -> str:
-    """By the cells that are numbers with only one of them."""
+    """Return the decimal mark shown by the cells that are numbers with only one of the two marks."""
     point, comma = (numbers.kinds[column.number, rows] & scanner.NUMBER for numbers in (found.by_point, found.by_comma))
     points, commas = int((point > comma).sum()), int((comma > point).sum())
     return "" if points == commas == 0 else "." if points >= commas else ","
 
 
 def _settle(layout: Layout, column: Column, found: Shapes, rows: list[int], marked: list[int], usual: str) -> None:
-    """For a column whose only cells with a mark are like 1.005."""
+    """Decide the decimal mark of a column in which all cells with a mark are ambiguous, like 1.005."""
     texts = [found.cells.text(row, column.number) for row in marked]
     mark = "," if "," in texts[0] else "."
     sizes = np.abs(found.by_point.values[column.number, sorted(set(rows) - set(marked))])

@@ -120,7 +120,7 @@ def _title(layout: Layout, header: Header) -> None:
 
 
 def _give_units(column: Column, units: str) -> None:
-    """What stood in brackets after its name is no unit after all, if that is a known one and this is not."""
+    """Set a column's unit. A known unit shows that unknown text in brackets after the name was not a unit."""
     if column.units and words.is_voltage(units) and not words.is_unit(column.units):
         column.name, column.units = f"{column.name} ({column.units})", ""
     column.units = column.units or units * bool(units.strip("-*"))

@@ -42,7 +42,7 @@ class Header:
 
     @property
     def other_lines(self) -> dict[int, str]:
-        """By their numbers in the file."""
+        """Return the other lines, keyed by their line numbers in the file."""
         texts = {line: self._found.cells.line(line) for line in range(self.first) if line not in self.roles}
         return {line + self._skipped: text for line, text in texts.items() if text.strip(' \t,;|"')}
 
@@ -96,7 +96,7 @@ class Header:
         return [self._found.cells.text(self.first, column) for column in range(len(self._found.of[self.first]))]
 
     def _begins_with_column_numbers(self) -> bool:
-        """As a data frame without names has them."""
+        """Whether the first row numbers the columns, as a data frame without column names does."""
         cells, found = self._first_cells(), self._found
         numbered = [cell for cell in cells if cell]
         is_after_an_index = not cells[0] and len(self.rows) > 1 and found.cells.text(self.rows[1], 0) in ("0", "1")
@@ -119,12 +119,12 @@ class Header:
         )
 
     def _begins_with_dashes(self) -> bool:
-        """For columns that have no unit."""
+        """Whether the first row has dashes, which stand for columns that have no unit."""
         cells = self._first_cells()
         return len(cells) > 1 < len(self.rows) and bool(self._above()) and not "".join(cells).strip("-")
 
     def _count(self) -> Count | None:
-        """Below a row of titles, the same whole number for each channel, which the samples do not go on from."""
+        """Find a row of counts: below the titles, the same whole number in each channel, unlike the next samples."""
         cells = self._first_cells()
         numbers = [number for number, cell in enumerate(cells) if cell]
         are_whole = all(re.fullmatch(r"[1-9][0-9]{0,14}", cells[number]) for number in numbers)
@@ -191,7 +191,7 @@ class Header:
         return is_as_wide and 2 * sum(bool(re.match(r"[-+]?[.,]?\d[\d.,:]*.?$", cell)) for cell in cells) >= len(cells)
 
     def _titles(self, line: int) -> list[str] | None:
-        """Its cells, if it has a title for most columns."""
+        """Return the cells of a line, if it has a title for most columns."""
         dialect, text = self._layout.dialect, self._found.cells.line(line)
         least = len(self.usual.rstrip(BLANK))
         if is_metadata(text) and not (least > 1 and _are_only_units(cells_of(text, dialect))):
@@ -216,7 +216,7 @@ class Header:
         return cells if len(cells) >= least and 2 * sum(map(bool, cells)) >= least else None
 
     def _spaced_titles(self, text: str) -> list[str]:
-        """Where spaces separate the cells and stand within titles too."""
+        """Split the titles where spaces both separate the cells and occur within titles."""
         cells = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", text)
         if len(cells) == len(self.usual) - 1 and self.usual.startswith(DATE + MOMENT):
             return [cells[0], "", *cells[1:]]

@@ -78,7 +78,7 @@ def stated_in(lines: dict[int, str], decimal: str) -> Stated:
 
 
 def interval_rate(text: str) -> float | None:
-    """From such as `0.004 sec`."""
+    """Return the rate for a sampling interval such as `0.004 sec`."""
     rate = _rate(_Fact(0, "interval", text), "", unknown_keys=False)
     return rate.hertz if rate else None
 
@@ -179,7 +179,7 @@ def _units(fact: _Fact) -> list[str]:
 
 
 def _units_of_ranges(fact: _Fact) -> list[str]:
-    """As in `Range=  2.000 mV  5 V`."""
+    """Return the units in a line such as `Range=  2.000 mV  5 V`."""
     matches = [re.fullmatch(r"±?[\d.,]+ ?(\w+)", value) for value in fact.text.split("\t")]
     units = [match[1] for match in matches if match]
     return units if fact.key.lower() == "range" and len(units) == len(matches) else []

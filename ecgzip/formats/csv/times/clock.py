@@ -51,7 +51,7 @@ class _Verdict(NamedTuple):
 
 
 class Clock:
-    """For one pass. `period` is in the column's own unit."""
+    """Assigns frames to rows during one pass. `period` is in the unit of the time column."""
 
     def __init__(self, layout: Layout, column: Column | None, period: float | None, has_index: bool = True) -> None:
         self._layout, self._time_reader = layout, TimeColumnReader(layout, column if period else None, has_index)
@@ -66,7 +66,7 @@ class Clock:
         return Line(self.trace, self.trace.first, self.missing.places) if self.trace and self.trace.first else None
 
     def placed(self, batches: Iterable[Rows]) -> Placed:
-        """Each batch with its rows' frames, as soon as those are certain. A fault comes after the rows before it."""
+        """Yield each batch with its rows' frames once they are certain. An error is raised after the rows before it."""
         fault, batches = None, iter(batches)
         while not fault:
             try:
@@ -149,7 +149,7 @@ class Clock:
         return _Verdict(at, gaps.missing[known:], settled, even)
 
     def _yield_even_rows(self, rows: Rows, frames: Counts, even: int) -> Placed:
-        """Those of the rows that are even; and then the fault, if that is not all."""
+        """Yield the first `even` rows, which are evenly spaced. Then raise an error if any rows remain."""
         if len(rows) and frames[-1] - self.frames >= len(rows):
             most = np.maximum(_MOST_MISSING, _MOST_MISSING_PER_ROW * (self.rows + np.arange(len(rows))))
             even = int(np.flatnonzero(frames > most).min(initial=even))

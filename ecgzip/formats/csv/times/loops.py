@@ -25,7 +25,7 @@ def is_steady(values: Reals, before: cy.double, step: cy.double, slack: cy.doubl
 
 
 def tick_rows(times: Reals, least_step: cy.double, before: cy.double) -> Counts:
-    """Those whose time is more than so much after the one before. A time may be NaN."""
+    """Return the rows whose time is more than `least_step` after the previous one. A time may be NaN."""
     count: cy.Py_ssize_t = len(times)
     rows = np.empty(count, np.int64)
     time, row = doubles(times, count), int64s(rows, count)
@@ -39,7 +39,7 @@ def tick_rows(times: Reals, least_step: cy.double, before: cy.double) -> Counts:
 
 
 def deepest_fall(offsets: Reals) -> float:
-    """From one to another that is 1, 4, 16 or 64 later, or half as many."""
+    """Return the largest drop from one offset to another that is 1, 4, 16 or 64 later, or half as many."""
     count: cy.Py_ssize_t = len(offsets)
     offset = doubles(offsets, count)
     deepest = cy.declare(cy.double[8])

@@ -45,7 +45,7 @@ def _ticks(rows: Ticks, least_step: float) -> Ticks:
 
 
 def whole_packets(ticks: Ticks) -> Ticks:
-    """Without the first, if the table begins within its packet or its second."""
+    """Drop the first tick if the table begins in the middle of its packet or its second."""
     sizes = np.diff(ticks.counts[:9])
     is_cut = len(sizes) > 1 and sizes[0] < sizes[1:].min() and sizes[1:].min() > 1
     return ticks.at(slice(1, None)) if is_cut else ticks
@@ -59,7 +59,7 @@ class Pace(NamedTuple):
 
 
 def pace_of(rows: Ticks) -> Pace | None:
-    """From the times of all rows, which may be NaN. None if they do not climb."""
+    """Estimate the pace from the times of all rows, which may be NaN. Return None if they do not increase."""
     counts, times = rows.counts[known := rows.times == rows.times], rows.times[known]
     if len(times) < 2:
         return None

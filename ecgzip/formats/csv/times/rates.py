@@ -35,7 +35,7 @@ def rate_of_interval(text: str, unit: float) -> float:
 
 
 def since_1970(time: float, unit: float) -> float | None:
-    """In seconds, if it is a date."""
+    """Return the time in seconds since 1970, if it is plausible as a date."""
     for days_before in _DAYS_BEFORE_1970 if unit == DAY else (0,):
         if _EPOCH_DAYS[0] < time * unit // DAY - days_before < _EPOCH_DAYS[1]:
             return (time - days_before) * unit

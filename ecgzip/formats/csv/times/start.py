@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 
 def find_start(layout: Layout, timing: Timing, clock: Clock, rows: Rows, moments: dict[int, Moments]) -> Start:
-    """By the first `rows`, in the column that tells the most."""
+    """Find the start from the first `rows`, using the time column that gives the most information."""
     starts = []
     for column in [layout.clock] if layout.clock else layout.times:
         times, is_clock = times_of(layout, column, [rows]).times, column is timing.column

@@ -17,7 +17,7 @@ _EARLY = 3660  # seconds: it then shows no more, since one of twelve hours begin
 
 
 class TimeColumnReader:
-    """For one pass."""
+    """Reads the times and row numbers during one pass."""
 
     def __init__(self, layout: Layout, column: Column | None, has_index: bool = True) -> None:
         self._layout, self._column, self._index = layout, column, layout.index if has_index else None
@@ -27,7 +27,7 @@ class TimeColumnReader:
         self._places = self._digits = 0
 
     def read(self, rows: Rows) -> tuple[Ticks, int | None]:
-        """For all rows; and the first whose number does not follow from those before."""
+        """Return the ticks of all rows, and the first row whose number does not follow from the earlier ones."""
         counts, wrong = np.arange(self._count + 1, self._count + 1 + len(rows)), None
         if self._index and len(rows):
             numbers = rows.numbers.values[self._index.number]
@@ -89,7 +89,7 @@ class TimeColumnReader:
 
 
 def _rows_lost_in_turning(expected: float, found: float) -> float:
-    """Where a counter begins again at a power of two or ten; else -1."""
+    """Return the rows lost where a counter wraps around at a power of two or ten, or -1 if it does not wrap."""
     if expected < 4 or found < 0:
         return -1
     turns = (float(base) ** np.ceil(np.log(expected - 1) / np.log(base) - 1e-9) for base in (2, 10))

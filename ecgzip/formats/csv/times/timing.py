@@ -55,7 +55,7 @@ def _is_packed(times: Reals) -> bool:
 def find_timing(
     layout: Layout, batches: list[Rows], fs: float | None, time_unit: str | None, is_uneven: bool
 ) -> Timing:
-    """By the first rows. Of several times, the steadiest of those with a known unit is the clock."""
+    """Find the timing from the first rows. The clock is the steadiest time column that has a known unit."""
     stated = Rate(fs) if fs else layout.rates[0] if len(layout.rates) == 1 else None
     found = []
     for column in [layout.clock] if layout.clock else layout.times:
@@ -108,7 +108,7 @@ def _refuse_other_rates(layout: Layout, clock: _Candidate, found: list[_Candidat
 
 
 def _mean_pace(rows: Ticks) -> Pace | None:
-    """For times that keep none: by the steps that go forward, but for the longest."""
+    """Estimate a pace for irregular times, as the mean of the forward steps without the longest ones."""
     steps = np.diff(rows.times[rows.times == rows.times])
     steps = np.sort(steps[steps >= 0])
     mean = float(steps[: len(steps) - len(steps) // 500 - 1].mean()) if len(steps) > 1 else 0
@@ -127,7 +127,7 @@ def _unit(column: Column, first: float, pace: Pace, stated: Rate | None) -> floa
 
 
 def _period(pace: Pace, unit: float | None, stated: Rate | None) -> float:
-    """As round as the times allow, so that a long gap is counted rightly."""
+    """Return the roundest period that the times allow, so that the rows of a long gap are counted correctly."""
     if not unit:
         return pace.period
     if stated:
@@ -140,7 +140,7 @@ def _period(pace: Pace, unit: float | None, stated: Rate | None) -> float:
 
 
 def find_rate(layout: Layout, timing: Timing, clock: Clock) -> tuple[float, str]:
-    """And where it is from."""
+    """Return the sampling rate, and where it comes from."""
     stated, label, column = timing.stated, layout.label, timing.column
     line = clock.line()
     if line and column and not line.is_straight:
@@ -175,7 +175,9 @@ def _no_rate(layout: Layout, timing: Timing) -> UsageError:
 
 
 def time_error(timing: Timing, clock: Clock, rate: float) -> float:
-    """In seconds, how far the rate leaves the times, if that is beyond their noise and most of a period; else 0."""
+    """Return how many seconds the rate drifts from the times, or 0 if that is within their noise or
+    under most of a period.
+    """
     if not (trace := clock.trace) or not timing.unit or not (line := clock.line()):
         return 0
     strays = line.strays(1 / rate / timing.unit)

@@ -45,7 +45,7 @@ class Trace:
 
 
 class Line:
-    """So many `frames` take the time `span`, give or take `doubt`."""
+    """A line through the times: `frames` frames take the time `span`, with an uncertainty of `doubt`."""
 
     def __init__(self, trace: Trace, first: tuple[int, float], gaps: int) -> None:
         self._frames, self._times = trace.points[0] - first[0], trace.points[1] - first[1]
