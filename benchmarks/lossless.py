@@ -21,7 +21,7 @@ from ecgzip.system.processor import instruction_sets
 
 FOLDERS = "mitdb qtdb svdb cudb cinc2017 cpsc2021 ptbdb ptbxl ludb cinc2020 cinc2021".split()  # noqa: SIM905
 SETTINGS = {"avx512": [], "avx2": ["ECGZIP_NO_AVX512=1"], "portable": ["ECGZIP_PORTABLE=1"]}
-BUILDS = {name: ["env", *own] for name, own in SETTINGS.items() if name in ("portable", *instruction_sets())}
+BUILDS = {name: ["env", *setting] for name, setting in SETTINGS.items() if name in ("portable", *instruction_sets())}
 READING = [sys.executable, Path(__file__).resolve().with_name("reading.py")]
 SECTOR, EXEMPT_BYTES = 4096, 8192
 
@@ -79,8 +79,8 @@ def short(corpus: Path, work: Path) -> None:
     encodes = [([*build, *ECGZIP, "encode", records, "-o", ours], ours) for build in BUILDS.values()]
     flac, *made = race((flac_encode(raws, 6, 500, theirs), theirs), *encodes)
     table("build", "2,000 short records: time on all cores / flac -8 -V", "CPU / flac -8 -V", "size / flac -8")
-    for name, own in zip(BUILDS, made, strict=True):
-        print(f"| {name} | {own.wall / flac.wall:.2f} | {own.cpu / flac.cpu:.2f} | {size(ours) / size(theirs):.2f} |")
+    for name, cost in zip(BUILDS, made, strict=True):
+        print(f"| {name} | {cost.wall / flac.wall:.2f} | {cost.cpu / flac.cpu:.2f} | {size(ours) / size(theirs):.2f} |")
     table("build", "a short record's samples / h5py with gzip", "its physical values / the same")
     _reading("short", ours, work)
 
@@ -121,7 +121,10 @@ def sizes(corpus: Path, work: Path) -> None:
             for python, folder in ((release.python, old), (sys.executable, new)):
                 flags = ["-o", folder, "--effort", effort, "--no-annotations", "-q"]
                 run([python, *ECGZIP[1:], "encode", corpus / name, *flags])
-            pairs = [((new / own.relative_to(old)).stat().st_size, own.stat().st_size) for own in old.rglob("*.ecgz")]
+            pairs = [
+                ((new / old_file.relative_to(old)).stat().st_size, old_file.stat().st_size)
+                for old_file in old.rglob("*.ecgz")
+            ]
             now, before = map(sum, zip(*pairs, strict=True))
             cells.append(f"{now / before:.3f}, {max(one / other for one, other in pairs):.3f}")
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
@@ -135,7 +138,7 @@ def memory(corpus: Path, work: Path) -> None:
         for name, build in BUILDS.items():
             (made,) = race(([*build, *ECGZIP, "encode", source, "-o", packed], packed), rounds=1)
             (read,) = race(([*build, *ECGZIP, "decode", packed / "long.ecgz", "-o", back], back), rounds=1)
-            costs = " | ".join(f"{own.wall:.1f} s, {own.megabytes:.0f} MB" for own in (made, read))
+            costs = " | ".join(f"{cost.wall:.1f} s, {cost.megabytes:.0f} MB" for cost in (made, read))
             print(f"| {24 * days} hours | {name} | {costs} |", flush=True)
 
 

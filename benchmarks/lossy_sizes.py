@@ -44,7 +44,7 @@ def main(folder: str, *efforts: str) -> None:
             cells = []
             for effort in efforts:
                 ratios = np.array(list(pool.map(ratio, headers, [target] * len(headers), [effort] * len(headers))))
-                cells.append(", ".join(f"{own.mean():.1f}" for own in (ratios, ratios[~is_odd], ratios[is_odd])))
+                cells.append(", ".join(f"{subset.mean():.1f}" for subset in (ratios, ratios[~is_odd], ratios[is_odd])))
             print(f"| {target} |", " | ".join(cells), "|", flush=True)
 
 

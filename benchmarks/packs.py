@@ -74,7 +74,7 @@ def growth(corpus: Path, work: Path) -> None:
         for folder in folders:  # one straight after the other, so that a slow spell hits both
             os.chdir(folder)
             costs.append(run([*ECGZIP, *_commands(folder, work)[name], "-q"]))
-        cells = " | ".join(f"{own.wall:.1f} s, {own.megabytes:.0f} MB" for own in costs)
+        cells = " | ".join(f"{cost.wall:.1f} s, {cost.megabytes:.0f} MB" for cost in costs)
         print(f"| `{name}` | {cells} | {costs[1].cpu / costs[0].cpu:.1f} |", flush=True)
 
 
@@ -113,7 +113,7 @@ def read_batches(folder: Path, pack: Path) -> None:
         )
         assert all(np.allclose(records.read_batch(cases[0]), reader(cases[0])) for reader in readers)
         ours, by_wfdb, by_h5py = in_turns(cases, *readers)
-    opening, by_zipfile = in_turns([pack], lambda own: ecgzip.open_collection(own).names, zipfile.ZipFile)
+    opening, by_zipfile = in_turns([pack], lambda pack_path: ecgzip.open_collection(pack_path).names, zipfile.ZipFile)
     print(f"\n| a pack of {len(names):,} records | ratio |\n| --- | --- |")
     print(
         f"| speed of shuffled batches ({1e3 * ours / BATCH:.2f} ms a record) / `wfdb.rdsamp` | {by_wfdb / ours:.2f} |"

@@ -38,12 +38,12 @@ def race(*entries: tuple[Command, Path | None], rounds: int = ROUNDS) -> list[Co
     """Each command's best round. They take turns, so that a slow spell hits all; an output is emptied first."""
     costs: list[list[Cost]] = [[] for _ in entries]
     for _ in range(rounds):
-        for (command, output), own in zip(entries, costs, strict=True):
+        for (command, output), timings in zip(entries, costs, strict=True):
             if output:
                 shutil.rmtree(output, ignore_errors=True)
                 output.mkdir()
-            own.append(run(command))
-    return [Cost(*map(min, zip(*own, strict=True))) for own in costs]
+            timings.append(run(command))
+    return [Cost(*map(min, zip(*timings, strict=True))) for timings in costs]
 
 
 def size(folder: Path) -> int:

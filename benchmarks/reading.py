@@ -19,12 +19,12 @@ def in_turns(cases: Sequence[Any], *readers: Callable[[Any], object]) -> list[fl
     """Each reader's seconds for a case: the mean over the cases, in its best round."""
     rounds: list[list[float]] = [[] for _ in readers]
     for _ in range(ROUNDS):
-        for reader, own in zip(readers, rounds, strict=True):
+        for reader, timings in zip(readers, rounds, strict=True):
             start = time.perf_counter()
             for case in cases:
                 reader(case)
-            own.append((time.perf_counter() - start) / len(cases))
-    return [min(own) for own in rounds]
+            timings.append((time.perf_counter() - start) / len(cases))
+    return [min(timings) for timings in rounds]
 
 
 def windows(mitdb: Path, packed: Path, long: Path) -> None:

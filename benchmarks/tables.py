@@ -89,7 +89,7 @@ def exact(corpus: Path, work: Path) -> None:
             (["xz", "-9", "-kf", "-T1", path], None),
             rounds=1,
         )
-        sizes = [own.stat().st_size for own in (*whole.iterdir(), *plain.iterdir(), path.with_suffix(".csv.xz"))]
+        sizes = [file.stat().st_size for file in (*whole.iterdir(), *plain.iterdir(), path.with_suffix(".csv.xz"))]
         print(
             f"| {name} | {sizes[0] / sizes[1]:.3f} | {sizes[0] / sizes[2]:.2f} | {ours.cpu / theirs.cpu:.2f} |",
             flush=True,
@@ -103,7 +103,7 @@ def memory(corpus: Path, work: Path) -> None:
         encodes = (([*ECGZIP, "encode", path, "-o", packed, "-q", *flags], packed) for flags in ([], ["--exact"]))
         costs = race(*encodes, ([*ECGZIP, "decode", packed, "-o", back, "-q"], back), rounds=1)
         print(
-            f"| {megabytes} MB | {' | '.join(f'{own.wall:.1f} s, {own.megabytes:.0f} MB' for own in costs)} |",
+            f"| {megabytes} MB | {' | '.join(f'{cost.wall:.1f} s, {cost.megabytes:.0f} MB' for cost in costs)} |",
             flush=True,
         )
 

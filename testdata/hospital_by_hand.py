@@ -16,7 +16,7 @@ import ecgzip
 NAME, BIRTH = "Secretname", "19510502"
 EIGHT = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 START = "2021-03-04 05:06:07"
-IMPLICIT, EXPLICIT, DEFLATED, BIG_ENDIAN = (f"1.2.840.10008.1.2{own}" for own in ("", ".1", ".1.99", ".2"))
+IMPLICIT, EXPLICIT, DEFLATED, BIG_ENDIAN = (f"1.2.840.10008.1.2{suffix}" for suffix in ("", ".1", ".1.99", ".2"))
 TWELVE_LEAD, CT_IMAGE = "1.2.840.10008.5.1.4.1.1.9.1.1", "1.2.840.10008.5.1.4.1.1.2"
 
 
@@ -51,10 +51,14 @@ def muse(table, spell=None, encoding="utf-8", line_end="\n", median=True, doctyp
         out += "<SampleBase>50</SampleBase><SampleExponent>1</SampleExponent>\n"
         for name, column in zip(EIGHT, columns, strict=False):
             data = column.astype(f"<i{fields.get('LeadSampleSize', 2)}").tobytes()
-            own = {"LeadSampleCountTotal": len(column), "LeadAmplitudeUnitsPerBit": 4.88, "LeadID": name}
-            own |= {"LeadAmplitudeUnits": "MICROVOLTS", "LeadDataCRC32": zlib.crc32(data), **fields}
-            own["WaveFormData"] = (spell or base64_lines())(data)
-            out += "<LeadData>\n" + "".join(f"  <{key}>{value}</{key}>\n" for key, value in own.items()) + "</LeadData>"
+            elements = {"LeadSampleCountTotal": len(column), "LeadAmplitudeUnitsPerBit": 4.88, "LeadID": name}
+            elements |= {"LeadAmplitudeUnits": "MICROVOLTS", "LeadDataCRC32": zlib.crc32(data), **fields}
+            elements["WaveFormData"] = (spell or base64_lines())(data)
+            out += (
+                "<LeadData>\n"
+                + "".join(f"  <{key}>{value}</{key}>\n" for key, value in elements.items())
+                + "</LeadData>"
+            )
         return out + "</Waveform>\n"
 
     columns = table if isinstance(table, list) else list(table.T)
@@ -94,8 +98,8 @@ def aecg(table, encoding="utf-8", line_end="\n", median=True, sets=None, **more)
     path = ["componentOf", "timepointEvent", "componentOf", "subjectAssignment", "subject", "trialSubject"]
     person = f'<subjectDemographicPerson><name><family>{NAME} °</family></name><birthTime value="{BIRTH}"/>'
     text = f'{_declaration(encoding)}<!-- <RestingECG> -->\n<AnnotatedECG xmlns="urn:hl7-org:v3">\n'
-    text += "".join(f"<{own}>" for own in path) + person + "</subjectDemographicPerson>"
-    text += "".join(f"</{own}>" for own in reversed(path))
+    text += "".join(f"<{tag}>" for tag in path) + person + "</subjectDemographicPerson>"
+    text += "".join(f"</{tag}>" for tag in reversed(path))
     text += '\n<component><series><code code="RHYTHM"/><effectiveTime><low value="20210304050607"/></effectiveTime>\n'
     text += sets or sequence_set(table, **more)
     if median:
@@ -115,12 +119,12 @@ def group(table, label="RHYTHM", kind="<i2", channel=None, padding=None, scheme=
     """`channel` has fields for each channel's definition, and `fields` are the group's."""
     kind, definitions = np.dtype(kind), []
     for number in range(1, table.shape[1] + 1):
-        own = {"ChannelSensitivity": "1.25", "ChannelSensitivityCorrectionFactor": "2", "ChannelBaseline": "0"}
-        own["ChannelSensitivityUnitsSequence"] = [_item(CodeValue="uV")]
-        own["ChannelSourceSequence"] = [_item(CodeValue=f"{scheme}{number}", CodeMeaning="a lead")]
-        own |= {"WaveformBitsStored": 8 * kind.itemsize, **(channel or {})}
-        definitions.append(_item(**{key: value for key, value in own.items() if value is not None}))
-    own = {
+        attributes = {"ChannelSensitivity": "1.25", "ChannelSensitivityCorrectionFactor": "2", "ChannelBaseline": "0"}
+        attributes["ChannelSensitivityUnitsSequence"] = [_item(CodeValue="uV")]
+        attributes["ChannelSourceSequence"] = [_item(CodeValue=f"{scheme}{number}", CodeMeaning="a lead")]
+        attributes |= {"WaveformBitsStored": 8 * kind.itemsize, **(channel or {})}
+        definitions.append(_item(**{key: value for key, value in attributes.items() if value is not None}))
+    attributes = {
         "WaveformOriginality": "ORIGINAL" if label == "RHYTHM" else "DERIVED",
         "MultiplexGroupLabel": label,
         "NumberOfWaveformChannels": table.shape[1],
@@ -130,7 +134,7 @@ def group(table, label="RHYTHM", kind="<i2", channel=None, padding=None, scheme=
         "WaveformBitsAllocated": 8 * kind.itemsize,
         "WaveformSampleInterpretation": {"i": "S", "u": "U"}[kind.kind] + {1: "B", 2: "S", 4: "L"}[kind.itemsize],
     }
-    item = _item(**own | fields)
+    item = _item(**attributes | fields)
     item.add_new("WaveformData", "OW", table.astype(kind).tobytes())
     if padding is not None:
         item.add_new("WaveformPaddingValue", "OW", np.array([padding], kind).tobytes().ljust(2, b"\0"))
@@ -142,9 +146,9 @@ def dicom(table=None, syntax=EXPLICIT, median=True, groups=None, preamble=True, 
     if groups is None:
         more |= {"kind": ">i2"} if syntax == BIG_ENDIAN else {}
         groups = [group(table, **more), *[group(table[100:400] // 2, "MEDIAN BEAT", **more)] * median]
-    own = {"SOPClassUID": TWELVE_LEAD, "SOPInstanceUID": "1.2.3.4", "AcquisitionDateTime": "20210304050607"}
+    attributes = {"SOPClassUID": TWELVE_LEAD, "SOPInstanceUID": "1.2.3.4", "AcquisitionDateTime": "20210304050607"}
     dataset = _item(
-        **own | {"PatientName": NAME, "PatientBirthDate": BIRTH, "WaveformSequence": groups} | (fields or {})
+        **attributes | {"PatientName": NAME, "PatientBirthDate": BIRTH, "WaveformSequence": groups} | (fields or {})
     )
     stream = io.BytesIO()
     if preamble:

@@ -35,9 +35,9 @@ def random_part(channels, rng, stretches, strands, wild=True):
             values = batches.arranged(level, True)
         tracks.append(Tracks(*[Track(layout.length, LANES, batches.count) for _ in Tracks()]))
         folded, contexts = batches.empty(np.int32), batches.empty(np.uint8)
-        own = Pass(predictor, expectations_of(predictor, grid), tracks, layout.length, LANES)
+        channel_pass = Pass(predictor, expectations_of(predictor, grid), tracks, layout.length, LANES)
         for k in range(batches.count):
-            lockstep.encode(own, k, None if places is None else places[k], values[k], folded[k], contexts[k])
+            lockstep.encode(channel_pass, k, None if places is None else places[k], values[k], folded[k], contexts[k])
         levels.append(level)
         predictors.append(predictor)
         residuals.append((folded, contexts))

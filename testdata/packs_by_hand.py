@@ -102,10 +102,14 @@ def _add_golden_packs(work):
         if not (path := folder / f"{name}.zip").exists():
             ecgzip.pack(top, path, **options)
             with ecgzip.open_collection(path) as records:
-                samples = {own: np.concatenate(records[own].read().channels) for own in records.names}
+                samples = {
+                    record_name: np.concatenate(records[record_name].read().channels) for record_name in records.names
+                }
             hashes[path.name] = {
                 "sha256": hashlib.sha256(path.read_bytes()).hexdigest(),
-                "samples": {own: hashlib.sha256(x.astype("<i4")).hexdigest() for own, x in samples.items()},
+                "samples": {
+                    record_name: hashlib.sha256(x.astype("<i4")).hexdigest() for record_name, x in samples.items()
+                },
                 **({} if options else {"originals": state(top)}),
             }
     listing.write_text(json.dumps(hashes, indent=1) + "\n")

@@ -51,7 +51,7 @@ def skewed(folder):
     (folder / "skewed.dat").write_bytes(np.hstack([fast.reshape(-1, 4), slow]).astype("<i2").tobytes())
     signals = ["16x4 200 12 0", "16:3 200 12 0", "16 200/mmHg 12 0"]
     sums = [(int(column.sum()) + 32768) % 65536 - 32768 for column in (fast, *slow.T)]
-    lines = [f"skewed.dat {own} 0 {total} 0 ECG" for own, total in zip(signals, sums, strict=True)]
+    lines = [f"skewed.dat {signal} 0 {total} 0 ECG" for signal, total in zip(signals, sums, strict=True)]
     (folder / "skewed.hea").write_text("\n".join(["skewed 3 100", *lines, ""]))
     return folder / "skewed.hea"
 

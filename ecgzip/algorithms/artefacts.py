@@ -19,7 +19,7 @@ def steady_bound(promise: Promise, signal: Signal, samples: Samples, channel: in
     """What an encoder takes of what the promise allows: not much more than it could without the artefacts."""
     if not promise.bounds_squared_error:
         return promise.bound(signal, samples, channel)
-    allowed, ordinary = (promise.bound(signal, own, channel) for own in _whole_and_ordinary(samples, rate))
+    allowed, ordinary = (promise.bound(signal, portion, channel) for portion in _whole_and_ordinary(samples, rate))
     if allowed.squared_error is None or ordinary.squared_error is None:
         return allowed
     return allowed._replace(squared_error=min(allowed.squared_error, _MOST_LOOSENING**2 * ordinary.squared_error))

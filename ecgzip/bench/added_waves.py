@@ -51,8 +51,8 @@ class AddedWaves:
             shape = wave.millivolts * lead.adc_per_millivolt * np.hanning(length + 2)[1:-1]
             starts, lone_starts = beats - round(wave.ahead * lead.rate) - length // 2, between - length // 2
             absent, lone = _few(len(starts), 2 * number), _few(len(between), 2 * number + 1)
-            for own in (np.delete(starts, absent), lone_starts[lone]):
-                np.add.at(marked, own[:, None] + np.arange(length), np.tile(shape, (len(own), 1)))
+            for wave_starts in (np.delete(starts, absent), lone_starts[lone]):
+                np.add.at(marked, wave_starts[:, None] + np.arange(length), np.tile(shape, (len(wave_starts), 1)))
             self._absent.append(_Places(shape, starts[absent], _variation(lead.samples, shape, starts)))
             self._lone.append(_Places(shape, lone_starts[lone], _variation(lead.samples, shape, lone_starts)))
         self._marked = np.clip(np.rint(marked), -HIGHEST, HIGHEST).astype(np.int32)
@@ -63,8 +63,10 @@ class AddedWaves:
         rms = float(np.sqrt(np.mean(error**2)))
 
         def changes(kinds: list[_Places]) -> Reals:
-            tall = [own for own in kinds if own.shape.max() >= max(_RMS_TIMES * rms, _VARIATION_TIMES * own.variation)]
-            return np.concatenate([np.empty(0), *(_heights(error, own.shape, own.starts) for own in tall)])
+            tall = [
+                kind for kind in kinds if kind.shape.max() >= max(_RMS_TIMES * rms, _VARIATION_TIMES * kind.variation)
+            ]
+            return np.concatenate([np.empty(0), *(_heights(error, kind.shape, kind.starts) for kind in tall)])
 
         painted, kept = changes(self._absent), 1 + changes(self._lone)
         found = len(painted), (painted > _MOST_INVENTED).sum(), len(kept), (kept < _LEAST_KEPT).sum()

@@ -54,11 +54,15 @@ class Judge:
         found = self._detect(after) if error.any() else self._before
         counts = len(beats.times), *self._before, *found, int(beats.normal.sum()), int(beats.ectopic.sum())
         microvolts = 1000 / lead.adc_per_millivolt
-        means = {key: float(own.mean()) * microvolts if len(own) else None for key, own in values.items()}
+        means = {
+            key: float(measured.mean()) * microvolts if len(measured) else None for key, measured in values.items()
+        }
         worst = {f"max_{key}": float(values[key].max(initial=0)) * microvolts for key in ("r_error", "st_error")}
         waves = dict.fromkeys(added_waves.COUNTS, 0)
         with contextlib.suppress(UsageError):  # a ratio that the record reaches may be beyond this lead alone
-            waves = self._added.counts(partial(_round_trip, method=method) if error.any() else lambda own: own.samples)
+            waves = self._added.counts(
+                partial(_round_trip, method=method) if error.any() else lambda unchanged: unchanged.samples
+            )
         return pooled([dict(zip(_COUNTS, counts, strict=True)) | waves | means | worst])
 
     def _detect(self, lead: Lead) -> tuple[int, int]:

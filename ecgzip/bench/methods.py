@@ -24,13 +24,13 @@ def expand(algorithms: Sequence[str], targets: Targets, effort: str | None, swee
         row = ALGORITHMS.get(text.partition(":")[0])
         free = row and not (row.goal_key and f"{row.goal_key}=" in text)
         able = [target.replace("-", "_") for target in row.targets] if row and free else []
-        own = {name: targets[name] for name in able if name in targets}
+        goals = {name: targets[name] for name in able if name in targets}
         if sweep and not targets and able:
-            own = {name: _SWEEPS[name] for name in able if name in _SWEEPS}
-        unused = {name: values for name, values in unused.items() if name not in own}
-        single = [{name: value} for name, values in own.items() for value in values]
-        if not single or (row and row.combines and len(single) == len(own) and "ratio" not in own):
-            single = [{name: values[0] for name, values in own.items()}]
+            goals = {name: _SWEEPS[name] for name in able if name in _SWEEPS}
+        unused = {name: values for name, values in unused.items() if name not in goals}
+        single = [{name: value} for name, values in goals.items() for value in values]
+        if not single or (row and row.combines and len(single) == len(goals) and "ratio" not in goals):
+            single = [{name: values[0] for name, values in goals.items()}]
         runs += [{"algorithm": text, **goal} for goal in single]
     for name, values in unused.items():  # the plan's error names the algorithms that can
         make_plan(cast(Options, {"algorithm": algorithms[0], name: values[0]}))

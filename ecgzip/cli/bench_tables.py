@@ -42,17 +42,22 @@ def print_report(report: Report) -> None:
     is_lossy, is_one = any(result["max_error"] for result in results), len(results) == len(summary)
     rows: list[Row] = []
     for total in summary:
-        own = [result for result in results if result["method"] == total["method"]]
+        method_results = [result for result in results if result["method"] == total["method"]]
         if is_one:
-            rows.append([total["method"], *_cells(own[0], is_lossy)])
+            rows.append([total["method"], *_cells(method_results[0], is_lossy)])
             continue
-        rows += [[total["method"]], *([f"  {result['record']}", *_cells(result, is_lossy)] for result in own)]
+        rows += [
+            [total["method"]],
+            *([f"  {result['record']}", *_cells(result, is_lossy)] for result in method_results),
+        ]
         rows += [[f"  all {total['records']}", *_cells(total, is_lossy)], ["  mean ratio", "", total["mean_ratio"]]]
     name = ("", results[0]["record"] if is_one else "method, record")
     _print_narrow([*zip(name, *_SIZES.values(), *_ERRORS * is_lossy, *_SPEEDS.values(), strict=True), *rows])
     common.say("MS/s: million samples a second. --csv has every measure.")
     for columns in (_DETECTION, _SHAPES):
-        if judged := [[own["method"], *map(own["fidelity"].get, columns)] for own in summary if "fidelity" in own]:
+        if judged := [
+            [entry["method"], *map(entry["fidelity"].get, columns)] for entry in summary if "fidelity" in entry
+        ]:
             common.say()
             _print_narrow([*zip(("", "method"), *columns.values(), strict=True), *judged])
 
@@ -72,7 +77,7 @@ def _speed(result: Report, key: str) -> float:
 
 
 def _print_narrow(rows: Sequence[Row]) -> None:
-    """A name that leaves no room for its figures stands on the line above them."""
+    """Print a table. A name that is too long to share a line with its figures goes on the line above."""
     cells = [[printable(common.figure(cell)) for cell in row] for row in rows]
     widths = [max(len(row[column]) for row in cells if len(row) > column) + 2 for column in range(1, len(cells[0]))]
     room = min(max(len(row[0]) for row in cells if len(row) > 1), max(0, WIDTH - sum(widths)))
@@ -95,7 +100,9 @@ def print_paper(report: Report) -> None:
         textwrap.wrap(title, max(8, (len(title) + 1) * 2 // 3), break_long_words=False) for title in report["columns"]
     ]
     lines = max(map(len, headings))
-    _print_narrow([*zip(*([""] * (lines - len(own)) + own for own in headings), strict=True), *report["rows"]])
+    _print_narrow(
+        [*zip(*([""] * (lines - len(heading)) + heading for heading in headings), strict=True), *report["rows"]]
+    )
     common.say()
     for note in report["notes"]:
         _say_wrapped(note)
@@ -123,7 +130,7 @@ def print_csv(rows: Iterator[Row] | Sequence[Row]) -> None:
 
 
 def _csv_cell(cell: object) -> object:
-    """In ASCII where it can be, and never what a spreadsheet would run as a formula."""
+    """Format a cell in ASCII where possible, and so that a spreadsheet never runs it as a formula."""
     if isinstance(cell, str):
         return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell).replace("µV", "uV")
     return f"{cell:.6g}" if isinstance(cell, float) else cell

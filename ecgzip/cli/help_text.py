@@ -43,16 +43,16 @@ class CommandWithExamples(click.Command):
 
     def _format_sections(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         rows = {
-            own.name: row
-            for own in self.get_params(ctx)
-            if isinstance(own, click.Option) and (row := own.get_help_record(ctx))
+            parameter.name: row
+            for parameter in self.get_params(ctx)
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx))
         }
         titles = _SECTIONS.items() if len(rows) > _FEW_OPTIONS else ()
         sections = {title: [rows.pop(name) for name in names.split() if name in rows] for title, names in titles}
-        for title, own in {"Options": list(rows.values()), **sections}.items():
-            if own:
+        for title, section_rows in {"Options": list(rows.values()), **sections}.items():
+            if section_rows:
                 with formatter.section(title):
-                    formatter.write_dl(own, col_max=22)
+                    formatter.write_dl(section_rows, col_max=22)
 
 
 def algorithm_list() -> str:

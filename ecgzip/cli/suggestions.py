@@ -48,7 +48,7 @@ def hint(words: Sequence[str], commands: Collection[str], options: Collection[st
     if not letters and (command or not any(map(_is_file, others))):
         return ""
     is_compressed = any(word.endswith((".ecgz", ".zip")) for word in others[:1])
-    command = next((own for key, own in _COMMANDS.items() if key in letters), command)
+    command = next((suggested for key, suggested in _COMMANDS.items() if key in letters), command)
     command = command or ("decode" if is_compressed else "encode")
     shown = [*others[:_MOST_WORDS], *["..."] * (len(others) > _MOST_WORDS)] or ["-" if "c" in letters else "FILE"]
     line = " ".join(["ecgzip", command, shlex.join(shown), *_flags(letters, command)])
@@ -56,10 +56,10 @@ def hint(words: Sequence[str], commands: Collection[str], options: Collection[st
 
 
 def _is_file(word: str) -> bool:
-    """Or the name of a record that is several."""
+    """Whether the word names a file, or a record that consists of several files."""
     path = Path(word)
     try:
-        return bool(path.suffix) or path.exists() or any(own.stem == path.name for own in path.parent.iterdir())
+        return bool(path.suffix) or path.exists() or any(sibling.stem == path.name for sibling in path.parent.iterdir())
     except OSError:
         return False
 

@@ -36,18 +36,18 @@ def _choices(coded: CodedBlock, channels: Sequence[Samples]) -> Iterator[tuple[b
     """All channels, if that may pay; and those whose text is cheaper than their differences."""
     if _LZMA_GAIN * _deflated(channels) < len(pack_block(coded)):
         yield (True,) * len(channels)
-    own = tuple(_deflated([samples]) < _by_differences(samples) / 2 for samples in channels)
-    if any(own):
-        yield own
+    per_channel = tuple(_deflated([samples]) < _by_differences(samples) / 2 for samples in channels)
+    if any(per_channel):
+        yield per_channel
 
 
 def _deflated(channels: Sequence[Samples]) -> float:
     frames = min(len(channels[0]), _GLANCE // len(channels) + 1)
-    return len(zlib.compress(numerals.text_of([own[:frames] for own in channels]))) * len(channels[0]) / frames
+    return len(zlib.compress(numerals.text_of([samples[:frames] for samples in channels]))) * len(channels[0]) / frames
 
 
 def _by_differences(samples: Samples) -> float:
-    """Roughly the bytes of a signal codec, with those of its invalid runs."""
+    """Estimate the bytes that a signal codec needs for the samples, including their invalid runs."""
     is_valid = samples != INVALID
     bits = np.log2(1 + 4 * np.abs(np.diff(samples[is_valid].astype(np.float64)))).sum()
     return float(bits / 8 + np.diff(is_valid).sum())

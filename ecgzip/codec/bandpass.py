@@ -46,14 +46,14 @@ def filtered(source: Source, low: float, high: float, kept: Sequence[int] = ()) 
     def between(before: Block | None, block: Block, after: Block | None) -> Block:
         channels, index = [], record.segment_at(block.start)
         for number, signal in enumerate(record.segments[index].signals):
-            own, reach = block.channels[number], margin * signal.per_frame
+            samples, reach = block.channels[number], margin * signal.per_frame
             if record.channel_numbers(index)[number] in kept:
-                channels.append(own)
+                channels.append(samples)
                 continue
-            head = before.channels[number][-reach:] if before else own[:0]
-            tail = after.channels[number][:reach] if after else own[:0]
-            whole = _band(np.concatenate([head, own, tail]), signal, record.rate * signal.per_frame, low, high)
-            channels.append(whole[len(head) : len(head) + len(own)])
+            head = before.channels[number][-reach:] if before else samples[:0]
+            tail = after.channels[number][:reach] if after else samples[:0]
+            whole = _band(np.concatenate([head, samples, tail]), signal, record.rate * signal.per_frame, low, high)
+            channels.append(whole[len(head) : len(head) + len(samples)])
         return block._replace(channels=channels)
 
     return replace(source, items=items)

@@ -103,7 +103,10 @@ def spare_parts(piece: Piece, record: Record, plan: Plan) -> list[Part]:
 
 
 def _check_room_for_rounding(record: Record, plan: Plan, signal: Signal, samples: Samples, channel: int) -> None:
-    """Only the samples tell what a PRD allows. Those that are all the same have none."""
+    """Check that the target leaves room for the error of rounding the input.
+
+    What a PRD allows depends on the samples, and it is nothing if they are all equal.
+    """
     if plan.promise.bound(signal, samples, channel).squared_error == 0 and moments(samples, samples).spread:
         raise InputError(
             f"the values of {signal.name or 'a column'} have no common step, and rounding them to {1 / signal.gain:g} "
@@ -114,7 +117,7 @@ def _check_room_for_rounding(record: Record, plan: Plan, signal: Signal, samples
 
 
 def _parts(leads: list[Lead], spared: list[bool], plan: Plan, budget: int | None) -> list[Part]:
-    """The spared channels are coded first, since the others share what those leave of a budget."""
+    """Encode the channels. Those that stay lossless come first, because the others share the rest of the budget."""
     groups = []
     for (is_spared, _), run in itertools.groupby(zip(spared, leads, strict=True), lambda pair: (pair[0], pair[1].rate)):
         while group := [lead for _, lead in itertools.islice(run, MAX_PART_CHANNELS)]:  # noqa: B031
@@ -122,13 +125,13 @@ def _parts(leads: list[Lead], spared: list[bool], plan: Plan, budget: int | None
     lossless = ALGORITHMS["lossless"]
     parts = [lossless.run(Task(group, plan.settings, plan.effort)) if is_spared else [] for is_spared, group in groups]
     if budget is not None:
-        budget = max(0, budget - sum(part.size for own in parts for part in own))
+        budget = max(0, budget - sum(part.size for group_parts in parts for part in group_parts))
     width = sum(lead.signal.per_frame for lead, is_spared in zip(leads, spared, strict=True) if not is_spared)
-    for own, (is_spared, group) in zip(parts, groups, strict=True):
+    for group_parts, (is_spared, group) in zip(parts, groups, strict=True):
         if not is_spared:
             share = None if budget is None else budget * len(group) * group[0].signal.per_frame // width
-            own += plan.algorithm.run(Task(group, plan.settings, plan.effort, share))
-    return [part for own in parts for part in own]
+            group_parts += plan.algorithm.run(Task(group, plan.settings, plan.effort, share))
+    return [part for group_parts in parts for part in group_parts]
 
 
 def keeps_bound(original: Samples, decoded: Samples, bound: Bound) -> bool:

@@ -36,7 +36,7 @@ class PlacedPart(NamedTuple):
 
 
 class Mended(NamedTuple):
-    """The file that a stream stands for, and the damage that was mended in it."""
+    """A file after repair, together with the damage that was repaired."""
 
     label: str
     paths: tuple[Path, ...]
@@ -83,11 +83,11 @@ class Decoder:
         return Source(reader.record, items, self.label, self.paths, live=not reader.seekable)
 
     def meant(self, events: bool = False) -> Interpreted:
-        """The samples as they are meant. With `events`, the annotations are read too."""
+        """Return the samples as the record's format interprets them. With `events`, the annotations are read too."""
         return interpreted(explained(self.stored(annotations=events), self.promise), events)
 
     def parts(self, first: int = 0, end: int | None = None) -> Iterator[PlacedPart]:
-        """Those of the blocks that touch a span of frames."""
+        """Yield the parts of the blocks that overlap a span of frames."""
         record = self.reader.record
         with self.reading():
             for chunk, block in self.reader.touching(first, end):
@@ -118,7 +118,7 @@ class Decoder:
 
 
 def explained(stored: Source, promise: Promise) -> Source:
-    """Adds to a stored record the facts that its header spells out, and the mark of the file's promise."""
+    """Add to a stored record the facts from its header, and the lossy mark for the file's promise."""
     return replace(stored, record=marked(described(stored.record), promise))
 
 

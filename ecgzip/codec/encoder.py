@@ -30,19 +30,46 @@ _LEAST_BYTES = 48  # about what one channel of a very short block takes, with it
 
 @dataclass(frozen=True)
 class Encoded:
-    """The outcome of an encode."""
+    """The result of encoding one record.
 
-    output: Path | None  # None for a stream
+    Attributes
+    ----------
+    output : Path or None
+        The file that was written, or None if the output was a stream.
+    samples : int
+        The number of samples, summed over all channels.
+    size : int
+        The size of the whole file, in bytes.
+    ratio : float
+        The compression ratio: samples × ADC resolution / bits of the file. Stored annotations are not counted.
+    bits_per_sample : float
+        The bits of the file, without stored annotations, divided by `samples`.
+    errors : list of Errors
+        The measured errors of each channel, in ADC units and percent. All are zero for a lossless file.
+    notes : list of str
+        Remarks for the user, for example that a channel was kept lossless.
+    skipped : bool
+        True if `resume` found a finished output, so that nothing was written.
+    understood : str
+        For a table, one line that names its channels, its rate and what was left out. Otherwise it is empty.
+    table : dict or None
+        For a table, the same facts for programs, with the role of each line and column.
+    physical_errors : list of PhysicalErrors
+        The `max_error`, `rms` and `units` of each channel: in µV for a voltage, and otherwise in the signal's unit, or
+        in ADC units if it is not calibrated.
+    """
+
+    output: Path | None
     samples: int
-    size: int  # of the whole file, in bytes
-    ratio: float  # samples × ADC resolution / bits, not counting stored annotations
+    size: int
+    ratio: float
     bits_per_sample: float
-    errors: list[Errors]  # for each channel; all zero if lossless
+    errors: list[Errors]
     notes: list[str] = field(default_factory=list)
-    skipped: bool = False  # `resume` found it done
-    understood: str = ""  # of a table: its channels, its rate, and what is left out
-    table: dict[str, Any] | None = None  # the same for programs, with the role of each line and column
-    physical_errors: list[PhysicalErrors] = field(default_factory=list)  # `errors` in µV, or the signals' units
+    skipped: bool = False
+    understood: str = ""
+    table: dict[str, Any] | None = None
+    physical_errors: list[PhysicalErrors] = field(default_factory=list)
 
 
 def sample_bits(record: Record) -> int:
@@ -157,6 +184,8 @@ def write_container(
         )
     writer.end(origin)
     meaning = described(record) if promise.is_lossy else record
-    physical = [in_units(own, adc_step(*meaning.versions(number))) for number, own in enumerate(errors)]
+    physical = [
+        in_units(channel_errors, adc_step(*meaning.versions(number))) for number, channel_errors in enumerate(errors)
+    ]
     sizes = writer.size, bits / counted, counted / max(samples, 1)
     return Encoded(None, samples, *sizes, errors, source.notes, physical_errors=physical)

@@ -17,16 +17,80 @@ Time = str | float
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of encode and compress. They mirror the flags; None means "not given"."""
+    """The keyword arguments of `encode`, `encode_all` and `compress`.
 
-    algorithm: str | None  # "sapa2" or "sapa2:pack=entropy"
-    max_error: str | float | None  # 10 or "50uV"
+    They correspond to the flags of `ecgzip encode`. Every key is optional, and None means "not given". Without a target
+    (`max_error`, `rms`, `prd` or `ratio`) and without an `algorithm`, compression is lossless. An error target holds
+    for each channel of each block. The function that gets the options raises `UsageError` if a key is unknown, a value
+    is out of range, or the algorithm cannot promise a target.
+
+    Attributes
+    ----------
+    algorithm : str, optional
+        A name with optional keys, such as "sapa2" or "sapa2:pack=entropy". The default is "beat" if there is a target,
+        and "lossless" otherwise.
+    max_error : str or float, optional
+        The largest error of any sample: a number in ADC units, or a voltage such as "50uV" or "0.05mV".
+    rms : str or float, optional
+        The largest RMS error, in the same form as `max_error`.
+    prd : float, optional
+        The largest PRDN (the PRD with the mean removed), in percent, from 0 to 100.
+    ratio : float, optional
+        The smallest compression ratio of the whole file. It sets no bound on the error, and cannot be combined with
+        another target.
+    effort : {"fast", "default", "best"}, optional
+        Trades encoding time for size, for the algorithms "lossless" and "beat".
+    channels : str or list of str or int, optional
+        The channels to keep: names, or numbers counted from 0, as a list or as text such as "0,V5". All by default.
+    start, stop : float or str, optional
+        The time span to keep, in seconds or as text such as "5min" or "1:30:00". The whole record by default.
+    block : float or str, optional
+        The duration of a block, in the same form. A block is the unit of streaming, and of seeking in a lossy file.
+    annotations : bool, optional
+        False leaves out the annotation files.
+    bandpass : str or (float, float), optional
+        The corners of a band-pass filter in Hz, such as "1-25" or (1, 25). The filter runs before encoding, and the
+        targets refer to the filtered signal.
+    format : str, optional
+        The input format, if the name and the content do not show it: "wfdb", "edf", "csv", "raw", "dicom", "muse",
+        "aecg" or "ishne".
+    fs : float, optional
+        The sampling rate in Hz, for input that does not state it.
+    n_channels : int, optional
+        The number of channels of raw input.
+    gain : float, optional
+        ADC units per mV, for input that holds ADC values and does not state its gain.
+    keep_lossless : str or list of str or int, optional
+        Channels that are never coded lossily or filtered, in the same form as `channels`.
+    exact : bool, optional
+        True also keeps a table's text, so that the file is restored byte for byte. It cannot be combined with a lossy
+        target, a filter, a selection or `metadata=False`.
+    metadata : bool, optional
+        False leaves out comments, patient fields, dates and annotation texts.
+    units : str or list of str, optional
+        The units of the values of a table or an array: "mV", or one for each channel, as in "mV,mmHg".
+    time_column : str or int, optional
+        The column of a table that holds the times: its name, its number counted from 1, or "none".
+    time_unit : {"s", "ms", "us", "ns"}, optional
+        The unit of the times in that column.
+    skip_rows : int, optional
+        How many lines to skip at the start of a table.
+    decimal : {".", ","}, optional
+        The decimal mark of a table, if it cannot be detected.
+    names : str or list of str, optional
+        The channel names of an array.
+    channels_first : bool, optional
+        True if an array has a row for each channel. By default it has a column for each channel.
+    """
+
+    algorithm: str | None
+    max_error: str | float | None
     rms: str | float | None
     prd: float | None
     ratio: float | None
     effort: str | None
     channels: Channels | None
-    start: Time | None  # seconds, or "5min"
+    start: Time | None
     stop: Time | None
     block: Time | None
     annotations: bool | None
@@ -38,13 +102,13 @@ class Options(TypedDict, total=False):
     keep_lossless: Channels | None
     exact: bool | None
     metadata: bool | None
-    units: str | Sequence[str] | None  # "mV", or one for each channel: "mV,mmHg"
-    time_column: str | int | None  # a name, a number from 1, or "none"
+    units: str | Sequence[str] | None
+    time_column: str | int | None
     time_unit: str | None
     skip_rows: int | None
     decimal: str | None
-    names: str | Sequence[str] | None  # of an array's channels
-    channels_first: bool | None  # an array has a row for each channel
+    names: str | Sequence[str] | None
+    channels_first: bool | None
 
 
 @dataclass(frozen=True)

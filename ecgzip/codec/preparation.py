@@ -42,7 +42,10 @@ def selected(
 
 
 def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promise]:
-    """What the encoder codes; and the plan's promise, with the choices in this input's own numbers."""
+    """Return the source that the encoder codes, and its promise.
+
+    The promise states the selection in the channel and frame numbers of this input.
+    """
     record, channels = source.record, options.get("channels")
     numbers = list(range(len(record.channels))) if channels is None else selection.channel_numbers(source, channels)
     asked = options.get("keep_lossless")
@@ -82,7 +85,10 @@ def prepare(source: Source, plan: Plan, options: Options) -> tuple[Source, Promi
 
 
 def prepared(source: Source, promise: Promise) -> Source:
-    """The same again, for a later check. Raises LookupError if the source lacks those channels or times."""
+    """Prepare a source as the encoder did, for a later check.
+
+    Raises LookupError if the source lacks the channels or times that the promise names.
+    """
     if max(promise.channels, default=-1) >= len(source.record.channels):
         raise LookupError
     chosen = _of_channels(source, promise)
@@ -98,7 +104,7 @@ def prepared(source: Source, promise: Promise) -> Source:
 
 
 def bare_fraction_note(flag: str, text: str) -> str:
-    """For an error size that was surely meant in millivolts."""
+    """Return a note if an error size without a unit was probably meant in millivolts."""
     amount = Amount.parse(text or 0)
     if amount.units or not 0 < amount.value < 1:
         return ""

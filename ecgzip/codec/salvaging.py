@@ -64,7 +64,7 @@ def salvaging(file: Compressed) -> Iterator[Decoder | Rescued]:
 
 @contextlib.contextmanager
 def _mended(stream: IO[bytes], label: str) -> Iterator[IO[bytes]]:
-    """A temporary copy with what its parity can put right; the stream itself if that is nothing."""
+    """Return a temporary copy that is repaired from the parity, or the stream itself if nothing can be repaired."""
     with reported(label):
         patches = mended_bytes(stream)
     if not patches:

@@ -51,7 +51,7 @@ def pack_gaps_and_limits(block: CodedBlock) -> bytes:
 
 
 def part_head(part: Part) -> bytes:
-    """All that comes before its data."""
+    """Return the bytes that come before a part's data."""
     return varint(part.payload) + varint(part.channels) + sized(part.parameters) + varint(len(part.data))
 
 

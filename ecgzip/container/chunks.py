@@ -74,7 +74,10 @@ def body_length(head: bytes, key: int) -> int | None:
 
 
 def read_up_to(stream: IO[bytes], count: int) -> bytes:
-    """Memory follows the bytes that are there, not the count that a file declares."""
+    """Read at most the given number of bytes.
+
+    Memory use depends on the bytes that exist, not on the count that a file declares.
+    """
     parts = []
     while count and (part := stream.read(min(count, 1 << 22))):
         parts.append(part)

@@ -77,7 +77,7 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
     row = FORMATS.get(record.kind)
     if not row or not row.is_input or (row.is_embedded and "embedded" not in needs):
         raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
-    if unknown := {signal.format for own in record.segments for signal in own.signals} - {0, *BITS}:
+    if unknown := {signal.format for segment in record.segments for signal in segment.signals} - {0, *BITS}:
         raise UnsupportedError(f"it holds a signal in an unknown format, {min(unknown)}")
     if fault := record.fault() or _fault(record, promise):
         raise DamagedError(fault)
@@ -85,7 +85,7 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
 
 
 def _fault(record: Record, promise: Promise) -> str | None:
-    """What no encoder writes, beyond what is wrong for any record."""
+    """Name a defect that no encoder would write, in addition to those that make any record invalid."""
     if "/" in record.name + record.suffix or any("/" in segment.name for segment in record.segments):
         return "a record's name has a folder in it"
     if record.segmented and not all(segment.name for segment in record.segments):
@@ -121,7 +121,7 @@ def _plain(value: Any) -> Any:
     """As JSON values. Defaults are left out, and signals are given by column."""
     if dataclasses.is_dataclass(value):
         given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {field.name: _plain(own) for field, own in given if own != field.default}
+        return {field.name: _plain(member) for field, member in given if member != field.default}
     if isinstance(value, tuple) and value and isinstance(value[0], Signal):
         columns: dict[str, Any] = {"count": len(value)}
         for field in dataclasses.fields(Signal):

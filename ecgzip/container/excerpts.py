@@ -41,7 +41,10 @@ class _Unread:
 
 
 def excerpt(stream: IO[bytes], key: int, record: Record, entry: Entry, start: int, stop: int) -> Block | None:
-    """An indexed block's share of a span. None if it is better read whole, which also names the cause of any fault."""
+    """Read only the part of an indexed block that a span needs.
+
+    Returns None if the block should be read whole, which also reports the cause of any damage.
+    """
     if min(stop, entry.start + entry.frames) - max(start, entry.start) > _MOST_SHARE * entry.frames:
         return None
     stream.seek(entry.offset)

@@ -13,7 +13,7 @@ KNOWN = ("gaps", "zone", "lenient-header", "split", "unfiltered", "text", "embed
 def needs_of(record: Record, promise: Promise) -> list[str]:
     needs = {
         "gaps": (record.segmented and record.kind != "wfdb") or any(segment.shift for segment in record.segments),
-        "zone": any(own.zone for own in (record.heading, *(segment.heading for segment in record.segments))),
+        "zone": any(heading.zone for heading in (record.heading, *(segment.heading for segment in record.segments))),
         "lenient-header": record.kind == "edf" and not _is_strict(record.heading.original),
         "split": promise.split != 1,
         "unfiltered": promise.kept and promise.bandpass,

@@ -49,7 +49,7 @@ class Span:
             self._fold()
 
     def _fold(self) -> bytes:
-        """Folds the whole sectors, and gives the rest."""
+        """XOR the complete sectors into the running sum, and return the remaining bytes."""
         data = b"".join(self._waiting)
         whole, view = len(data) // SECTOR * SECTOR, memoryview(data)
         self._folded ^= np.bitwise_xor.reduce(np.frombuffer(view[:whole], np.uint8).reshape(-1, SECTOR))
@@ -63,7 +63,7 @@ class Span:
         return (self._folded ^ np.frombuffer(rest.ljust(SECTOR, b"\0"), np.uint8)).tobytes()
 
     def parity(self) -> bytes:
-        """The bytes that would make that zero if they came next."""
+        """Return the bytes that, if written next, would make the XOR of all sectors zero."""
         folded, at = self.folded(), self.size % SECTOR
         return folded[at:] + folded[:at]
 
@@ -73,30 +73,30 @@ class Span:
 
 
 class Exposure:
-    """Follows what a damaged sector would cost, from the start of a file on."""
+    """Tracks how many seconds of signal one damaged sector could destroy, while a file is written."""
 
     def __init__(self) -> None:
         self.is_too_great = False
-        self._recent: deque[tuple[int, float]] = deque()  # the end of each lot of bytes, and the seconds that need it
+        self._recent: deque[tuple[int, float]] = deque()  # the end of each run of bytes, and the seconds that need it
 
     def add(self, start: int, size: int, seconds: float) -> None:
         while self._recent and self._recent[0][0] + SECTOR - 1 <= start:
             self._recent.popleft()
         if size and seconds and start + size > EXEMPT_BYTES and not self.is_too_great:
             self._recent.append((start + size, seconds))
-            self.is_too_great = sum(own for _, own in self._recent) > MOST_LOST
+            self.is_too_great = sum(run_seconds for _, run_seconds in self._recent) > MOST_LOST
 
     def add_block(self, start: int, size: int, block: CodedBlock, record: Record) -> None:
-        """`size` is that of its body."""
-        lots = [] if self.is_too_great else list(_lots(block, record))
-        head = size + FRAMING_BYTES - CRC_BYTES - sum(own for own, _ in lots)
-        for own, frames in [(head, block.frames), *lots]:
-            self.add(start, own, frames / record.rate)
-            start += own
+        """Account for a block whose body has `size` bytes."""
+        byte_runs = [] if self.is_too_great else list(_byte_runs(block, record))
+        head = size + FRAMING_BYTES - CRC_BYTES - sum(run_bytes for run_bytes, _ in byte_runs)
+        for run_bytes, frames in [(head, block.frames), *byte_runs]:
+            self.add(start, run_bytes, frames / record.rate)
+            start += run_bytes
 
 
-def _lots(block: CodedBlock, record: Record) -> Iterator[tuple[int, float]]:
-    """The bytes from the first part's data on, lot by lot, each with the frames that cannot do without it."""
+def _byte_runs(block: CodedBlock, record: Record) -> Iterator[tuple[int, float]]:
+    """Yield each run of bytes from the first part's data on, as its size and the frames that depend on it."""
     for part, channel, per_frame in placed_parts(block, record):
         if channel:
             yield len(part_head(part)), block.frames
@@ -135,9 +135,9 @@ def mending(stream: IO[bytes], checks: Chunk, covered: int) -> tuple[int, bytes]
     for begins in range(SECTOR if len(wrong) > 1 else 1):
         mended = damaged.copy()
         mended[begins : begins + SECTOR] ^= error[begins : min(begins + SECTOR, len(mended))]
-        own = mended.tobytes()
+        mended_bytes = mended.tobytes()
         if wanted.startswith(
-            b"".join(_check(own[at : at + SECTOR]) for at in range(0, len(own), SECTOR)), 2 * wrong[0]
+            b"".join(_check(mended_bytes[at : at + SECTOR]) for at in range(0, len(mended_bytes), SECTOR)), 2 * wrong[0]
         ):
-            return first, own
+            return first, mended_bytes
     return None

@@ -80,7 +80,7 @@ def _decoded(cursor: Cursor) -> bytes:
 
 
 def is_beside_the_samples(body: bytes) -> bool:
-    """Whether its role alone tells that neither samples nor their times depend on it."""
+    """Whether the role of a piece shows that neither the samples nor their times depend on it."""
     return Cursor(body).varint("the role") in _BESIDE
 
 

@@ -165,7 +165,10 @@ def _intact_chunk(stream: IO[bytes], offset: int, key: int) -> Chunk | None:
 
 
 def _block_as_it_is(stream: IO[bytes], offset: int, key: int) -> Chunk | None:
-    """With no look at its CRC, and with zeros for what a cut has taken, unless that is nearly all."""
+    """Parse a block without checking its CRC.
+
+    Bytes that were cut off are replaced by zeros, unless nearly all of the block is missing.
+    """
     stream.seek(offset)
     head = chunks.read_up_to(stream, chunks.HEAD_BYTES)
     if len(head) < chunks.HEAD_BYTES or head[:1] != chunks.BLOCK or (length := chunks.body_length(head, key)) is None:

@@ -50,7 +50,11 @@ def apply_limits_and_gaps(block: CodedBlock, channel: int, samples: Samples, fir
 
 
 def block_digest(block: CodedBlock, channels: Sequence[Samples]) -> bytes:
-    """Samples that fit 16 bits are hashed so, which halves the work. Those of a lanes part are not looked at."""
+    """Hash a block's samples.
+
+    Samples that fit in 16 bits are hashed as 16-bit values, which halves the work. The samples of a lanes part are not
+    read.
+    """
     digest, channel = hashlib.sha256(varint(block.start) + varint(block.frames)), 0
     for part in block.parts:
         if part.payload == Payload.LANES:

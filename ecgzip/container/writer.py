@@ -74,7 +74,7 @@ class Writer:
             self.annotation_bytes += len(body) + chunks.FRAMING_BYTES
 
     def trailer_bytes(self, more_blocks: int) -> int:
-        """At most how much follows the last block, if that many are still to come."""
+        """Return an upper bound on the bytes after the last block, given the number of blocks still to come."""
         size = END_BYTES + self._lossy * (chunks.FRAMING_BYTES + _SUMMARY_BYTES * len(self._record.channels))
         if self._blocks + more_blocks > 1:
             entries = len(self._entries) + more_blocks + 16  # and some annotation files
@@ -82,7 +82,7 @@ class Writer:
         return size
 
     def summarise(self, errors: Sequence[Errors]) -> None:
-        """Everything after the last block but the end chunk."""
+        """Write everything that follows the last block, except the end chunk."""
         self._protect(0)
         if self._lossy:
             self._chunk(chunks.SUMMARY, pack_summary(errors))

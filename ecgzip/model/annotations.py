@@ -25,7 +25,7 @@ class Annotation(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Annotations:
-    """Some or all of one annotator's."""
+    """Some or all of the annotations of one annotator."""
 
     annotator: str = ""  # "atr"; empty for the events that a record holds among its samples
     entries: Sequence[Annotation] = ()
@@ -41,7 +41,7 @@ class Annotations:
         return replace(self, entries=entries, original=self.original if entries == list(self.entries) else None)
 
     def of_channels(self, numbers: Sequence[int], count: int) -> "Annotations":
-        """For a choice among `count` channels. Those about another of them are left out."""
+        """Keep the annotations for a selection from `count` channels, and drop those of the other channels."""
         places = {number: place for place, number in enumerate(numbers)}
         if not self.names_channels:
             places = dict.fromkeys(range(count), 0) | places
@@ -52,7 +52,10 @@ class Annotations:
         )
 
     def between(self, start: float, stop: float | None) -> "Annotations":
-        """Timed from `start`. One that lasts into the span from before it is cut to begin with it."""
+        """Keep the annotations of a span, with times counted from `start`.
+
+        An annotation that begins earlier and lasts into the span is shortened to begin at `start`.
+        """
         kept = []
         for entry in self.entries:
             onset, end = entry.onset - start, entry.onset - start + (entry.duration or 0)
@@ -67,14 +70,32 @@ class Annotations:
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Annotations as programs get them: a column for each fact, in the order of their times."""
+    """Annotations as columns of equal length, sorted by time.
 
-    samples: NDArray[np.int64]  # the nearest frame's number
-    symbols: list[str]  # such as N or V; a quotation mark for one that is only its text
-    channels: NDArray[np.int64]  # -1 for an event that is about none in particular
+    Item i of each column belongs to annotation i, and `len(labels)` is the number of annotations.
+
+    Attributes
+    ----------
+    samples : ndarray of int64
+        The number of the frame nearest to each annotation, counted from 0.
+    symbols : list of str
+        The annotation codes, such as "N" or "V". An annotation that has only a text has a quotation mark here.
+    channels : ndarray of int64
+        The number of the channel, counted from 0, or -1 for an event that belongs to no particular channel.
+    texts : list of str
+        The text of each annotation. It is empty if there is none.
+    times : ndarray of float64
+        The onsets, in seconds from the first frame.
+    durations : ndarray of float64
+        The durations in seconds, or NaN for an annotation without one.
+    """
+
+    samples: NDArray[np.int64]
+    symbols: list[str]
+    channels: NDArray[np.int64]
     texts: list[str]
-    times: NDArray[np.float64]  # seconds from the first frame
-    durations: NDArray[np.float64]  # seconds; NaN where there is none
+    times: NDArray[np.float64]
+    durations: NDArray[np.float64]
 
     def __len__(self) -> int:
         return len(self.samples)

@@ -39,7 +39,10 @@ def join_frames(channels: Sequence[Samples], frames: int) -> Samples:
 
 
 def held(samples: Samples) -> tuple[Samples, NDArray[np.bool_]]:
-    """The samples with gaps bridged by the value before them (at the start, after them), and which are valid."""
+    """Return the samples with their gaps filled, and which samples are valid.
+
+    A gap takes the value before it, or the value after it if the gap is at the start.
+    """
     valid = samples != INVALID
     if not valid.any():
         return np.zeros_like(samples), valid
@@ -69,12 +72,12 @@ def file_pieces(role: Role, name: str, path: Path, start: int = 0, stop: int | N
 
 
 def whole_file_pieces(role: Role, name: str, data: bytes) -> list[Piece]:
-    """An empty file has a piece too."""
+    """Split a whole file into pieces. An empty file gives one empty piece."""
     return list(file_bytes_pieces(role, name, data)) or [Piece(role, name, 0, b"")]
 
 
 def file_bytes_pieces(role: Role, name: str, data: bytes, start: int = 0) -> Iterator[Piece]:
-    """Of bytes in memory that belong at `start`."""
+    """Make pieces from bytes in memory that belong at offset `start` of a file."""
     for at in range(0, len(data), MAX_PIECE_BYTES):
         yield Piece(role, name, start + at, data[at : at + MAX_PIECE_BYTES], at + MAX_PIECE_BYTES >= len(data))
 

@@ -43,10 +43,10 @@ class Heading:
     @property
     def start_text(self) -> str:
         """As much of `2020-03-02 10:00:00.750000+01:00` as is known."""
-        return " ".join(str(own) for own in (self.start_date, self.start_time) if own is not None)
+        return " ".join(str(part) for part in (self.start_date, self.start_time) if part is not None)
 
     def later(self, seconds: float) -> "Heading":
-        """For a record that begins so much later."""
+        """Return the heading for a record that starts later by the given time."""
         heading = replace(self, counter_base=self.counter_base + seconds * self.counter_rate, original=b"")
         if self.time is None:
             return heading

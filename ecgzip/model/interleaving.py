@@ -47,7 +47,7 @@ def fill_physical(table: Reals, channels: Sequence[Samples], signals: Sequence[S
     is_single: cy.bint = table.dtype == np.float32
     out: cy.p_double = cy.NULL if is_single else doubles(table, n * width)
     short: cy.p_float = floats(table, n * width) if is_single else cy.NULL
-    lot, short_lot, invalid = cy.declare(cy.double[256]), cy.declare(cy.float[256]), cy.declare(cy.int, INVALID)
+    buffer, short_buffer, invalid = cy.declare(cy.double[256]), cy.declare(cy.float[256]), cy.declare(cy.int, INVALID)
     x, baseline, gain = cy.declare(cy.p_int[16]), cy.declare(cy.double[16]), cy.declare(cy.double[16])
     kept = list(map(np.ascontiguousarray, channels))
     for group in range((width + 15) // 16):  # some columns of some rows at a time, so that those stay in the cache
@@ -59,20 +59,20 @@ def fill_physical(table: Reals, channels: Sequence[Samples], signals: Sequence[S
             for number in range((n + 255) // 256):
                 rows: cy.Py_ssize_t = min(256, n - 256 * number)
                 for k in range(columns):
-                    own: cy.p_int = x[k] + 256 * number
+                    src: cy.p_int = x[k] + 256 * number
                     at: cy.Py_ssize_t = 256 * number * width + 16 * group + k
                     zero, unit = baseline[k], 1 / gain[k]
                     if is_single:
                         for i in range(rows):
-                            value: cy.float = (own[i] - zero) * unit
-                            short_lot[i] = NAN if own[i] == invalid else value
+                            value: cy.float = (src[i] - zero) * unit
+                            short_buffer[i] = NAN if src[i] == invalid else value
                         for i in range(rows):
-                            short[at + i * width] = short_lot[i]
+                            short[at + i * width] = short_buffer[i]
                     else:
                         for i in range(rows):
-                            lot[i] = ((NAN if own[i] == invalid else cy.cast(cy.double, own[i])) - zero) / gain[k]
+                            buffer[i] = ((NAN if src[i] == invalid else cy.cast(cy.double, src[i])) - zero) / gain[k]
                         for i in range(rows):
-                            out[at + i * width] = lot[i]
+                            out[at + i * width] = buffer[i]
 
 
 def are_same(one: Samples, other: Samples) -> bool:

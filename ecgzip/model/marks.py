@@ -45,7 +45,7 @@ def was_rounded(heading: Heading) -> bool:
 
 
 def step_count(marks: Sequence[str]) -> int:
-    """A mark that was shortened stands for several."""
+    """Count the lossy steps. A shortened mark can stand for several of them."""
     return sum(int(match[1]) if (match := _STEPS.search(mark)) else 1 for mark in marks if mark.startswith(LOSSY))
 
 
@@ -84,24 +84,26 @@ def rounded(record: Record, are_rounded: Sequence[bool]) -> Record:
 
 
 def in_every_segment(record: Record) -> Record:
-    """For a format in which a segment can be read as a record of its own."""
+    """Copy the marks into each segment, for formats in which a segment can be read as a separate record."""
     marks = marks_of(record.heading)
     segments = (
-        replace(own, heading=replace(own.heading, comments=(*own.heading.comments, *marks)))
-        if record.segmented and own.signals and not marks_of(own.heading)
-        else own
-        for own in record.segments
+        replace(segment, heading=replace(segment.heading, comments=(*segment.heading.comments, *marks)))
+        if record.segmented and segment.signals and not marks_of(segment.heading)
+        else segment
+        for segment in record.segments
     )
     return replace(record, segments=tuple(segments))
 
 
 def unmarked_if_spared(record: Record) -> Record:
-    """For a choice of channels that has left only those that no step changed."""
+    """Remove the lossy marks if none of the selected channels was changed by a lossy step."""
     if not all(signal.spared for segment in record.filled_segments for signal in segment.signals):
         return record
 
     def unmarked(heading: Heading) -> Heading:
-        return replace(heading, comments=tuple(own for own in heading.comments if not own.startswith(LOSSY)))
+        return replace(
+            heading, comments=tuple(comment for comment in heading.comments if not comment.startswith(LOSSY))
+        )
 
     return record.with_headings(unmarked).with_signals(lambda signal, _: replace(signal, spared=False))
 
@@ -117,7 +119,7 @@ def for_excerpt(heading: Heading) -> Heading:
 
 
 def rescaled(heading: Heading) -> Heading:
-    """For samples whose ADC unit may no longer be the one in which an earlier bound was stated."""
+    """Adjust the marks for samples whose ADC unit may differ from the one in which a bound was stated."""
 
     def qualified(mark: str) -> str:
         return f"{mark} {_FORMER}" if " ADC units" in mark and _FORMER not in mark else mark
@@ -130,7 +132,7 @@ def _with_steps(heading: Heading, reworded: Callable[[str], str]) -> Heading:
 
 
 def shortenings(marks: Sequence[str]) -> list[list[str]]:
-    """The marks, and then versions that say less and less of the same, for where there is little room."""
+    """Give the marks and then shorter and shorter versions of them, for header fields with little room."""
     without_totals = [_TOTAL.sub("", mark) for mark in marks]
     versions = [list(marks), without_totals, [_METHOD.sub(r"\1", mark) for mark in without_totals]]
     if not (steps := step_count(marks)):

@@ -23,13 +23,33 @@ class Moments(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """One channel's measures. A PRD is a percentage, and None where an error is divided by zero."""
+    """The differences between the original samples x and the decoded samples y of one channel.
+
+    Only valid samples count. A PRD (percentage root-mean-square difference) is 0 if there is no error. It is None if
+    there is an error and its denominator is zero, as it is for the PRDN of a flat signal.
+
+    Attributes
+    ----------
+    max_error : int
+        The largest absolute error of any sample, in ADC units.
+    rms : float
+        The root-mean-square error, in ADC units.
+    prdn : float or None
+        100 ‖x - y‖ / ‖x - mean(x)‖, in percent. This is the measure that the `prd` target limits.
+    prd_zero : float or None
+        100 ‖x - y‖ / ‖x - ADC zero‖, in percent.
+    prd_raw : float or None
+        100 ‖x - y‖ / ‖x‖, in percent.
+    worst_10s_prdn : float or None
+        The highest PRDN of the consecutive 10 s windows, in percent. Flat windows are left out, and so is a last window
+        of less than 5 s. If no window remains, it equals `prdn`.
+    """
 
     max_error: int
     rms: float
-    prdn: float | None  # the mean removed
-    prd_zero: float | None  # the ADC zero removed
-    prd_raw: float | None  # nothing removed
+    prdn: float | None
+    prd_zero: float | None
+    prd_raw: float | None
     worst_10s_prdn: float | None
 
 
@@ -134,8 +154,8 @@ def _measure(x: cy.p_int, y: cy.p_int, n: cy.longlong, invalid: cy.int, out: cy.
     for row in range((n + 15) // 16):
         for lane in range(min(16, n - 16 * row)):
             is_valid: cy.double = x[16 * row + lane] != invalid
-            own: cy.double = x[16 * row + lane]
-            error, deviation = is_valid * abs(own - y[16 * row + lane]), is_valid * (own - mean)
+            sample: cy.double = x[16 * row + lane]
+            error, deviation = is_valid * abs(sample - y[16 * row + lane]), is_valid * (sample - mean)
             spread[lane] += deviation * deviation
             squares[lane] += error * error
             largest[lane] = max(largest[lane], error)

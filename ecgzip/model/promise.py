@@ -30,7 +30,7 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """What overrules the reader of a table. A later check has to read it in the same way."""
+    """The user's settings for reading a table. They are stored so that a later check reads it the same way."""
 
     units: str | None = None
     time_column: str | None = None
@@ -98,7 +98,10 @@ class Promise:
         return not self.is_exact_for(signal, channel) and self.prd != 0 and all(size and size >= 1 for size in sizes)
 
     def bound(self, signal: Signal, samples: Samples | Moments, channel: int | None = None) -> Bound:
-        """What the promise allows for these samples. Kept in every block, it is kept in the whole."""
+        """Return the error that the promise allows for these samples.
+
+        If every block keeps its bound, the whole record keeps the promise.
+        """
         if self.is_exact_for(signal, channel):
             return Bound(0)
         largest, rms = (
@@ -107,10 +110,10 @@ class Promise:
         )
         budgets, rounding = [], _ROUNDING * signal.rounded
         if self.bounds_squared_error:
-            own = samples if isinstance(samples, Moments) else moments(samples, samples)
-            budgets += [] if rms is None else [rms**2 * own.valid]
-            budgets += [] if self.prd is None else [(self.prd / 100) ** 2 * _less(own.spread, rounding, own.valid)]
-            budgets = [_less(budget, rounding, own.valid) for budget in budgets]
+            sums = samples if isinstance(samples, Moments) else moments(samples, samples)
+            budgets += [] if rms is None else [rms**2 * sums.valid]
+            budgets += [] if self.prd is None else [(self.prd / 100) ** 2 * _less(sums.spread, rounding, sums.valid)]
+            budgets = [_less(budget, rounding, sums.valid) for budget in budgets]
         max_error = None if largest is None else max(0, min(math.floor(largest - rounding), _WIDEST_ERROR))
         return Bound(max_error, min(budgets, default=None))
 
@@ -134,5 +137,5 @@ class Promise:
 
 
 def _less(squares: float, rounding: float, count: float) -> float:
-    """What is left of a sum of so many squares for certain, when each term's root may move by `rounding`."""
+    """Reduce a budget of squared error so that it still holds if each error grows by `rounding`."""
     return max(0.0, math.sqrt(squares) - rounding * math.sqrt(count)) ** 2 if rounding else squares

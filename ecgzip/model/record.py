@@ -29,28 +29,69 @@ READ_SAMPLES = 1 << 21  # how many samples a reader hands over at once, at most
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """One channel. Its physical value is (sample - baseline) / gain, in `units`."""
+    """The description of one channel, without its samples.
+
+    Samples are integers in ADC units. The physical value of a sample is (sample - baseline) / gain, in `units`.
+
+    Attributes
+    ----------
+    name : str
+        The channel's name, such as "MLII". It may be empty.
+    units : str
+        The physical unit, such as "mV".
+    gain : float
+        ADC units per physical unit, or 0 if the signal is not calibrated.
+    baseline : float
+        The sample value that means a physical value of 0, in ADC units.
+    resolution : int
+        The resolution of the ADC in bits, or 0 if the header does not state it.
+    zero : int
+        The sample value in the middle of the ADC's range.
+    low, high : int
+        The declared range of valid samples, in ADC units, including both ends.
+    per_frame : int
+        The number of samples in each frame. The channel's sampling rate is the frame rate times this number.
+    skew : int
+        The number of stored frames that come before this signal's frame 0.
+    file : str
+        The name of the WFDB signal file that holds the samples. It is empty if there is none.
+    format : int
+        The WFDB storage format of that file, such as 16 or 212, or 0 if there is none.
+    offset : int
+        The position of the samples in that file, in bytes.
+    initial : int
+        The sample value from which the differences of WFDB format 8 start.
+    counts : bool
+        True if the input was a table of ADC values, not of physical values.
+    transducer : str
+        The type of sensor, as an EDF header states it.
+    prefiltering : str
+        The recorder's description of its filters, as an EDF header states it.
+    spared : bool
+        In a record that is marked as lossy, True if no lossy step has changed this signal.
+    rounded : bool
+        True if the input's values were rounded to get the samples, and no lossy mark says so yet.
+    """
 
     name: str = ""
     units: str = "mV"
-    gain: float = 200.0  # 0 if uncalibrated
+    gain: float = 200.0
     baseline: float = 0.0
-    resolution: int = 16  # the ADC's bits; 0 if the header does not say
-    zero: int = 0  # the sample in the middle of the ADC's range
-    low: int = -32767  # the range of valid samples
+    resolution: int = 16
+    zero: int = 0
+    low: int = -32767
     high: int = 32767
     per_frame: int = 1
-    skew: int = 0  # how many stored frames precede frame 0
-    # Where it is stored, in a record that is several files:
+    skew: int = 0
     file: str = ""
     format: int = 0
     offset: int = 0
-    initial: int = 0  # what the differences of format 8 start from
-    counts: bool = False  # a table gave ADC values rather than physical ones
+    initial: int = 0
+    counts: bool = False
     transducer: str = ""
-    prefiltering: str = ""  # the recorder's filters, in its own words
-    spared: bool = False  # in a record that is marked lossy: no step has changed this signal
-    rounded: bool = False  # its samples are only the nearest to the input's values, which no mark says yet
+    prefiltering: str = ""
+    spared: bool = False
+    rounded: bool = False
 
     @property
     def bits(self) -> int:
@@ -117,7 +158,7 @@ class Record:
 
     @property
     def filled_segments(self) -> list[Segment]:
-        """Those that have samples."""
+        """The segments that have samples."""
         return [segment for segment in self.segments if segment.signals and segment.frames != 0]
 
     @property
@@ -147,7 +188,7 @@ class Record:
         return replace(self, segments=tuple(segments))
 
     def with_headings(self, change: Callable[[Heading], Heading]) -> "Record":
-        """The record's own, and those of the segments that have a header."""
+        """Change the heading of the record, and that of each segment that has a header."""
         segments = [
             replace(segment, heading=change(segment.heading)) if self.segmented and segment.signals else segment
             for segment in self.segments
@@ -194,7 +235,7 @@ class Record:
 
     @property
     def listed_channels(self) -> tuple[Signal, ...]:
-        """The same as a layout lists them, with no file."""
+        """The channels as a layout segment lists them, without a signal file."""
         return tuple(replace(signal, file=GAP, format=0, offset=0) for signal in self.channels)
 
     def channel_numbers(self, segment: int) -> list[int]:
@@ -220,7 +261,7 @@ class Record:
             return "the length is out of range"
         if self.segmented and any(segment.frames is None for segment in self.segments):
             return "a segment has no length"
-        if any(abs(own.zone or 0) >= DAY for own in (self.heading, *(s.heading for s in self.segments))):
+        if any(abs(header.zone or 0) >= DAY for header in (self.heading, *(s.heading for s in self.segments))):
             return "a time zone is a day or more from UTC"
         if any(not abs(segment.shift * self.rate) <= 2 for segment in self.segments):
             return "a segment is shifted by more than two frames"
@@ -296,7 +337,7 @@ Items = Iterator[Item]
 
 
 class Understanding(NamedTuple):
-    """What a reader made of a file that does not say all that it is."""
+    """How a reader interpreted a file that does not fully describe itself."""
 
     text: str  # one line
     facts: dict[str, Any]

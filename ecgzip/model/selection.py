@@ -57,23 +57,28 @@ def frame_span(source: Source, start: float | None, stop: float | None) -> tuple
 
 
 def _frame_at(record: Record, seconds: float) -> float:
-    """With its fraction. Near a gap, that depends on how the segments beside it are shifted."""
+    """Return the fractional frame number at a time.
+
+    Near a gap, it depends on how the segments on either side are shifted.
+    """
     frame = seconds * record.rate
     near = record.segment_at(math.floor(frame))
     for index in range(max(0, near - 1), min(near + 2, len(record.segments))):
         segment, first = record.segments[index], record.starts[index]
-        if segment.shift and first <= (own := frame - segment.shift * record.rate) < first + (segment.frames or 0):
-            return own
+        if segment.shift and first <= (unshifted := frame - segment.shift * record.rate) < first + (
+            segment.frames or 0
+        ):
+            return unshifted
     return frame
 
 
 def only_channels(source: Source, numbers: Sequence[int]) -> Source:
-    """Of a source that is not exact."""
+    """Select channels from a source that is not exact, that is, one that need not restore its files."""
     record = source.record
     picks, segments = [], []
     for index, segment in enumerate(record.segments):
-        own = record.channel_numbers(index)
-        picks.append([own.index(number) for number in numbers if number in own])
+        segment_channels = record.channel_numbers(index)
+        picks.append([segment_channels.index(number) for number in numbers if number in segment_channels])
         kept = replace(segment, signals=tuple(segment.signals[position] for position in picks[-1]))
         segments.append(kept if kept.signals else Segment(name=GAP, frames=segment.frames))
 
@@ -123,7 +128,9 @@ def only_frames(given: AnySource, first: int, end: int | None) -> AnySource:
 
     def items(start: int, stop: int | None) -> Items:
         low = first + start
-        high = min((own for own in (end, None if stop is None else first + stop) if own is not None), default=None)
+        high = min(
+            (limit for limit in (end, None if stop is None else first + stop) if limit is not None), default=None
+        )
         reached = record.frames is not None or not first or high == low
         for item in source.items(low, high):
             if isinstance(item, Block):

@@ -50,8 +50,8 @@ def on_timeline(source: Source, runs: Sequence[Run]) -> Source:
             )
         if place > end:
             segments.append(Segment(name=GAP, frames=place - end))
-        own = Segment(name=f"{number:04}", frames=run.frames, signals=record.channels)
-        segments.append(replace(own, shift=round(shift, 9) if abs(shift) >= INSTANT else 0.0))
+        segment = Segment(name=f"{number:04}", frames=run.frames, signals=record.channels)
+        segments.append(replace(segment, shift=round(shift, 9) if abs(shift) >= INSTANT else 0.0))
         places.append(place)
         end = place + run.frames
     timed = replace(record, segments=tuple(segments), segmented=True)
@@ -101,12 +101,12 @@ def finest_split(record: Record) -> int:
 
 
 def split_frames(source: Source, split: int) -> Source:
-    """Of a source that is not exact. Its samples and their times stay as they are."""
+    """Split each frame of a source that is not exact. The samples and their times do not change."""
     if split == 1:
         return source
     source = views.deskewed(source)
     record = source.record.with_signals(lambda signal, _: replace(signal, per_frame=signal.per_frame // split))
-    segments = [replace(own, frames=own.frames and own.frames * split) for own in record.segments]
+    segments = [replace(segment, frames=segment.frames and segment.frames * split) for segment in record.segments]
     # Twelve digits, so that 600 samples in frames of 0.333333333333333 Hz are 200 Hz.
     record = replace(record, rate=float(f"{record.rate * split:.12g}"), segments=tuple(segments))
 

@@ -28,7 +28,7 @@ def microvolts_per(units: str) -> float | None:
 def volt_symbol(units: str) -> str:
     """`uV` for `microvolts` or `µv`, and so on. Units that are no voltage stay as they are."""
     size = microvolts_per(units)
-    return next((name.replace("v", "V") for name, own in _MICROVOLTS.items() if own == size), units)
+    return next((name.replace("v", "V") for name, microvolts in _MICROVOLTS.items() if microvolts == size), units)
 
 
 def number_text(value: float) -> str:

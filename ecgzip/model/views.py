@@ -91,8 +91,8 @@ def in_one_unit(source: Source) -> Source:
         if bool(signal.gain) == bool(first.gain):
             if signal.units == first.units or not signal.gain:
                 return signal
-            if (wanted := microvolts_per(first.units)) and (own := microvolts_per(signal.units)):
-                return replace(signal, units=first.units, gain=float(f"{signal.gain * wanted / own:.15g}"))
+            if (wanted := microvolts_per(first.units)) and (present := microvolts_per(signal.units)):
+                return replace(signal, units=first.units, gain=float(f"{signal.gain * wanted / present:.15g}"))
         raise OutputError(
             f"the unit of {first.name} changes between segments, so its values cannot be joined",
             "use WFDB or Archive.blocks, or a time span within one segment",
@@ -137,7 +137,9 @@ def _common_signal(source: Source, number: int) -> Signal:
             subject=source.label,
         )
     low, high = min(signal.low for signal in versions), max(signal.high for signal in versions)
-    return replace(versions[0], low=low, high=high, file="", format=0, spared=all(own.spared for own in versions))
+    return replace(
+        versions[0], low=low, high=high, file="", format=0, spared=all(version.spared for version in versions)
+    )
 
 
 def on_grid(source: Source) -> Source:
@@ -193,7 +195,7 @@ def as_table(source: Source, title: str) -> Source:
 
 
 def watched(source: Source, progress: Callable[[int, int], None] | None) -> Source:
-    """`progress` gets the frames that have been taken from it, and their total, if that is known."""
+    """Wrap a source so that `progress` is called with the frames read so far and their total, if known."""
     if not progress or not (total := source.record.frames):
         return source
 

@@ -33,4 +33,4 @@ def decode(part: Part, count: int, first: int) -> list[Samples]:
     samples = np.array([int(numeral) if numeral else INVALID for numeral in numerals], np.int64)
     if (np.abs(samples) > HIGHEST).sum() != numerals.count(b""):
         raise DamagedError("a numeral is out of range")
-    return [np.ascontiguousarray(own, np.int32) for own in samples.reshape(count, -1).T]
+    return [np.ascontiguousarray(channel, np.int32) for channel in samples.reshape(count, -1).T]

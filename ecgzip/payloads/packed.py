@@ -18,7 +18,10 @@ def encode(channels: Sequence[Samples], limit: int) -> Part | None:
     """None unless it takes fewer than `limit` bytes."""
     if len(channels[0]) > 16 * _GLANCE:
         glances = [samples[:: len(samples) // _GLANCE] for samples in channels]
-        if sum([(int(own.max()) - int(own.min())).bit_length() for own in glances]) * len(channels[0]) >= 8 * limit:
+        if (
+            sum([(int(glance.max()) - int(glance.min())).bit_length() for glance in glances]) * len(channels[0])
+            >= 8 * limit
+        ):
             return None
     parameters, fields, size = b"", [], 0
     for samples in channels:

@@ -39,7 +39,73 @@ def plot(
     decimal: str | None = None,
     layout: str | None = None,
 ) -> list[Path]:
-    """Draw a record or an .ecgz file as .png, .svg or .pdf. Returns the files written."""
+    """Draw a record or an .ecgz file on ECG paper, as PNG, SVG or PDF.
+
+    The scale is 25 mm/s and 10 mm/mV. If the picture has to use another scale, its heading says so. The picture of a
+    lossy or salvaged record has a warning in red. Pictures are not meant for diagnosis.
+
+    Parameters
+    ----------
+    subject : str or path
+        The record or the .ecgz file to draw.
+    output : str or path
+        The file to write. Its suffix selects the format: .png, .svg or .pdf. A PDF holds all pages. Further PNG or SVG
+        pages are named NAME-002.png and so on.
+    against : str or path, optional
+        The original record. It is drawn too, and the heading says where the error is largest.
+    channels : str or list of str or int, optional
+        Channel names, or numbers counted from 0, as a list or as text such as "0,V5". All channels by default. A
+        picture holds at most 32.
+    start : float or str, optional
+        Where to start, in seconds or as text such as "5min" or "1:30:00". The start of the record by default.
+    stop : float or str, optional
+        Where to stop, in the same form. By default 10 s after `start`, or the end of the record with `full_disclosure`.
+    full_disclosure : bool, default False
+        Draw the first selected channel with one minute per line and half an hour per page. It cannot be combined with
+        `against` or `layout`.
+    force : bool, default False
+        Overwrite existing files.
+    format : str, optional
+        The input format, if the name and the content do not show it: "wfdb", "edf", "csv", "raw", "dicom", "muse",
+        "aecg" or "ishne".
+    fs : float, optional
+        The sampling rate in Hz, for input that does not state it.
+    n_channels : int, optional
+        The number of channels of raw input.
+    gain : float, optional
+        ADC units per mV, for input that holds ADC values and does not state its gain.
+    units : str, optional
+        The units of a table's values: "mV", or one for each channel, as in "mV,mmHg".
+    time_column : str or int, optional
+        The column of a table that holds the times: its name, its number counted from 1, or "none".
+    time_unit : {"s", "ms", "us", "ns"}, optional
+        The unit of the times in that column.
+    skip_rows : int, optional
+        How many lines to skip at the start of a table.
+    decimal : {".", ","}, optional
+        The decimal mark of a table, if it cannot be detected.
+    layout : {"strips", "paper"}, optional
+        "strips", the default, draws each channel as a strip. "paper" draws the twelve standard leads on A4, and cannot
+        be combined with `channels`.
+
+    Returns
+    -------
+    list of Path
+        The files that were written, in page order.
+
+    Raises
+    ------
+    UsageError
+        If an option is wrong, if the selection has no samples, or if it is too large for one picture.
+    InputError
+        If a record cannot be read.
+    DamagedError, UnsupportedError
+        If the .ecgz file is damaged, or needs a newer ecgzip.
+    CheckError
+        If the .ecgz file holds channels or times that `against` does not have.
+    OutputError
+        If a picture cannot be written, or exists with other content and `force` is not set.
+    """
     from ecgzip.pictures.drawing import View, draw
 
     picture_format(output)

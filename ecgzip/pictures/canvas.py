@@ -43,12 +43,12 @@ def literal(text: str, most: int = 120) -> str:
 
 
 def invalid_runs(is_invalid: NDArray[np.bool_]) -> list[list[int]]:
-    """The first and the end of each."""
+    """Return the start index and the end index of each run of invalid samples."""
     return np.flatnonzero(np.diff(is_invalid, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
 def save_pages(pages: Iterable["Figure"], output: Path, inputs: Sequence[Path], force: bool) -> list[Path]:
-    """One PDF; or a picture a page, numbered from the second on."""
+    """Write one PDF, or one image file for each page, numbered from the second page on."""
     import matplotlib
 
     kind, settings = (

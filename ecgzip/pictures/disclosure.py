@@ -32,9 +32,11 @@ def disclosure_figures(source: Source, first: int, title: str, warning: str) -> 
         axes = figure.subplots()
         axes.margins(y=0.01)
         for line, start in enumerate(starts):
-            own = samples[start : start + line_samples]
-            kept = enhanced_times(own, factor)
-            values = np.where(valid[start + kept], (own[kept] - np.median(own)) / (spacing or 1.0), np.nan)
+            line_values = samples[start : start + line_samples]
+            kept = enhanced_times(line_values, factor)
+            values = np.where(
+                valid[start + kept], (line_values[kept] - np.median(line_values)) / (spacing or 1.0), np.nan
+            )
             values *= -1 if signal.gain < 0 else 1
             axes.plot(np.arange(len(kept)) * factor / rate, values - line, color=INK, linewidth=0.35)
             spans = [(a / rate, (b - a) / rate) for a, b in invalid_runs(~valid[start : start + line_samples])]

@@ -33,15 +33,15 @@ def draw(
     source: Source, original: Source | None, decoder: Decoder | None, view: View, output: Path, force: bool
 ) -> list[Path]:
     """`decoder` is the subject's, if that is an .ecgz file."""
-    sources = [rereadable(own) for own in (source, original) if own]
+    sources = [rereadable(given) for given in (source, original) if given]
     leads = paper.lead_numbers(source.record.channels, source.label) if view.layout == "paper" else []
     numbers = [number for number in leads if number is not None] or _channels(source, view)
     stop = view.start + _SECONDS if view.stop is None and view.layout != "disclosure" else view.stop
-    timed = [selected(interpreted(own, events=False), numbers, None, None, finest=True) for own in sources]
+    timed = [selected(interpreted(given, events=False), numbers, None, None, finest=True) for given in sources]
     first, _ = selection.frame_span(timed[0], view.start, stop)
-    shown = [selected(own, None, view.start, stop) for own in timed]
+    shown = [selected(given, None, view.start, stop) for given in timed]
     title, warning = _title(timed[0].record, decoder), _warning(source.record)
-    inputs = [path for own in sources for path in own.paths]
+    inputs = [path for given in sources for path in given.paths]
     if stop is None or view.layout == "disclosure":
         return save_pages(disclosure_figures(shown[0], first, title, warning), output, inputs, force)
 
@@ -80,7 +80,7 @@ def _warning(record: Record) -> str:
 
 
 def _errors(timed: list[Interpreted], shown: list[Interpreted], start: float) -> str:
-    """Of the channels that are drawn."""
+    """Describe the largest error of the channels that are drawn."""
     if not (largest := largest_error(*timed)):
         return "no sample differs from the original"
     here = largest_error(*shown)

@@ -20,7 +20,7 @@ class Marks(NamedTuple):
 
 
 def marks_of(decoder: Decoder, numbers: Sequence[int], start: float, stop: float) -> list[Marks]:
-    """For each of the channels, in a span of seconds."""
+    """Return the marks of each of the channels, within a span given in seconds."""
     found, rate, runs = [Marks("", np.empty(0))] * len(numbers), decoder.reader.record.rate, runs_in(decoder.stored())
     span = (0, None) if runs else (math.floor(start * rate), math.ceil(stop * rate))
     for _, number, signal, part, count, first in decoder.parts(*span):
@@ -35,8 +35,8 @@ def marks_of(decoder: Decoder, numbers: Sequence[int], start: float, stop: float
         frames = (times + first) / signal.per_frame - signal.skew
         seconds = frames / rate
         if runs:  # the frames were stored without their gaps
-            own = np.searchsorted([run.first for run in runs], frames, "right") - 1
-            seconds += np.array([run.onset - run.first / rate for run in runs])[own]
+            run_numbers = np.searchsorted([run.first for run in runs], frames, "right") - 1
+            seconds += np.array([run.onset - run.first / rate for run in runs])[run_numbers]
         row = numbers.index(number)
         found[row] = Marks(name, np.append(found[row].times, seconds))
     return found

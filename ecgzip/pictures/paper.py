@@ -32,8 +32,10 @@ def lead_numbers(signals: Sequence[Signal], label: str) -> list[int | None]:
     """The channel of each of the twelve leads; None for a limb lead that follows from I and II."""
     names = [signal.name.lower().removeprefix("ecg").strip(" _").removeprefix("lead").strip(" _") for signal in signals]
     numbers = [names.index(lead.lower()) if lead.lower() in names else None for lead in LEADS]
-    if missing := [lead for lead, own in zip(LEADS, numbers, strict=True) if own is None and lead not in _OF_I_AND_II]:
-        if len(signals) == len(LEADS) and not any(own is not None for own in numbers):
+    if missing := [
+        lead for lead, number in zip(LEADS, numbers, strict=True) if number is None and lead not in _OF_I_AND_II
+    ]:
+        if len(signals) == len(LEADS) and not any(number is not None for number in numbers):
             return list(range(len(LEADS)))  # as they come, under their own names
         raise UsageError(
             f"--layout paper needs twelve leads, and it lacks {', '.join(missing)}", "use strips", subject=label
@@ -53,8 +55,8 @@ def paper_figures(scene: Scene, numbers: Sequence[int | None]) -> Iterator[Figur
         )
     given = iter(scene.traces)
     traces = [
-        _derived(lead, *scene.traces[:2]) if own is None else next(given)
-        for lead, own in zip(LEADS, numbers, strict=True)
+        _derived(lead, *scene.traces[:2]) if number is None else next(given)
+        for lead, number in zip(LEADS, numbers, strict=True)
     ]
     if None in numbers:
         scene = replace(scene, remarks=[*scene.remarks, "* computed from I and II"])
@@ -74,12 +76,15 @@ def _page(scene: Scene, traces: list[Trace], start: float) -> Figure:
     rhythm = replace(
         traces[_RHYTHM],
         labels=[
-            own for trace in traces[: _RHYTHM + 1] for own in trace.labels if own.is_general or trace is traces[_RHYTHM]
+            label
+            for trace in traces[: _RHYTHM + 1]
+            for label in trace.labels
+            if label.is_general or trace is traces[_RHYTHM]
         ],
     )
     places = [
-        (replace(own, labels=[]), start + n // _ROWS * each, each, _BASELINES[n % _ROWS])
-        for n, own in enumerate(traces)
+        (replace(lead_trace, labels=[]), start + n // _ROWS * each, each, _BASELINES[n % _ROWS])
+        for n, lead_trace in enumerate(traces)
     ]
     places.append((rhythm, start, _SECONDS, _BASELINES[-1]))
     scale = Scale()
@@ -98,14 +103,14 @@ def _page(scene: Scene, traces: list[Trace], start: float) -> Figure:
         _draw_lead(axes, trace, first, min(stop, first + seconds), height / scale.gain, scale)
     axes.set(xlim=(start - PULSE_ROOM / scale.speed, start + _SECONDS), ylim=(0, _HEIGHT / scale.gain), yticks=[])
     ticks = start + np.arange(_SECONDS + 1)
-    axes.set_xticks(ticks, [clock_text(own).removeprefix("0:") for own in ticks])
+    axes.set_xticks(ticks, [clock_text(tick).removeprefix("0:") for tick in ticks])
     axes.tick_params(labelbottom=True, bottom=True)
     page.legend(_A4[0] - _LEFT - _WIDTH)
     return page.figure
 
 
 def _about_its_median(trace: Trace, start: float, stop: float) -> tuple[float, float, float]:
-    """The median, and how far it goes below and above that."""
+    """Return the median of a trace, and how far the trace goes below and above it."""
     values = trace.values[trace.during(start, stop)]
     if not len(values := values[np.isfinite(values)]):
         return 0.0, 0.0, 0.0
@@ -113,7 +118,7 @@ def _about_its_median(trace: Trace, start: float, stop: float) -> tuple[float, f
 
 
 def _fits(trace: Trace, start: float, stop: float, height: float, scale: Scale) -> bool:
-    """On the paper. As on a cart's, it may reach into a neighbouring row."""
+    """Whether a trace stays on the paper. As on an ECG machine's printout, it may reach into the next row."""
     _, below, above = _about_its_median(trace, start, stop)
     return below * scale.gain <= height and above * scale.gain <= _HEIGHT - height
 

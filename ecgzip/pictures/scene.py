@@ -56,7 +56,7 @@ class Scene:
 
 def traces_of(sources: Sequence[Interpreted], marks: Sequence[Marks], first: int) -> list[Trace]:
     """`sources` are the subject and perhaps its original, both cut to the span that begins at frame `first`."""
-    if sum((own.frames or 0) * own.width for own in sources[0].record.segments) > _MOST_SAMPLES:
+    if sum((segment.frames or 0) * segment.width for segment in sources[0].record.segments) > _MOST_SAMPLES:
         raise UsageError("the span is too long for one picture", "use --full-disclosure", subject=sources[0].label)
     shown, *originals = map(gather, sources)
     if any([len(x) for x in other.channels] != [len(x) for x in shown.channels] for other in originals):
@@ -65,7 +65,7 @@ def traces_of(sources: Sequence[Interpreted], marks: Sequence[Marks], first: int
     for number, (signal, samples) in enumerate(zip(shown.signals, shown.channels, strict=True)):
         values, units = _physical(signal, samples)
         times = (first + np.arange(len(values)) / signal.per_frame) / shown.fs
-        truth = next((_physical(own.signals[number], own.channels[number])[0] for own in originals), None)
+        truth = next((_physical(other.signals[number], other.channels[number])[0] for other in originals), None)
         traces.append(Trace(signal.name or str(number), units, times, values, truth, marks[number] if marks else None))
     return traces
 
@@ -86,15 +86,15 @@ def add_labels(traces: list[Trace], source: Source, start: float, stop: float) -
     """
     found = dict[str, list[Annotation]]()
     for item in (item for item in source.extras() if isinstance(item, Annotations)):
-        found.setdefault(item.annotator, []).extend(own for own in item.entries if start <= own.onset < stop)
+        found.setdefault(item.annotator, []).extend(entry for entry in item.entries if start <= entry.onset < stop)
     leads = {signal.name.lower() for signal in source.record.channels}
     files = sorted((name for name in found if name and name.lower() not in leads), key="atr".__ne__)
     used = []
     for trace in traces:
-        own = [name for name in found if name and name.lower() == trace.name.lower()]
-        for name in [*own, *([*files[:1], ""] if trace is traces[0] else ())]:
-            trace.labels += (_label(entry, name not in own) for entry in found.get(name, ()))
-            used += ["each lead's own" if name in own else name or "its events"] * bool(found.get(name))
+        lead_annotators = [name for name in found if name and name.lower() == trace.name.lower()]
+        for name in [*lead_annotators, *([*files[:1], ""] if trace is traces[0] else ())]:
+            trace.labels += (_label(entry, name not in lead_annotators) for entry in found.get(name, ()))
+            used += ["each lead's own" if name in lead_annotators else name or "its events"] * bool(found.get(name))
     return list(dict.fromkeys(used))
 
 

@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 
 class Sheet:
-    """Places count in mm from its top left corner."""
+    """A page on which positions are measured in mm from the top left corner."""
 
     def __init__(self, width: float, height: float) -> None:
         self.width, self.height = width, height
@@ -53,7 +53,7 @@ class Sheet:
             self.figure.text(*place, text, fontsize=10 if style == "title" else 8, weight=weight, color=colour)
 
     def legend(self, right: float) -> None:
-        """At the bottom, if there is more than the line to explain."""
+        """Draw a legend at the bottom, if the picture shows more than the signal's line."""
         found = {
             label: handle
             for axes in self.figure.axes
@@ -92,7 +92,7 @@ def caption(scene: Scene, scale: Scale, width: float) -> list[Line]:
 
 
 def _wrapped(text: str, letters: int) -> list[str]:
-    """A number stays with its µV."""
+    """Wrap text without separating a number from its unit µV."""
     return [line.replace("\0", " ") for line in textwrap.wrap(text.replace(" µV", "\0µV"), letters)]
 
 
@@ -101,7 +101,7 @@ def caption_height(lines: list[Line]) -> float:
 
 
 def draw_boxes(axes: Axes, width: float, height: float) -> None:
-    """Over the whole of axes of that size, which is a whole number of large boxes high."""
+    """Draw the ECG grid over axes of the given size. The height is a whole number of large boxes."""
     for spacing, colour, weight in ((1, _FINE_PAPER, 0.3), (BOX, _PAPER, 0.5)):
         style = {"colors": colour, "linewidth": weight, "zorder": 0, "transform": axes.transAxes, "clip_on": False}
         axes.vlines(np.arange(0, width + 1e-6, spacing) / width, 0, 1, **style)  # type: ignore[arg-type]
@@ -109,7 +109,7 @@ def draw_boxes(axes: Axes, width: float, height: float) -> None:
 
 
 def draw_pulse(axes: Axes, start: float, level: float, scale: Scale) -> None:
-    """1 mV high and a large box wide, in the room before `start`."""
+    """Draw the calibration pulse, 1 mV high and one large box wide, in the space before `start`."""
     times = start + (np.array([1, 2, 2, 2 + BOX, 2 + BOX, 3.5 + BOX]) - PULSE_ROOM) / scale.speed
     axes.plot(times, level + np.array([0, 0, 1, 1, 0, 0]), color="black", linewidth=0.7, gid="pulse")
 
@@ -122,8 +122,8 @@ def draw_trace(axes: Axes, trace: Trace, start: float, stop: float, lift: float 
         axes.plot(times, trace.original[cut] + lift, color=ORIGINAL, linewidth=1.5, label="original")
     axes.plot(times, values, color=INK, linewidth=0.65, label="decoded")
     if trace.marks and len(times):
-        own = trace.marks.times[(trace.marks.times >= times[0] - 1e-9) & (trace.marks.times <= times[-1] + 1e-9)]
-        if 0 < len(at := np.searchsorted(times, own - 1e-9)) <= _MOST_MARKS:
+        mark_times = trace.marks.times[(trace.marks.times >= times[0] - 1e-9) & (trace.marks.times <= times[-1] + 1e-9)]
+        if 0 < len(at := np.searchsorted(times, mark_times - 1e-9)) <= _MOST_MARKS:
             axes.plot(times[at], values[at], ".", color=MARK, markersize=2.5, label=trace.marks.name)
 
 
@@ -135,8 +135,8 @@ def draw_invalid(axes: Axes, trace: Trace, start: float, stop: float, low: float
 
 
 def draw_labels(axes: Axes, trace: Trace, start: float, stop: float, top: float, scale: Scale) -> None:
-    """Hanging from the height `top`. None if they are too crowded to read."""
-    labels = [own for own in trace.labels if start <= own.seconds < stop]
+    """Draw the labels below the height `top`. Nothing is drawn if they are too crowded to read."""
+    labels = [label for label in trace.labels if start <= label.seconds < stop]
     if len(labels) * _LEAST_LABEL_SPACING > (stop - start) * scale.speed:
         return
     for seconds, symbol, text, _ in labels:

@@ -57,7 +57,7 @@ def strip_figure(scene: Scene) -> Figure:
                 axes.set_xlim(*limits)
                 top += _ERROR_BAND + _GAP
         ticks = np.arange(start, limits[1] + 1e-6, Scale().speed / scale.speed)
-        axes.set_xticks(ticks, [clock_text(own).removeprefix("0:") for own in ticks])
+        axes.set_xticks(ticks, [clock_text(tick).removeprefix("0:") for tick in ticks])
         axes.tick_params(labelbottom=True, bottom=True)
         top += _TIMES - _GAP
     page.legend(_RIGHT)
@@ -65,7 +65,7 @@ def strip_figure(scene: Scene) -> Figure:
 
 
 def _fitted(scene: Scene) -> tuple[Scale, list[_Band]]:
-    """True scale, or as many halves of it as make the picture fit."""
+    """Start from the true scale, and halve it until the picture fits."""
     scale = Scale()
     while any(_band(trace, scale).height > _TALLEST_BAND for trace in scene.traces):
         scale = scale._replace(gain=scale.gain / 2)
@@ -108,7 +108,7 @@ def _draw_band(axes: Axes, trace: Trace, band: _Band, start: float, stop: float,
     ticks = (MultipleLocator(2 * BOX / scale.gain) if trace.is_voltage else MaxNLocator(3)).tick_values(
         band.low, band.high
     )
-    axes.set_yticks([own for own in ticks if band.low < own < band.high])
+    axes.set_yticks([tick for tick in ticks if band.low < tick < band.high])
     axes.ticklabel_format(axis="y", useOffset=False)
     units = trace.units + ", own scale" * (not trace.is_voltage)
     axes.set_ylabel(f"{literal(trace.name, 18)}\n{literal(units.removeprefix(', '), 20)}", fontsize=7.5)
@@ -120,6 +120,6 @@ def _draw_error(axes: Axes, trace: Trace, start: float, stop: float) -> None:
     largest = float(np.abs(np.nan_to_num(errors)).max(initial=0)) or 1.0
     axes.plot(trace.times[cut], errors[cut], color=sheet.ERROR, linewidth=0.45)
     axes.set_ylim(-1.15 * largest, 1.15 * largest)
-    axes.set_yticks([-largest, 0, largest], [f"{own:.4g}" for own in (-largest, 0, largest)])
+    axes.set_yticks([-largest, 0, largest], [f"{tick:.4g}" for tick in (-largest, 0, largest)])
     axes.set_ylabel("error\nµV" if trace.is_voltage else "error", fontsize=7.5)
     axes.grid(axis="y", color="#dddddd", linewidth=0.5)

@@ -150,8 +150,8 @@ def search(data: bytes) -> Iterator[Member]:
     for match in re.finditer(SIGNATURE, data):
         with suppress(Damaged):
             member = read_header(data, match.start())
-            own = member.extra.get(OWN_FIELD, b"")
-            if len(own) == 10 and int.from_bytes(own[6:], "little") == crc32(own[:6] + member.name):
+            own_field = member.extra.get(OWN_FIELD, b"")
+            if len(own_field) == 10 and int.from_bytes(own_field[6:], "little") == crc32(own_field[:6] + member.name):
                 yield member
 
 
@@ -364,7 +364,10 @@ def unlisted_nodes(name: str, member: Member, content: bytes) -> dict[str, Node]
     decoded = decode(content)
     if not decoded.record.exact:
         return {path: replace(node, decoded=(decoded,))}
-    return {own: replace(node, content=file) for own, file in restore_in(folder_of(path), decoded).items()}
+    return {
+        restored_path: replace(node, content=file)
+        for restored_path, file in restore_in(folder_of(path), decoded).items()
+    }
 
 
 def own_mode(member: Member) -> int:

@@ -6,11 +6,11 @@ from support import round_trip
 SPAN = slice(30 * 360, 50 * 360)
 TIMES = np.arange(20 * 360)
 ARTEFACTS = {
-    "rail": lambda own: 2047,
-    "lead off": lambda own: own[0],
-    "noise": lambda own: own + np.random.default_rng(0).normal(0, 150, len(own)),
-    "swing": lambda own: own + 600 * np.sin(TIMES / 70),
-    "offset": lambda own: own - 900,
+    "rail": lambda samples: 2047,
+    "lead off": lambda samples: samples[0],
+    "noise": lambda samples: samples + np.random.default_rng(0).normal(0, 150, len(samples)),
+    "swing": lambda samples: samples + 600 * np.sin(TIMES / 70),
+    "offset": lambda samples: samples - 900,
 }
 
 

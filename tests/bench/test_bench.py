@@ -120,11 +120,11 @@ def test_added_waves_are_counted_as_a_method_treats_them():
     beats = np.rint(beat_times(240) * 360).astype(np.int64)
     lead = Lead(ecg(240)[:, 0], 360, Signal(gain=200))
     added = AddedWaves(lead, beats)
-    assert list(added.counts(lambda own: own.samples).values()) == [24, 0, 24, 0]
+    assert list(added.counts(lambda marked: marked.samples).values()) == [24, 0, 24, 0]
 
-    def as_usual(own):
+    def as_usual(marked):
         """Every beat gets the waves that most have, and there are none between them."""
-        extra, usual = own.samples - lead.samples, lead.samples.copy()
+        extra, usual = marked.samples - lead.samples, lead.samples.copy()
         places = beats[(beats > 183) & (beats < len(usual) - 183), None] + np.arange(-85, 0)
         usual[places] += np.median(extra[places], axis=0).astype(np.int32)
         return usual

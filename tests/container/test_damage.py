@@ -37,7 +37,7 @@ def test_every_truncation_and_every_flipped_bit_is_damage_with_a_place(name, str
 
 def offsets(data, kind):
     sizes = np.cumsum([7] + [len(body) + 11 for _, body in split(data)])
-    return [int(offset) for offset, (own, _) in zip(sizes, split(data), strict=False) if own == kind]
+    return [int(offset) for offset, (chunk_kind, _) in zip(sizes, split(data), strict=False) if chunk_kind == kind]
 
 
 def flipped(data, at):

@@ -50,8 +50,8 @@ def test_our_samples_are_those_of_wfdb(records):
             for number, signal, samples in zip(numbers, block.signals, block.channels, strict=True):
                 ours[number][first * signal.per_frame :][: len(samples)] = signal.physical(samples)
         assert [len(other) for other in theirs] == [record.frames * signal.per_frame for signal in record.channels]
-        for own, other in zip(ours, theirs, strict=True):
-            np.testing.assert_allclose(own, other, rtol=1e-12, err_msg=str(header))
+        for our_signal, other in zip(ours, theirs, strict=True):
+            np.testing.assert_allclose(our_signal, other, rtol=1e-12, err_msg=str(header))
         compared += 1
     assert compared > 0.9 * len(records)
 

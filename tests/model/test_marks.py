@@ -105,7 +105,7 @@ def test_trigger_channels_and_named_ones_are_neither_lossy_nor_filtered(options,
         and np.array_equal(third.digital, X[::-1])
         and not np.array_equal(second.digital, X)
     )
-    assert ["lossy" in own.prefiltering for own in (first, second, third)] == [False, True, False]
+    assert ["lossy" in signal.prefiltering for signal in (first, second, third)] == [False, True, False]
     assert [errors.max_error for errors in ecgzip.open("out.ecgz").check(path)][::2] == [0, 0]
     assert "lossy" not in see(ecgzip.decode("out.ecgz", "codes.csv", channels="Status").outputs[0]).text
 
@@ -145,7 +145,7 @@ def test_adc_units_are_summed_only_while_they_are_the_same():
 def test_each_segment_made_from_a_record_with_long_gaps_is_marked():
     path = specimens.edf_by_hand(Path("long.edf"), [{"samples": X}], 10, [*range(5), *range(90000, 90005)])
     top = wfdb.rdheader(str(through(path, "out", "wfdb", max_error=4).with_suffix("")), rd_segments=True)
-    marked = ["ecgzip: lossy" in " ".join(own.comments) for own in top.segments if own and own.sig_len]
+    marked = ["ecgzip: lossy" in " ".join(segment.comments) for segment in top.segments if segment and segment.sig_len]
     assert marked == [True, True]
 
 

@@ -28,7 +28,7 @@ def millimetres(axes):
 
 
 def words(figure):
-    return " | ".join(own.get_text() for own in figure.findobj(Text))
+    return " | ".join(text.get_text() for text in figure.findobj(Text))
 
 
 def lines(axes, label):
@@ -52,7 +52,7 @@ def test_strips_are_at_true_scale_and_wrap(stop, rows, drawn):
         (pulse,) = lines(axes, "pulse")
         assert (np.ptp(pulse.get_ydata()), np.ptp(pulse.get_xdata()[2:4])) == pytest.approx((1, 0.2))
         for direction, boxes in enumerate(axes.collections[2:4]):
-            places = [boxes.get_transform().transform(own[0])[direction] for own in boxes.get_segments()]
+            places = [boxes.get_transform().transform(segment[0])[direction] for segment in boxes.get_segments()]
             assert np.diff(places) / figure.dpi * 25.4 == pytest.approx(5)
     shown = np.concatenate([lines(axes, "decoded")[0].get_ydata()[:2500] for axes in figure.axes[::2]])
     assert np.array_equal(shown, wfdb.rdsamp("holter", sampto=int(stop * 250))[0][:, 0], equal_nan=True)
@@ -101,10 +101,12 @@ def test_beats_are_labelled_and_invalid_stretches_shaded(drawn):
     beats, values = wfdb.rdann("holter", "atr"), wfdb.rdsamp("holter")[0]
     for subject in ("holter", "holter.ecgz"):
         (figure,) = drawn(subject, stop=30)
-        labels = [(round(own.xy[0] * 250), own.get_text()) for axes in figure.axes for own in axes.texts]
+        labels = [(round(text.xy[0] * 250), text.get_text()) for axes in figure.axes for text in axes.texts]
         assert labels == list(zip(beats.sample, beats.symbol, strict=True))
-        shades = [own for axes in figure.axes for own in axes.collections if own.get_label() == "invalid"]
-        seconds = sum(np.ptp(path.vertices[:, 0]) for own in shades for path in own.get_paths())
+        shades = [
+            collection for axes in figure.axes for collection in axes.collections if collection.get_label() == "invalid"
+        ]
+        seconds = sum(np.ptp(path.vertices[:, 0]) for shade in shades for path in shade.get_paths())
         assert seconds == pytest.approx(np.isnan(values).sum() / 250) and seconds > 0
 
 
@@ -115,7 +117,7 @@ def test_paper_has_three_rows_of_four_and_a_rhythm_strip_on_a4(stored, drawn):
     (figure,) = drawn("a", layout="paper")
     (axes,) = figure.axes
     assert figure.get_size_inches() * 25.4 == pytest.approx([297, 210]) and millimetres(axes) == pytest.approx([25, 10])
-    assert [own.get_text().rstrip("*") for own in axes.texts] == [*LEADS, "II"] and len(lines(axes, "pulse")) == 4
+    assert [text.get_text().rstrip("*") for text in axes.texts] == [*LEADS, "II"] and len(lines(axes, "pulse")) == 4
     for number, (lead, line) in enumerate(zip([*LEADS, "II"], lines(axes, "decoded"), strict=True)):
         first, count = (1250 * (number // 3), 1250) if number < 12 else (0, 5000)
         lift = line.get_ydata()[:count] - truth[lead][first : first + count] / 1000

@@ -31,7 +31,9 @@ def polish(lead: Lead, channel: Channel, trial: Trial, rows: BeatRows | None, pr
     """Changes the channel's scores and the trial's indices."""
     radius, step = (lead.bound.max_error or 0) + 0.5, step_size(trial.step)  # rounding gives half a unit
     error = ((lead.samples - prediction - synthesise(trial.indices, step, levels)) / radius).astype(np.float32)
-    largest = max([np.abs(trial.indices).max(), *(np.abs(own.scores).max(initial=0) for own in channel.templates)])
+    largest = max(
+        [np.abs(trial.indices).max(), *(np.abs(beat_class.scores).max(initial=0) for beat_class in channel.templates)]
+    )
     if largest + len(_SOFTNESS) > LARGEST:  # a move could leave the payload's range
         return
     for softness in _SOFTNESS:

@@ -106,7 +106,7 @@ class _SizeSearch:
     def _guess(self) -> float:
         tables = map(self._model.coefficients, range(len(self._sigmas)))
         pairs = zip(tables, self._sigmas, strict=True)
-        some = np.concatenate([own[:: odd_stride(len(own), _GUESS_SAMPLES)] / sigma for own, sigma in pairs])
+        some = np.concatenate([values[:: odd_stride(len(values), _GUESS_SAMPLES)] / sigma for values, sigma in pairs])
         low, high = -_GUESS_REACH, _GUESS_REACH
         for _ in range(_GUESS_HALVINGS):
             middle = (low + high) / 2

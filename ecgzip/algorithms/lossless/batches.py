@@ -52,16 +52,16 @@ class Batches:
 
     def arranged(self, samples: Samples, as_differences: bool) -> Samples:
         rows = self.empty(np.int32)
-        for starts, own in zip(self._starts, rows, strict=True):
-            strands.into_lanes(samples, as_differences, starts, self.length, LANES, own)
+        for starts, batch_rows in zip(self._starts, rows, strict=True):
+            strands.into_lanes(samples, as_differences, starts, self.length, LANES, batch_rows)
         return rows
 
     @cached_property
     def places(self) -> Places:
         """Of the samples in their beats."""
         rows = np.zeros((self.count, (self.length + SPARE_ROWS) * LANES), np.uint16)
-        for starts, own in zip(self._starts, rows, strict=True):
-            templates.lay_places(self.runs, starts, self.length, LANES, own)
+        for starts, batch_rows in zip(self._starts, rows, strict=True):
+            templates.lay_places(self.runs, starts, self.length, LANES, batch_rows)
         return rows
 
     def fraction_places(self, dropped: NDArray[np.int16]) -> Places:

@@ -41,8 +41,8 @@ def derived_taps(backs: tuple[int, ...]) -> Numbers:
 
 
 def _deviations(ramp: int, history: int, backs: tuple[int, ...], before: int, after: int) -> list[Tap]:
-    own = [(ramp, 0, DEVIATION, -lag) for lag in range(1, history + 1)]
-    return own + [(ramp, back, DEVIATION, offset) for back in backs for offset in range(-before, after + 1)]
+    from_history = [(ramp, 0, DEVIATION, -lag) for lag in range(1, history + 1)]
+    return from_history + [(ramp, back, DEVIATION, offset) for back in backs for offset in range(-before, after + 1)]
 
 
 def _in_order(taps: list[Tap]) -> Numbers:

@@ -49,8 +49,8 @@ def encode(task: Task) -> list[Part]:
         return [together]
     parts: list[Part] = []
     for is_looped, run in itertools.groupby(zip(looped, channels, strict=True), lambda pair: bool(pair[0])):
-        own, samples = zip(*run, strict=True)
-        parts += own if is_looped else [encode_channels(list(samples), rate, task.effort)]
+        looped_parts, samples = zip(*run, strict=True)
+        parts += looped_parts if is_looped else [encode_channels(list(samples), rate, task.effort)]
     return parts if sum(part.size for part in parts) < _REPEATS_GAIN * together.size - _REPEATS_BYTES else [together]
 
 
@@ -70,7 +70,7 @@ def encode_channels(channels: list[Samples], rate: float, effort_name: str) -> P
     for effort in efforts_for(effort_name, len(channels[0]), len(channels)):
         predictors = [Predictor(alphabet, mix) for (alphabet, _), mix in zip(found, mixes, strict=True)]
         tried.append(written(channels, predictors, *_fitted(levels, predictors, rate, effort)))
-    part = min(tried, key=lambda own: own.size)
+    part = min(tried, key=lambda candidate: candidate.size)
     return packed.encode(channels, part.size) or part
 
 

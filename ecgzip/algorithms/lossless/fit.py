@@ -41,8 +41,10 @@ class Fit:
         self.predictor, self._batches, self._effort = predictor, batches, effort
         self.folded, self.contexts = batches.empty(np.int32), batches.empty(np.uint8)
         wanted = (True, effort.residuals, predictor.hum_period, effort.learned and not predictor.mix)
-        self.own = Tracks(*[Track(batches.length, LANES, batches.count) if is_read else None for is_read in wanted])
-        self._tracks = [*[fit.own for fit in before], self.own]
+        self.channel_tracks = Tracks(
+            *[Track(batches.length, LANES, batches.count) if is_read else None for is_read in wanted]
+        )
+        self._tracks = [*[fit.channel_tracks for fit in before], self.channel_tracks]
         # A derived lead's values are rounding errors, which say nothing of an ordinary lead's, and the reverse.
         alike = [back for back, fit in enumerate(reversed(before), 1) if bool(fit.predictor.mix) == bool(predictor.mix)]
         self._backs = tuple(alike)
@@ -81,7 +83,7 @@ class Fit:
         if predictor.hum_period and HUM not in predictor.taps[:, TRACK]:
             predictor.hum_period = 0
         predictor.windows = [] if predictor.mix else candidates.learned_windows(effort, self._backs)
-        self._tracks[-1] = self.own = self.own._replace(hum=None)  # only a fit reads it there
+        self._tracks[-1] = self.channel_tracks = self.channel_tracks._replace(hum=None)  # only a fit reads it there
         self._pass(values, range(batches.count))
         return self
 
@@ -95,10 +97,10 @@ class Fit:
         self._expectations = beat_expectations(self._means.shapes, self._profiles, predictor.usual, grid)
 
     def _pass(self, values: Samples, batches: range) -> None:
-        own = Pass(self.predictor, self._expectations, self._tracks, self._batches.length, LANES)
+        channel_pass = Pass(self.predictor, self._expectations, self._tracks, self._batches.length, LANES)
         for k in batches:
             places = None if self._places is None else self._places[k]
-            lockstep.encode(own, k, places, values[k], self.folded[k], self.contexts[k])
+            lockstep.encode(channel_pass, k, places, values[k], self.folded[k], self.contexts[k])
 
     def _fit_profiles(self, by_place: bool) -> None:
         batches, found = self._batches, None

@@ -51,7 +51,7 @@ def mean_beats(levels: Samples, runs: Numbers, grid: Grid) -> MeanBeats:
     )
     plain = _aligned(sums, n) / np.maximum(_aligned(weights, n), 1)
     expected = np.stack([_moved(plain, -quarter) for quarter in range(4)], axis=1)
-    sums, weights, counts = [_aligned(own, n) for own in _summed(levels, runs, expected.astype(np.float32), True)]
+    sums, weights, counts = [_aligned(summed, n) for summed in _summed(levels, runs, expected.astype(np.float32), True)]
     one_beat = weights.max(axis=1, keepdims=True) / np.maximum(counts.max(axis=1, keepdims=True), 1) + 1e-30
     return MeanBeats((sums * TEMPLATE_UNIT / np.maximum(weights, one_beat)).astype(np.int64), np.maximum(counts, 0))
 
@@ -92,13 +92,15 @@ def _summed(levels: Samples, runs: Numbers, expected: Reals, weighs: cy.bint) ->
             place, length = run[3 * b + 2] - 1 + start - run[3 * b], run[3 * b + 1] - start
             if length < 1:
                 continue
-            own: cy.p_int = x + start
+            beat: cy.p_int = x + start
             misfit: cy.int = length // 2 + 1
             for i in range(length if weighs else 0):
-                misfit += cy.cast(cy.int, min(fabsf(own[i] - own[i - 1] - mean[place + i]), cy.cast(cy.float, 1 << 16)))
+                misfit += cy.cast(
+                    cy.int, min(fabsf(beat[i] - beat[i - 1] - mean[place + i]), cy.cast(cy.float, 1 << 16))
+                )
             weight: cy.float = (length / cy.cast(cy.double, misfit)) ** 2 if weighs else 1
             for i in range(length):
-                total[place + i] += weight * (own[i] - own[i - 1])
+                total[place + i] += weight * (beat[i] - beat[i - 1])
             edge[place], edge[place + length] = edge[place] + weight, edge[place + length] - weight
             edge[n + 1 + place] += 1
             edge[n + 1 + place + length] -= 1
@@ -110,11 +112,14 @@ def quantised(means: MeanBeats, profiles: Numbers, colour: Numbers, grid: Grid) 
     coarseness, is_variant, steps = [], [], []
     first = np.zeros(grid.beats.length, np.int64)
     for kind, (shape, count, profile) in enumerate(zip(means.shapes, means.counts, profiles, strict=True)):
-        own = _AS_THE_PROFILE + round(4 * math.log2(_STEP_ERRORS / math.sqrt(max(count.max(), 1))))
-        own = max(0, min(LARGEST_COARSENESS, own))
-        ways = [_steps(wanted, count, profile, own, colour, grid.cell) for wanted in [shape, shape - first][: kind + 1]]
+        class_coarseness = _AS_THE_PROFILE + round(4 * math.log2(_STEP_ERRORS / math.sqrt(max(count.max(), 1))))
+        class_coarseness = max(0, min(LARGEST_COARSENESS, class_coarseness))
+        ways = [
+            _steps(wanted, count, profile, class_coarseness, colour, grid.cell)
+            for wanted in [shape, shape - first][: kind + 1]
+        ]
         best = int(ways[-1][0] < ways[0][0])
-        coarseness.append(own)
+        coarseness.append(class_coarseness)
         is_variant.append(best)
         steps.append(ways[best][1])
         if not kind:

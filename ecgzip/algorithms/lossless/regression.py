@@ -35,21 +35,21 @@ def covariance_of(taps: Numbers, tracks: Sequence[Tracks], rows: Numbers, lanes:
     source, share = cy.declare(cy.p_float[1024]), cy.declare(cy.p_float[1024])
     if columns > 1024:
         raise ValueError("a fit has too many taps to choose from")
-    own: Track = tracks[-1][0]
-    source[columns - 1], share[columns - 1] = own.first, weight
+    deviation: Track = tracks[-1][0]
+    source[columns - 1], share[columns - 1] = deviation.first, weight
     for k in range(columns - 1):
         track: Track = tracks[-1 - tap[4 * k + 1]][tap[4 * k + 2]]
         source[k], share[k] = row_of(track, 0, tap[4 * k + 3]), weight + tap[4 * k] * count * lanes
     covariance, spare = np.zeros((columns, columns)), np.empty(columns * _ROWS_AT_ONCE * LANES + LANES, np.float32)
     out = floats(spare, 0)
     product, at = cy.declare(cy.float[16]), cy.declare(cy.Py_ssize_t[128])
-    lot: cy.Py_ssize_t = _ROWS_AT_ONCE * (2 if 2 * lanes <= LANES else 1)
-    for number in range((count + lot - 1) // lot):
-        first: cy.Py_ssize_t = number * lot
-        now: cy.Py_ssize_t = min(lot, count - first)
+    batch_size: cy.Py_ssize_t = _ROWS_AT_ONCE * (2 if 2 * lanes <= LANES else 1)
+    for number in range((count + batch_size - 1) // batch_size):
+        first: cy.Py_ssize_t = number * batch_size
+        now: cy.Py_ssize_t = min(batch_size, count - first)
         with cy.nogil:
             for i in range(now):
-                at[i] = row[2 * (first + i)] * own.stride + row[2 * (first + i) + 1] * LANES
+                at[i] = row[2 * (first + i)] * deviation.stride + row[2 * (first + i) + 1] * LANES
             for k in range(columns):
                 for i in range(now):  # all sixteen lanes, of which the idle ones are then written over
                     entry, factor = source[k] + at[i], share[k] + (first + i) * lanes
@@ -81,8 +81,8 @@ def chosen_taps(
 
 def colour_of(candidates: Numbers, covariance: Reals) -> Numbers:
     """The filter by which the deviation follows from its nearest own past."""
-    own = np.flatnonzero(~candidates[:, :OFFSET].any(axis=1) & (candidates[:, OFFSET] >= -ORDER))[::-1]
-    some = own.tolist() + [-1]
+    past_taps = np.flatnonzero(~candidates[:, :OFFSET].any(axis=1) & (candidates[:, OFFSET] >= -ORDER))[::-1]
+    some = past_taps.tolist() + [-1]
     colour = _solved(np.ascontiguousarray(covariance[some][:, some]), _LEAST_COLOUR_GAIN, 0, COLOUR_BITS, ORDER)
     return np.clip(colour, -LARGEST_COLOUR, LARGEST_COLOUR)
 

@@ -39,7 +39,10 @@ def chosen_tables(channels: Residuals, lanes: cy.int) -> Tables:
     in_use = [contexts.reshape(-1, LANES)[:, :lanes] for _, contexts in channels]
     if every == 1:  # short channels, for which a call each would take longer than a copy
         in_use = [np.concatenate(in_use)]
-    lowest, highest = min([int(own.min()) for own in in_use]), max([int(own.max()) for own in in_use])
+    lowest, highest = (
+        min([int(used_contexts.min()) for used_contexts in in_use]),
+        max([int(used_contexts.max()) for used_contexts in in_use]),
+    )
     counts = counted.astype(np.float32) * every
     numbers, tables = Tables(lowest, highest).numbers, []
     tail, width = len(POWERS) // 2, 2 * numbers.start

@@ -90,10 +90,10 @@ def _choose(envelope: Floats, rate: float) -> Times:
 
     width = min(round(_LEVEL_WINDOW * rate), len(envelope))
     windows = envelope[: len(envelope) // width * width].reshape(-1, width)
-    own = np.minimum(times // width, len(windows) - 1)
-    level = _running_median(windows.max(axis=1), _LEVEL_REACH)[own]
+    window_numbers = np.minimum(times // width, len(windows) - 1)
+    level = _running_median(windows.max(axis=1), _LEVEL_REACH)[window_numbers]
     # Of every fourth value of a window, the one that two fifths lie below: between the beats at any heart rate.
-    noise = _running_median(np.sort(windows[:, ::4], axis=1)[:, width // 10], 1)[own]
+    noise = _running_median(np.sort(windows[:, ::4], axis=1)[:, width // 10], 1)[window_numbers]
     strength = (heights - noise) / np.maximum(level - noise, _LEAST_CONTRAST * level + 1e-3)
 
     chosen = strength > _THRESHOLD
@@ -114,9 +114,9 @@ def _drop_extras(times: Times, heights: Floats, chosen: NDArray[np.bool_]) -> No
     if len(beats) < _FEWEST_FOR_RHYTHM:
         return
     usual = _running_median(np.diff(times[beats]), _RHYTHM_REACH)[1:]
-    before, own, after = beats[:-2], beats[1:-1], beats[2:]
+    before, middle, after = beats[:-2], beats[1:-1], beats[2:]
     splits = times[after] - times[before] < _ORDINARY_INTERVAL * usual
-    chosen[own[splits & (heights[own] < _WEAKER * np.minimum(heights[before], heights[after]))]] = False
+    chosen[middle[splits & (heights[middle] < _WEAKER * np.minimum(heights[before], heights[after]))]] = False
 
 
 def _search_back(times: Times, strength: Floats, chosen: NDArray[np.bool_], rate: float) -> None:

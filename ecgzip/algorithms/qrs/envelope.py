@@ -31,7 +31,7 @@ def envelope_of(channels: Sequence[Samples], factor: int, rate: float) -> Floats
 
 
 def _reduced(samples: Samples, factor: cy.Py_ssize_t, margin: cy.Py_ssize_t) -> Floats:
-    """Sums of `factor` samples, less the first sum; held for `margin` on both sides, and for a lot beyond."""
+    """Sums of `factor` samples, less the first sum; held for `margin` on both sides, and for one chunk beyond."""
     count: cy.Py_ssize_t = len(samples) // factor
     reduced = np.zeros(count + 2 * margin + 64, np.float32)
     x, out = int32s(samples, count * factor), floats(reduced, count + 2 * margin) + margin
@@ -48,16 +48,16 @@ def _reduced(samples: Samples, factor: cy.Py_ssize_t, margin: cy.Py_ssize_t) -> 
 
 
 def _add_filtered(values: Floats, taps: Floats, count: cy.Py_ssize_t, squares: cy.bint, sums: Floats) -> None:
-    """In lots of 64, whose sums stay in registers."""
+    """In chunks of 64, whose sums stay in registers."""
     length: cy.Py_ssize_t = len(taps)
     x, tap, out = floats(values, count + length + 62), floats(taps, length), floats(sums, count)
-    lot = cy.declare(cy.float[64])
+    chunk = cy.declare(cy.float[64])
     with cy.nogil:
         for number in range((count + 63) // 64):
             for i in range(64):
-                lot[i] = 0
+                chunk[i] = 0
             for k in range(length):
                 for i in range(64):
-                    lot[i] += tap[k] * x[64 * number + k + i]
+                    chunk[i] += tap[k] * x[64 * number + k + i]
             for i in range(min(64, count - 64 * number)):
-                out[64 * number + i] += lot[i] * lot[i] if squares else lot[i]
+                out[64 * number + i] += chunk[i] * chunk[i] if squares else chunk[i]

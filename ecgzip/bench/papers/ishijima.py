@@ -16,8 +16,8 @@ def measure(path: Path, options: Options) -> Figures:
     lead, figures = load(path, options), {}
     bound = fifty_microvolts(lead)
     for name in _PAPER:
-        own, target = (f",epsilon={bound}", None) if name == "aztec" else ("", bound)
-        done = trial(lead, f"{name}:time-bits=24{own}", target)
+        extra_keys, target = (f",epsilon={bound}", None) if name == "aztec" else ("", bound)
+        done = trial(lead, f"{name}:time-bits=24{extra_keys}", target)
         figures[name] = {
             "samples_per_vertex": len(lead.samples) / done.vertices,
             "max_error_uv": done.errors.max_error * 1000 / lead.adc_per_millivolt,

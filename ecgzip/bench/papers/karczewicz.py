@@ -13,7 +13,7 @@ _PAPER = {
     "spline": {20: (24.56, 5.16), 30: (17.36, 3.47), 40: (14.01, 3.11), 50: (11.39, 3.02)},
     "dlt": {20: (29.96, 17.16), 30: (19.86, 7.67), 40: (15.63, 5.09), 50: (12.73, 4.27)},
 }
-_CASES = {f"{name}:coefficients={n}": paper for name, own in _PAPER.items() for n, paper in own.items()}
+_CASES = {f"{name}:coefficients={n}": paper for name, by_count in _PAPER.items() for n, paper in by_count.items()}
 
 
 def measure(path: Path, options: Options) -> Figures:

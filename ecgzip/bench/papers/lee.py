@@ -61,8 +61,8 @@ def _figures(lead: Lead, edges: Times, line: Polyline) -> Figures:
 def table(records: dict[str, Figures]) -> Rows:
     rows: Rows = [["figure", "paper", "ours"], ["ratio at PRD 2%", 12.7, mean(records, "at_2_percent", "ratio")]]
     for name, paper in (("214", 16.6), ("222", 6.9)):
-        if own := {key: figures for key, figures in records.items() if Path(key).name == name}:
-            rows.append([f"  of record {name}", paper, mean(own, "at_2_percent", "ratio")])
+        if matching := {key: figures for key, figures in records.items() if Path(key).name == name}:
+            rows.append([f"  of record {name}", paper, mean(matching, "at_2_percent", "ratio")])
     return [
         *rows,
         ["  its PRDN %", None, mean(records, "at_2_percent", "prdn")],

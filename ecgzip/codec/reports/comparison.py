@@ -70,8 +70,8 @@ def check_text(decoded: Source, original: Path | IO[bytes], label: str) -> None:
     with tempfile.TemporaryFile() as restored, reported(label):
         FORMATS[decoded.record.kind].restore(decoded, restored)
         restored.seek(0)
-        lots = OneFile(original, "").arrivals(0, 1 << 20)
-        if any(data != restored.read(len(data)) for data in lots) or restored.read(1):
+        chunks = OneFile(original, "").arrivals(0, 1 << 20)
+        if any(data != restored.read(len(data)) for data in chunks) or restored.read(1):
             raise CheckError(f"it does not keep its promise against {label}: the bytes differ", subject=decoded.label)
 
 

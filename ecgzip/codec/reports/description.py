@@ -122,6 +122,6 @@ def describe(decoder: Decoder) -> dict[str, Any]:
 
 
 def brief(info: dict[str, Any]) -> dict[str, Any]:
-    """What a list of many records says of each."""
+    """Return the facts about one record that are shown in a list of many records."""
     keys = ("kind", "fs", "frames", "seconds", "samples", "size", "ratio", "algorithm", "lossy", "byte_exact")
     return {**{key: info[key] for key in keys}, "channels": len(info["channels"]), "promise": info["promise"]["text"]}

@@ -13,7 +13,7 @@ from ecgzip.model.record import Block, Signal, Source
 from ecgzip.model.units import clock_text, microvolts_per
 
 MICROVOLTS, ADC_UNITS = "µV", "ADC units"
-_LOT = 1 << 16  # frames that are compared at once
+_CHUNK_FRAMES = 1 << 16  # frames that are compared at once
 
 
 class PhysicalErrors(NamedTuple):
@@ -43,8 +43,11 @@ class Step(NamedTuple):
 
 
 def adc_step(*versions: Signal) -> Step:
-    """Where a channel's gain changes between segments, the coarsest, so that no error is ever given too small."""
-    signal = min(versions, key=lambda own: abs(own.gain) / (microvolts_per(own.units) or 1))
+    """Return the size of one ADC unit of a channel.
+
+    If the gain changes between segments, the largest size is used, so that no error is reported too small.
+    """
+    signal = min(versions, key=lambda version: abs(version.gain) / (microvolts_per(version.units) or 1))
     if not signal.gain or (signal.counts and not signal.units):
         return Step(1.0, ADC_UNITS)
     size = microvolts_per(signal.units)
@@ -58,10 +61,15 @@ def in_units(errors: Errors, step: Step) -> PhysicalErrors:
 
 
 def worst(channels: list[PhysicalErrors]) -> list[PhysicalErrors]:
-    """For each unit that has an error, with microvolts first. If none has, the first channel."""
-    units = sorted(dict.fromkeys(own.units for own in channels if own.max_error), key=MICROVOLTS.__ne__)
-    groups = ([own for own in channels if own.units == name] for name in units)
-    found = [PhysicalErrors(max(e.max_error for e in own), max(e.rms for e in own), own[0].units) for own in groups]
+    """Return the worst errors for each unit that has any, with microvolts first.
+
+    If no channel has an error, return the errors of the first channel.
+    """
+    units = sorted(dict.fromkeys(errors.units for errors in channels if errors.max_error), key=MICROVOLTS.__ne__)
+    groups = ([errors for errors in channels if errors.units == name] for name in units)
+    found = [
+        PhysicalErrors(max(e.max_error for e in group), max(e.rms for e in group), group[0].units) for group in groups
+    ]
     return found or channels[:1]
 
 
@@ -70,13 +78,18 @@ def amount_text(value: float, units: str) -> str:
 
 
 def largest_error(decoded: Source, original: Source) -> Largest | None:
-    """Among the voltages, if one of those has any. None if the two are the same, or do not match."""
-    sources = [views.deskewed(interpreted(_with_meaning(own), events=False)) for own in (decoded, original)]
+    """Find the largest error, preferring voltage channels if any of them has an error.
+
+    Returns None if the two sources are equal, or cannot be compared.
+    """
+    sources = [views.deskewed(interpreted(_with_meaning(source), events=False)) for source in (decoded, original)]
     record, theirs = sources[0].record, sources[1].record
     found: list[Largest] = []
-    for ours, other in zip(*(regroup(own.record, own.blocks(), lambda _: _LOT) for own in sources), strict=False):
+    for ours, other in zip(
+        *(regroup(source.record, source.blocks(), lambda _: _CHUNK_FRAMES) for source in sources), strict=False
+    ):
         assert isinstance(ours, Block) and isinstance(other, Block)
-        segment, twin = (own.segments[own.segment_at(ours.start)] for own in (record, theirs))
+        segment, twin = (described.segments[described.segment_at(ours.start)] for described in (record, theirs))
         if ours.start != other.start or len(segment.signals) != len(twin.signals):
             break
         numbers = record.channel_numbers(record.segment_at(ours.start))
@@ -91,7 +104,9 @@ def largest_error(decoded: Source, original: Source) -> Largest | None:
             found.append(
                 Largest(float(f"{errors[at]:.6g}"), units, number, signal.name or f"channel {number}", seconds)
             )
-        found = [max(found, key=lambda own: (own.error > 0, own.units == MICROVOLTS, own.error))]
+        found = [
+            max(found, key=lambda candidate: (candidate.error > 0, candidate.units == MICROVOLTS, candidate.error))
+        ]
     return found[0] if found and found[0].error else None
 
 

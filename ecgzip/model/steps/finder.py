@@ -13,7 +13,7 @@ from ecgzip.model.steps.loops import on_steps, unseen
 _MOST_DECIMALS = 12
 _MOST_DISTINCT = 1 << 16
 _MOST_STEPS_APART = 32  # of the closest two values, as where a coarse ADC was rescaled to 16 bits
-_SETTLED = 1 << 13  # values after which most lots are on the step so far, and are not sorted any more
+_SETTLED = 1 << 13  # values after which most batches are on the step so far, and are not sorted any more
 _DOUBLE, _SINGLE = 2.0**-50, 2.0**-23  # the noise that floating point leaves, as a share of a value
 _SURE_DIGITS = 15  # that a double holds
 
@@ -53,7 +53,7 @@ class Step:
 
 
 class StepFinder:
-    """Sees one column's values, lot by lot, and then names the coarsest step that gives them all back."""
+    """Reads one column's values in batches, and finds the coarsest step that reproduces them all."""
 
     def __init__(self, memory: int) -> None:
         self.low, self.high = math.inf, -math.inf
@@ -140,7 +140,10 @@ class StepFinder:
         return None
 
     def _step_of_a_gain(self, single: bool) -> Step | None:
-        """Of samples divided by a gain such as 7247: their closest two are one step apart, or a few."""
+        """Find the step of samples that were divided by a gain such as 7247.
+
+        The two closest values are one step apart, or a few steps.
+        """
         values, largest = self._distinct, self.largest
         gap = float(np.diff(values).min()) if len(values) > 1 else largest
         if not 1e-90 < gap < 1e90 or largest / gap > HIGHEST:

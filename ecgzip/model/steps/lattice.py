@@ -36,7 +36,7 @@ def find_lattice(values: Reals, doubts: Reals) -> Lattice | None:
 
 
 def _refined(gaps: Reals, doubts: Reals, step: float, doubt: float) -> float:
-    """By ever wider gaps, as it becomes certain how many steps they have."""
+    """Refine the step from wider and wider gaps, as the number of steps in each gap becomes certain."""
     for _ in range(8):
         counts = np.rint(gaps / step)
         if not (is_certain := (counts > 0) & (counts * doubt + doubts < 0.4 * step)).any():

@@ -45,7 +45,7 @@ def previous_contexts(other: Samples | None, count: cy.Py_ssize_t) -> NDArray[np
 @cy.inline
 @cy.nogil
 @cy.exceptval(check=False)
-def _previous(before: cy.int, own: cy.int, after: cy.int) -> cy.int:
-    context: cy.int = 2 * abs(own) + (before != 0) + (after != 0)
+def _previous(before: cy.int, middle: cy.int, after: cy.int) -> cy.int:
+    context: cy.int = 2 * abs(middle) + (before != 0) + (after != 0)
     most: cy.int = 7
-    return min(context, most) + 8 * (own != 0)
+    return min(context, most) + 8 * (middle != 0)

@@ -67,7 +67,11 @@ class Channel:
 def predictor(channel: Channel, beats: Beats, earlier: list[Samples]) -> Callable[[int, int], Reals]:
     """Gives the channel's prediction from a start to a stop."""
     levels = template_levels(beats)
-    classes = [(kind, own.components(levels), own.scores) for kind, own in enumerate(channel.templates) if own.indices]
+    classes = [
+        (kind, template.components(levels), template.scores)
+        for kind, template in enumerate(channel.templates)
+        if template.indices
+    ]
 
     def predict(start: int, stop: int) -> Reals:
         stretches = [samples[start:stop] for samples in earlier]

@@ -32,9 +32,11 @@ from ecgzip.payloads.lanes.tracks import Contexts
 _AHEAD = cy.declare(cy.Py_ssize_t, 16)  # rows
 
 
-def decode(own: Pass, streams: Streams, places: Places | None, firsts: Samples | None, levels: Samples) -> None:
+def decode(
+    channel_pass: Pass, streams: Streams, places: Places | None, firsts: Samples | None, levels: Samples
+) -> None:
     """Fills `levels` from the lanes in turn: with the values, or with their running sums from `firsts`."""
-    plan = own.planned(0, places)
+    plan = channel_pass.planned(0, places)
     plan.lowest, plan.highest = streams.lowest, streams.highest
     first: cy.p_int = cy.NULL if firsts is None else int32s(firsts, plan.lanes)
     count: cy.Py_ssize_t = len(levels)
@@ -50,9 +52,11 @@ def decode(own: Pass, streams: Streams, places: Places | None, firsts: Samples |
             _decode(cy.cast(cy.int, 0), plan, streams, first, out, count)
 
 
-def encode(own: Pass, batch: int, places: Places | None, values: Samples, folded: Samples, contexts: Contexts) -> None:
+def encode(
+    channel_pass: Pass, batch: int, places: Places | None, values: Samples, folded: Samples, contexts: Contexts
+) -> None:
     """Fills `folded` and `contexts`. All are by row and lane."""
-    plan = own.planned(batch, places)
+    plan = channel_pass.planned(batch, places)
     plan.lowest, plan.highest = 0, LAST_CONTEXT
     count: cy.Py_ssize_t = plan.length * LANES
     value, residual, context = int32s(values, count), int32s(folded, count), octets(contexts, count)
@@ -214,22 +218,22 @@ def _lay(loop: cy.pointer[Loop], i: cy.Py_ssize_t, expectation: cy.int) -> cy.vo
 @cy.nogil
 @cy.exceptval(check=False)
 def _sum_far_taps(loop: cy.pointer[Loop], k: cy.Py_ssize_t) -> cy.void:
-    """In lots whose sums stay in registers."""
+    """In chunks whose sums stay in registers."""
     plan, total = cy.address(loop.plan), cy.declare(cy.float[64])
     size: cy.Py_ssize_t = min(QUAD * loop.lanes, 64)
-    for lot in range(QUAD * loop.lanes // size):
+    for chunk in range(QUAD * loop.lanes // size):
         for i in range(size):
             total[i] = 0
         for tap in range(plan.first_tap[k], plan.first_own_tap[k]):
-            source: cy.p_float = plan.source[tap] + loop.now + lot * size
+            source: cy.p_float = plan.source[tap] + loop.now + chunk * size
             for i in range(size):
                 total[i] += plan.coefficient[tap] * source[i]
         for tap in range(plan.first_own_tap[k], plan.first_tap[k + 1]):
-            source = loop.past + plan.own_source[tap] + loop.here + lot * size
+            source = loop.past + plan.own_source[tap] + loop.here + chunk * size
             for i in range(size):
                 total[i] += plan.coefficient[tap] * source[i]
         for i in range(size):
-            loop.far[k * QUAD * loop.lanes + lot * size + i] = total[i]
+            loop.far[k * QUAD * loop.lanes + chunk * size + i] = total[i]
 
 
 @cy.cfunc
@@ -273,10 +277,15 @@ def _predict(loop: cy.pointer[Loop]) -> cy.void:
 @cy.exceptval(check=False)
 def _sum(loop: cy.pointer[Loop], k: cy.Py_ssize_t, lane: cy.Py_ssize_t) -> cy.float:
     """The far taps' sum, and the three near taps."""
-    own: cy.p_float = loop.past + OWN_DEVIATION * loop.lanes + loop.here + lane
+    deviation: cy.p_float = loop.past + OWN_DEVIATION * loop.lanes + loop.here + lane
     near: cy.p_float = loop.plan.near + QUAD * k
     far: cy.float = loop.far[k * QUAD * loop.lanes + loop.within + lane]
-    return far + near[3] * own[-3 * loop.lanes] + near[2] * own[-2 * loop.lanes] + near[1] * own[-loop.lanes]
+    return (
+        far
+        + near[3] * deviation[-3 * loop.lanes]
+        + near[2] * deviation[-2 * loop.lanes]
+        + near[1] * deviation[-loop.lanes]
+    )
 
 
 @cy.cfunc
@@ -284,15 +293,15 @@ def _sum(loop: cy.pointer[Loop], k: cy.Py_ssize_t, lane: cy.Py_ssize_t) -> cy.fl
 @cy.nogil
 @cy.exceptval(check=False)
 def _add_learned(loop: cy.pointer[Loop], total: cy.p_float) -> cy.void:
-    own = cy.declare(cy.float[32])
+    learned_sum = cy.declare(cy.float[32])
     for lane in range(loop.lanes):
-        own[lane] = 0
+        learned_sum[lane] = 0
     for k in range(loop.plan.learned):
         source: cy.p_float = loop.plan.learned_source[k] + loop.now
         for lane in range(loop.lanes):
-            own[lane] += loop.learned[k * loop.lanes + lane] * source[lane]
+            learned_sum[lane] += loop.learned[k * loop.lanes + lane] * source[lane]
     for lane in range(loop.lanes):
-        total[lane] += own[lane] * loop.scale[lane]
+        total[lane] += learned_sum[lane] * loop.scale[lane]
 
 
 @cy.cfunc

@@ -75,8 +75,8 @@ def _code_model(coder: BinaryCoder, given: Parameters, plain: bytearray) -> Para
     tables = code_tables(coder, given.tables)
     grid = code_grid(coder, given.grid, plain, layout.samples)
     predictors: list[Predictor] = []
-    for own in given.predictors:
-        predictors.append(_code_predictor(coder, own, predictors, layout, grid))
+    for predictor in given.predictors:
+        predictors.append(_code_predictor(coder, predictor, predictors, layout, grid))
     return Parameters(layout, given.checks, words, tables, grid, predictors)
 
 
@@ -91,9 +91,9 @@ def _code_predictor(
         new.firsts = _code_changes(coder, "first", given.firsts, layout.stretches, INVALID, HIGHEST)
         if grid.beats.length and coder.field("has templates", given.templates is not None, 0, 1):
             new.templates = code_templates(coder, given.templates, grid, new.usual)
-    own, other, weights = given.weights, last.weights, []
-    for k in range(len(own)):
-        weights.append(_code_change(coder, "weight", own[k], other[k], LARGEST_WEIGHT))
+    given_weights, other, weights = given.weights, last.weights, []
+    for k in range(len(given_weights)):
+        weights.append(_code_change(coder, "weight", given_weights[k], other[k], LARGEST_WEIGHT))
     new.weights = ScaleWeights(*weights)
     new.opening = _code_change(coder, "opening", given.opening, last.opening, LARGEST_WEIGHT)
     if new.weights.guide:
@@ -150,21 +150,21 @@ def _code_taps(coder: BinaryCoder, given: Numbers, ramps: cy.int, channel: cy.in
     offset: cy.longlong = 0
     size: cy.longlong = 0
     for k in range(count):
-        own: cy.p_longlong = tap + 5 * (count - 1 - k)
-        wanted: cy.longlong = (ramps - own[0]) * sources + 3 * own[1] + own[2]
+        entry: cy.p_longlong = tap + 5 * (count - 1 - k)
+        wanted: cy.longlong = (ramps - entry[0]) * sources + 3 * entry[1] + entry[2]
         last: cy.longlong = group
         group = last + coder.natural(cells + MODEL_CELLS * (offset > -3), wanted - last)
-        own[0], own[1], own[2] = ramps - group // sources, group % sources // 3, group % 3
+        entry[0], entry[1], entry[2] = ramps - group // sources, group % sources // 3, group % 3
         if k and group == last:
-            offset -= 1 + coder.natural(cells + MODEL_CELLS * (2 + (offset < -8)), offset - 1 - own[3])
+            offset -= 1 + coder.natural(cells + MODEL_CELLS * (2 + (offset < -8)), offset - 1 - entry[3])
         else:
-            nearest: cy.int = 0 if own[1] else -1
-            offset = nearest + coder.integer(cells + MODEL_CELLS * (4 + (own[1] > 0)), own[3] - nearest)
+            nearest: cy.int = 0 if entry[1] else -1
+            offset = nearest + coder.integer(cells + MODEL_CELLS * (4 + (entry[1] > 0)), entry[3] - nearest)
             size = -1
-        own[3] = offset
-        own[4] = coder.integer(cells + MODEL_CELLS * (15 if size < 0 else 6 + capped_bit_length(size, 8)), own[4])
-        size = abs(own[4])
-        is_in_reach = own[0] >= 0 and -BEFORE <= offset <= AFTER and _is_known(own[1], own[2], offset, has_hum)
+        entry[3] = offset
+        entry[4] = coder.integer(cells + MODEL_CELLS * (15 if size < 0 else 6 + capped_bit_length(size, 8)), entry[4])
+        size = abs(entry[4])
+        is_in_reach = entry[0] >= 0 and -BEFORE <= offset <= AFTER and _is_known(entry[1], entry[2], offset, has_hum)
         if not is_in_reach or size > 32767:
             raise DamagedError("a tap lies out of reach, or its coefficient does not fit 16 bits")
     return taps.reshape(count, 5)

@@ -104,36 +104,40 @@ class _Batches:
 
     def decode(self, stretches: range, data: bytes, channels: list[Samples]) -> list[bool]:
         """Fills `channels`, and says which of the stretches are sound."""
-        parameters, layout, own = self._parameters, self._parameters.layout, slice(stretches.start, stretches.stop)
+        parameters, layout, selected = self._parameters, self._parameters.layout, slice(stretches.start, stretches.stop)
         each, span, first = layout.strands, layout.span, layout.start_of(stretches.start)
         starts = np.arange(len(stretches) * each, dtype=np.int64) * layout.length
-        self._streams.open(data, parameters.words[own.start * each : own.stop * each])
+        self._streams.open(data, parameters.words[selected.start * each : selected.stop * each])
         if self._runs is not None:
             templates.lay_places(self._runs, first + starts, layout.length, self._lanes, self._places)
         checks, levels = np.zeros(len(stretches), np.int32), list[Samples]()
         for number, (predictor, samples) in enumerate(zip(parameters.predictors, channels, strict=True)):
             levels.append(samples if predictor.alphabet is None else np.empty_like(samples))
-            self._decode_levels(predictor, self._passes[number], own, starts, levels)
+            self._decode_levels(predictor, self._passes[number], selected, starts, levels)
             if predictor.alphabet is not None:
                 strands.look_up(predictor.alphabet, levels[-1], samples)
             strands.add_checks(samples, number * layout.samples + first, span, checks)
         finished = self._streams.finished()
-        agree = (checks == parameters.checks[own]).tolist()
+        agree = (checks == parameters.checks[selected]).tolist()
         return [agrees and all(finished[k * each : (k + 1) * each]) for k, agrees in enumerate(agree)]
 
     def _decode_levels(
-        self, predictor: Predictor, own: Pass, stretches: slice, starts: Numbers, levels: list[Samples]
+        self, predictor: Predictor, channel_pass: Pass, stretches: slice, starts: Numbers, levels: list[Samples]
     ) -> None:
         """Fills the last of `levels`."""
         length, each = self._length, self._strands
         if predictor.mix:
             base, dropped = predictor.mix.apply(levels[:-1])
             lockstep.decode(
-                own, self._streams, strands.fraction_places(dropped, starts, length, self._lanes), None, levels[-1]
+                channel_pass,
+                self._streams,
+                strands.fraction_places(dropped, starts, length, self._lanes),
+                None,
+                levels[-1],
             )
             levels[-1] += base
             return
         firsts = np.zeros(self._lanes, np.int32)
         firsts[: len(starts) : each] = predictor.firsts[stretches]
-        lockstep.decode(own, self._streams, self._places if predictor.templates else None, firsts, levels[-1])
+        lockstep.decode(channel_pass, self._streams, self._places if predictor.templates else None, firsts, levels[-1])
         strands.join_strands(levels[-1], length, each)

@@ -38,16 +38,16 @@ def into_lanes(
             target: cy.p_int = other
             for lane in range(width):
                 first: cy.Py_ssize_t = start[lane] + top if lane < lanes else count
-                own: cy.p_int = source + lane * _TILE
+                lane_values: cy.p_int = source + lane * _TILE
                 end: cy.Py_ssize_t = max(0, min(_TILE, count - first))
                 for line in range(_TILE // 16):
                     prefetch(x, 4 * (first + _TILE + 16 * line))
                     prefetch(out, 4 * (top * width + lane * _TILE + 16 * line))
-                own[0] = x[0] & ~keep
+                lane_values[0] = x[0] & ~keep
                 for t in range(cy.cast(cy.Py_ssize_t, first == 0), end):
-                    own[t] = x[first + t] - (x[first + t - 1] & keep)
+                    lane_values[t] = x[first + t] - (x[first + t - 1] & keep)
                 for t in range(end, _TILE):
-                    own[t] = 0
+                    lane_values[t] = 0
             # Each step weaves the tile's two halves together, which vectors can do. The last leaves it by row.
             half: cy.Py_ssize_t = _TILE * width // 2
             woven: cy.Py_ssize_t = 1

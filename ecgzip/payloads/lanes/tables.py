@@ -56,11 +56,11 @@ def code_tables(coder: BinaryCoder, given: Tables) -> Tables:
     numbers, tables = Tables(lowest, highest).numbers, []
     width = 2 * numbers.start
     for index in range(len(numbers)):
-        own = _CURVES[0][0] if coder.reading else given.tables[index]
-        if (tail := coder.field("tail", own.tail, 0, OWN)) == OWN:
-            tables.append(Table(tail, roots=_code_roots(coder, own.roots)))
+        given_table = _CURVES[0][0] if coder.reading else given.tables[index]
+        if (tail := coder.field("tail", given_table.tail, 0, OWN)) == OWN:
+            tables.append(Table(tail, roots=_code_roots(coder, given_table.roots)))
         else:
-            width += coder.field("width", own.width - width, -WIDTHS - 2 * TABLES, WIDTHS)
+            width += coder.field("width", given_table.width - width, -WIDTHS - 2 * TABLES, WIDTHS)
             if not 0 <= width < WIDTHS:
                 raise DamagedError("a table's width is out of range")
             tables.append(_CURVES[tail][width])
@@ -93,13 +93,13 @@ def all_frequencies(tables: Tables) -> Words:
     frequencies = np.zeros((TABLES, ESCAPE + 1), np.int32)
     out = int32s(frequencies, TABLES * (ESCAPE + 1))
     for number, table in zip(tables.numbers, tables.tables, strict=True):
-        own: cy.p_int = out + cy.cast(cy.int, number) * (ESCAPE + 1)
+        row: cy.p_int = out + cy.cast(cy.int, number) * (ESCAPE + 1)
         if table.tail == OWN:
-            _set_frequencies(table, own)
+            _set_frequencies(table, row)
             continue
         if (known := _KNOWN.get(key := table[:2])) is None:
             known = _KNOWN[key] = frequencies_of(table)
-        memcpy(own, int32s(known, ESCAPE + 1), 4 * (ESCAPE + 1))
+        memcpy(row, int32s(known, ESCAPE + 1), 4 * (ESCAPE + 1))
     return frequencies
 
 

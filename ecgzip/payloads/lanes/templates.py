@@ -29,13 +29,13 @@ def code_templates(coder: BinaryCoder, given: Templates | None, grid: Grid, usua
     classes: cy.Py_ssize_t = grid.classes
     cells: cy.Py_ssize_t = grid.cells
     length: cy.Py_ssize_t = grid.beats.length
-    own = given or _NONE
-    colour = coder.numbers("colour", own.colour, ORDER, -LARGEST_COLOUR, LARGEST_COLOUR)
-    coarseness = coder.numbers("coarseness", own.coarseness, classes, 0, LARGEST_COARSENESS)
+    source = given or _NONE
+    colour = coder.numbers("colour", source.colour, ORDER, -LARGEST_COLOUR, LARGEST_COLOUR)
+    coarseness = coder.numbers("coarseness", source.coarseness, classes, 0, LARGEST_COARSENESS)
     is_variant = np.zeros(classes, np.int64)
-    is_variant[1:] = coder.numbers("variant", own.is_variant[1:], classes - 1, 0, 1)
+    is_variant[1:] = coder.numbers("variant", source.is_variant[1:], classes - 1, 0, 1)
 
-    profiles = coder.working_copy(own.profiles, classes * cells)
+    profiles = coder.working_copy(source.profiles, classes * cells)
     profile, model = int64s(profiles, classes * cells), coder.cells_of("profile", 2)
     change: cy.longlong = 0
     for i in range(classes * cells):
@@ -45,7 +45,7 @@ def code_templates(coder: BinaryCoder, given: Templates | None, grid: Grid, usua
         if profile[i] < 0 or profile[i] > LAST_PROFILE:
             raise DamagedError("a profile is out of range")
 
-    steps = coder.working_copy(own.steps, classes * length)
+    steps = coder.working_copy(source.steps, classes * length)
     step, model = int64s(steps, classes * length), coder.cells_of("step", 12)
     recent: cy.longlong = 0
     for i in range(classes * length):
@@ -65,12 +65,12 @@ def shapes_of(templates: Templates, grid: Grid) -> Numbers:
     colour = int64s(templates.colour, ORDER)
     for kind in range(classes):
         coarseness: cy.int = templates.coarseness[kind]
-        own, profiles, steps = shapes[kind], templates.profiles[kind], templates.steps[kind]
-        shape, profile, step = int64s(own, ORDER + n) + ORDER, int64s(profiles, grid.cells), int64s(steps, n)
+        class_shape, profiles, steps = shapes[kind], templates.profiles[kind], templates.steps[kind]
+        shape, profile, step = int64s(class_shape, ORDER + n) + ORDER, int64s(profiles, grid.cells), int64s(steps, n)
         for i in range(n):
             shape[i] = next_entry(shape + i, colour, step[i] * step_size(profile[i // cell], coarseness))
         if templates.is_variant[kind]:
-            own += shapes[0]
+            class_shape += shapes[0]
     return shapes[:, ORDER:].copy()
 
 
@@ -147,10 +147,10 @@ def lay_places(runs: Numbers, starts: Numbers, length: cy.Py_ssize_t, width: cy.
                     now: cy.longlong = start[lane] + row
                     while first[lane] < total and run[3 * first[lane] + 1] <= now:
                         first[lane] += 1
-                    own: cy.p_longlong = run + 3 * first[lane]
-                    rise[lane] = first[lane] < total and own[0] <= now
-                    place[lane] = own[2] + now - own[0] if rise[lane] else 0
-                    change[lane] = min(length, own[rise[lane]] - start[lane]) if first[lane] < total else length
+                    lane_run: cy.p_longlong = run + 3 * first[lane]
+                    rise[lane] = first[lane] < total and lane_run[0] <= now
+                    place[lane] = lane_run[2] + now - lane_run[0] if rise[lane] else 0
+                    change[lane] = min(length, lane_run[rise[lane]] - start[lane]) if first[lane] < total else length
                 until = min(until, change[lane])
             for t in range(row, until):
                 for lane in range(width):

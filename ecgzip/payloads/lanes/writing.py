@@ -46,7 +46,7 @@ def write_streams(channels: Residuals, frequencies: Words) -> list[list[bytes]]:
             while writers.state[lane]:
                 writers.state[lane] = _made_room(cy.address(writers), lane, 1)
         starts = [writers.word[lane] - base - lane * room for lane in range(LANES)]
-        streams.append([own[start:].astype("<u2", copy=False).tobytes() for own, start in zip(words, starts)])  # noqa: B905
+        streams.append([stream[start:].astype("<u2", copy=False).tobytes() for stream, start in zip(words, starts)])  # noqa: B905
     return streams
 
 

@@ -25,16 +25,16 @@ def decode(part: Part, count: int, first: int) -> list[Samples]:
     levels: list[Samples] = []
     tracks: list[Tracks] = []
     for predictor in predictors:
-        own, values = Tracks.blank(count), np.empty(count, np.int32)
+        channel_tracks, values = Tracks.blank(count), np.empty(count, np.int32)
         if predictor.mix:
-            base, own.template[MARGIN:-MARGIN] = predictor.mix.apply(levels)
-        ChannelPass(values, predictor, own, tracks).run(beats, predictor.memory, stream)
+            base, channel_tracks.template[MARGIN:-MARGIN] = predictor.mix.apply(levels)
+        ChannelPass(values, predictor, channel_tracks, tracks).run(beats, predictor.memory, stream)
         if predictor.mix:
             values += base
         else:
             accumulate(values, predictor.first)
         levels.append(values)
-        tracks.append(own)
+        tracks.append(channel_tracks)
     stream.finish()
     return [_samples(level, predictor.alphabet) for level, predictor in zip(levels, predictors, strict=True)]
 

@@ -45,8 +45,8 @@ class Window(NamedTuple):
     track: int
     offset: int
 
-    def track_of(self, own: Tracks, earlier: list[Tracks]) -> NDArray[np.int16]:
-        tracks = earlier[-self.back] if self.back else own
+    def track_of(self, current: Tracks, earlier: list[Tracks]) -> NDArray[np.int16]:
+        tracks = earlier[-self.back] if self.back else current
         return tracks.template if self.track == TEMPLATE else tracks.deviation
 
 

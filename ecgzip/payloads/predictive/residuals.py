@@ -62,7 +62,7 @@ class Stream:
 @cy.final
 @cy.cclass
 class ChannelPass:
-    """One pass over a channel. It fills `own`, the tracks that this and later channels are predicted from."""
+    """One pass over a channel. It fills `current`, the tracks that this and later channels are predicted from."""
 
     _arrays: object
     _n: cy.Py_ssize_t
@@ -83,7 +83,7 @@ class ChannelPass:
     _fast: cy.longlong
     _slow: cy.longlong
 
-    def __init__(self, values: Samples, predictor: Predictor, own: Tracks, earlier: list[Tracks]) -> None:
+    def __init__(self, values: Samples, predictor: Predictor, current: Tracks, earlier: list[Tracks]) -> None:
         n: cy.Py_ssize_t = len(values)
         margin: cy.Py_ssize_t = MARGIN
         count: cy.int = len(predictor.windows)
@@ -92,16 +92,16 @@ class ChannelPass:
         ]:
             raise ValueError("the predictor's windows are out of range")
         self._n, self._values, self._window_count = n, int32s(values, n), (count + 1) // 4 * 4 + 2
-        self._deviation = int16s(own.deviation, n + 2 * margin) + margin
-        self._template = int16s(own.template, n + 2 * margin) + margin
-        self._folded = cy.cast(cy.p_uint, int32s(own.folded, n + 2)) + 1
+        self._deviation = int16s(current.deviation, n + 2 * margin) + margin
+        self._template = int16s(current.template, n + 2 * margin) + margin
+        self._folded = cy.cast(cy.p_uint, int32s(current.folded, n + 2)) + 1
         if predictor.guide:
             self._guide = cy.cast(cy.p_uint, int32s(earlier[-predictor.guide].folded, n + 2)) + 1
         for k in range(self._window_count):
             self._windows[k] = self._template
         for k in range(count):
             offset: cy.Py_ssize_t = predictor.windows[k].offset
-            self._windows[k] = int16s(predictor.windows[k].track_of(own, earlier), n + 2 * margin) + margin + offset
+            self._windows[k] = int16s(predictor.windows[k].track_of(current, earlier), n + 2 * margin) + margin + offset
 
         thresholds = [*predictor.thresholds, CONTEXTS]
         width: cy.int = 8 * self._window_count + 8
@@ -115,7 +115,7 @@ class ChannelPass:
                 self._sets[context] = first
                 context += 1
             first += width
-        self._arrays = values, own, list(earlier), table
+        self._arrays = values, current, list(earlier), table
         self._weights = list(predictor.scale_weights)
         self._up, self._down = max(predictor.exponent, 0), max(-predictor.exponent, 0)
         self._shift = 24 + predictor.exponent + predictor.precision

@@ -47,7 +47,9 @@ def code_mix(coder: BinaryCoder, given: Mix | None, channel: int) -> Mix | None:
     zeros = min([MIX_BITS] + [(weight & -weight).bit_length() - 1 for weight in weights if weight])
     shift = coder.field("mix shift", zeros, 0, MIX_BITS)
     limit = 1 << 28 - shift
-    weights = (coder.numbers("mix weight", [own >> shift for own in weights], count, -limit, limit) << shift).tolist()
+    weights = (
+        coder.numbers("mix weight", [weight >> shift for weight in weights], count, -limit, limit) << shift
+    ).tolist()
     return Mix(backs, weights, coder.field("mix offset", offset, -(2**40), 2**40))
 
 

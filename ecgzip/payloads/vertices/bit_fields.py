@@ -32,9 +32,9 @@ def pack_fields(fields: Fields, width: int) -> "bitarray":
     left_aligned = (fields << np.uint64(_WORD_BITS - width)).astype(">u8").view(np.uint8).reshape(-1, 8)
     bits = bitarray(8 * rows * row_bytes, endian="big")
     for column in range(columns):
-        own, table = left_aligned[column::columns], np.zeros((rows, row_bytes), np.uint8)
+        column_bytes, table = left_aligned[column::columns], np.zeros((rows, row_bytes), np.uint8)
         for byte in range(-(-width // 8)):
-            table[: len(own), byte] = own[:, byte]
+            table[: len(column_bytes), byte] = column_bytes[:, byte]
         bits |= bitarray(buffer=table.data, endian="big") >> column * width
     del bits[len(fields) * width :]
     return bits
@@ -46,7 +46,7 @@ def unpack_fields(bits: "bitarray", width: int, count: int) -> Fields:
     fields = np.empty(count, np.uint64)
     for column in range(min(columns, count)):
         data = bits[column * width :].tobytes() + bytes(8)  # the last word is read whole
-        own = fields[column::columns]
-        own[:] = np.ndarray(len(own), ">u8", data, strides=row_bytes)
+        column_fields = fields[column::columns]
+        column_fields[:] = np.ndarray(len(column_fields), ">u8", data, strides=row_bytes)
     fields >>= np.uint64(_WORD_BITS - width)
     return fields

@@ -81,8 +81,8 @@ def decode_levels(
 
     value: list[int] = []
     for s, strand in enumerate(strands):
-        own = slice(s * length, (s + 1) * length)
-        value += strand.values(predictor, template[own], code[own])
+        stretch = slice(s * length, (s + 1) * length)
+        value += strand.values(predictor, template[stretch], code[stretch])
 
     # From values to samples.
     if predictor.mix:
@@ -119,8 +119,8 @@ def samples_of(levels: list[int], alphabet: list[int]) -> list[int]:
 def check_of(samples: list[list[int]], stretch: range, n: int) -> int:
     """The check."""
     check = 0
-    for channel, own in enumerate(samples):
+    for channel, values in enumerate(samples):
         for t in stretch:
-            stirred = u32((u32(own[t]) ^ u32((channel * n + t + 1) * 0x2545F491)) * 0x5851F42D)
+            stirred = u32((u32(values[t]) ^ u32((channel * n + t + 1) * 0x2545F491)) * 0x5851F42D)
             check = u32(check + (stirred ^ stirred >> 15))
     return check

@@ -176,14 +176,14 @@ def read_templates(coder: Coder, beats: Beats, usual: int) -> Templates:
     shape = [Track() for _ in range(beats.classes)]
     recent = 0
     for c in range(beats.classes):
-        own = Track()
+        decoded = Track()
         for i in range(places):
             step = within(coder.integer("step", min(bits(recent >> 2), 11)), -32768, 32768)
             recent += 8 * abs(step) - ((recent + 3) >> 2)
             code = min(profile[c][i // beats.cell] + coarseness[c], 190)
-            follows = (32 + sum(colour[k] * own[i - 1 - k] for k in range(4))) >> 6
-            own[i] = clamp(follows + step * max(1, (4 + (code & 3)) << (code >> 2) >> 12), -(2**42), 2**42)
-            shape[c][i] = own[i] + (shape[0][i] if is_variant[c] else 0)
+            follows = (32 + sum(colour[k] * decoded[i - 1 - k] for k in range(4))) >> 6
+            decoded[i] = clamp(follows + step * max(1, (4 + (code & 3)) << (code >> 2) >> 12), -(2**42), 2**42)
+            shape[c][i] = decoded[i] + (shape[0][i] if is_variant[c] else 0)
     return Templates(profile, shape)
 
 

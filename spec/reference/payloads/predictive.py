@@ -269,26 +269,26 @@ class Channel:
 
         done = 0
         for b in range(grid.count):
-            own, m, q = classes[grid.kind[b]], centre[b], grid.quarter[b]
+            beat_class, m, q = classes[grid.kind[b]], centre[b], grid.quarter[b]
             start = max(0, takeover(b))
             stop = min(m + grid.after, takeover(b + 1) if b + 1 < grid.count else self.n)
             for t in range(done, start):
                 self.decode(t)
-            if own.seen == 0:
-                own.profile = dict.fromkeys(range(-before, grid.after), min(self.slow, 65535 << 6))
+            if beat_class.seen == 0:
+                beat_class.profile = dict.fromkeys(range(-before, grid.after), min(self.slow, 65535 << 6))
             for t in range(start, stop):
-                total = sum(TAPS[-q & 3][j] * own.shape[t - m - (q > 0) - 2 + j] for j in range(6))
+                total = sum(TAPS[-q & 3][j] * beat_class.shape[t - m - (q > 0) - 2 + j] for j in range(6))
                 self.template[t] = clamp((total + 8192) >> 14, -16383, 16383)
             for t in range(start, stop):
-                self.decode(t, own.profile[t - m])
+                self.decode(t, beat_class.profile[t - m])
             done = stop
 
-            own.seen = min(own.seen + 1, memory)
+            beat_class.seen = min(beat_class.seen + 1, memory)
             for t in range(start + 2, stop - 3):
                 aligned = sum(TAPS[q][j] * self.feature[t - 2 + j] for j in range(6))
-                own.shape[t - m] += (aligned - (own.shape[t - m] >> 2)) * (256 // own.seen) >> 6
+                beat_class.shape[t - m] += (aligned - (beat_class.shape[t - m] >> 2)) * (256 // beat_class.seen) >> 6
             for t in range(start, stop):
-                miss = (min(self.folded[t], 65535) << 6) - own.profile[t - m]
-                own.profile[t - m] += miss * (256 // min(own.seen + 1, memory)) >> 8
+                miss = (min(self.folded[t], 65535) << 6) - beat_class.profile[t - m]
+                beat_class.profile[t - m] += miss * (256 // min(beat_class.seen + 1, memory)) >> 8
         for t in range(done, self.n):
             self.decode(t)

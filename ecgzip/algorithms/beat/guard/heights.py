@@ -79,16 +79,16 @@ def peaks(
                 for j in range(size + 2):
                     around[j] = _height(total + start + (j - 1) * stride, width, flank, per_width, per_flanks)
             high_ones: cy.longlong = 0
-            own = phase[start]
-            if stride == 1 and phase[start + size - 1] == own + size - 1:  # within one beat
+            beat_phase = phase[start]
+            if stride == 1 and phase[start + size - 1] == beat_phase + size - 1:  # within one beat
                 for j in range(size):
-                    high_ones += (around[j + 1] <= lowest[own + j]) | (around[j + 1] >= highest[own + j])
+                    high_ones += (around[j + 1] <= lowest[beat_phase + j]) | (around[j + 1] >= highest[beat_phase + j])
             else:
                 for j in range(size):
                     high_ones += abs(around[j + 1]) >= least
             for j in range(size if high_ones else 0):
-                height, own = around[j + 1], phase[start + j * stride]
-                is_outside: cy.bint = (height <= lowest[own]) | (height >= highest[own])
+                height, beat_phase = around[j + 1], phase[start + j * stride]
+                is_outside: cy.bint = (height <= lowest[beat_phase]) | (height >= highest[beat_phase])
                 if is_outside and (height - around[j]) * height >= 0 and (height - around[j + 2]) * height >= 0:
                     centre[found], out[found] = start + j * stride, height
                     found += 1

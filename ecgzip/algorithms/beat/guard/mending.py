@@ -128,14 +128,14 @@ class Mender:
         for level, first, stop, values, offset in bands:
             length: cy.Py_ssize_t = len(values)
             for i in range(max(0, (centre - width >> level) - 1), min(stop - first, (centre + width >> level) + 2)):
-                start, own = (i << level) + offset, index[first + i]
-                pull = coefficient[first + i] / step - own
-                if abs(pull) < _LEAST_PULL or start < 0 or start + length > self._count or abs(own) >= _LARGEST:
+                start, current = (i << level) + offset, index[first + i]
+                pull = coefficient[first + i] / step - current
+                if abs(pull) < _LEAST_PULL or start < 0 or start + length > self._count or abs(current) >= _LARGEST:
                     continue
                 move: cy.int = 1 if pull > 0 else -1
                 effect = self._off(doubles(values, length), length, centre - start, width)
                 left = Off(off.box - move * step * effect.box, off.height - move * step * effect.height)
-                bits = (_MOVED_INDEX_BITS if own else _NEW_INDEX_BITS) + (1 - 2 * abs(pull)) / price
+                bits = (_MOVED_INDEX_BITS if current else _NEW_INDEX_BITS) + (1 - 2 * abs(pull)) / price
                 bits += _correction_bits(left, width, tolerance)
                 if bits < least and _excess(left, tolerance) < _excess(off, tolerance):
                     least, best = bits, (first + i, move, start, values)

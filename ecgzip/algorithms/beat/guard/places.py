@@ -113,7 +113,9 @@ class Guard:
             tall, reach = centres[np.abs(heights) >= lone[phases]], self._crowd_reach
             crowded = np.searchsorted(tall, centres + reach) - np.searchsorted(tall, centres - reach) >= _CROWD
             found.append(
-                _Peaks(centres, np.full(len(centres), width), heights, crowded, *(own[phases] for own in usual))
+                _Peaks(
+                    centres, np.full(len(centres), width), heights, crowded, *(by_phase[phases] for by_phase in usual)
+                )
             )
         return _Peaks(*map(np.concatenate, zip(*found, strict=True)))
 

@@ -50,8 +50,10 @@ def absent_spikes(
             phases = phases[usual[phases] > _STEADY * variations(tallest[phases])]
             for run in np.split(phases, np.flatnonzero(np.diff(phases) > 1) + 1) if len(phases) else ():
                 span = len(run) + 2 * jitter
-                own = sign * heights_from(*_cut(samples, firsts + run[0] - jitter, span, flank), span, 1, flank)
-                rows, members = np.nonzero(widened(own, jitter)[jitter:-jitter] < _LACKING * usual[run, None])
+                beat_heights = sign * heights_from(
+                    *_cut(samples, firsts + run[0] - jitter, span, flank), span, 1, flank
+                )
+                rows, members = np.nonzero(widened(beat_heights, jitter)[jitter:-jitter] < _LACKING * usual[run, None])
                 times.append(firsts[members] + run[rows])
                 sizes.append(usual[run[rows]])
     return AbsentSpikes(np.concatenate(times), np.concatenate(sizes))

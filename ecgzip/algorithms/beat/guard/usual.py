@@ -56,7 +56,9 @@ class Survey:
         if not self._length:
             return Usual(variation, np.zeros(1, np.float32))
         waves = heights_from(self._template_sums, self._template_firsts, columns, width, flank)
-        tops = [np.where(own >= widened(own, width // stride), np.maximum(own, 0), 0) for own in (waves, -waves)]
+        tops = [
+            np.where(signed >= widened(signed, width // stride), np.maximum(signed, 0), 0) for signed in (waves, -waves)
+        ]
         column = np.minimum((np.arange(self._length + 1) + stride // 2) // stride, columns - 1)
         wave = (widened(tops[0], 1) - widened(tops[1], 1))[column]
         variation = widened(variation, round(_ALIGNMENT_SECONDS * self._rate) // stride)[column]

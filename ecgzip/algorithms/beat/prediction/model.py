@@ -160,7 +160,7 @@ class BlockModel:
             bits += self._cost(residual, step, stream.residual_state, stream.beats)
             if bits < least:
                 channel, least = candidate, bits
-            if all(len(own.indices) < 2 for own in templates):  # they are mean beats alone already
+            if all(len(template.indices) < 2 for template in templates):  # they are mean beats alone already
                 break
         return channel
 

@@ -45,8 +45,10 @@ def fit_templates(
         for fit in fits:
             fit.quantise(quantiser)
     elif recipe.components and len(rows.members[0]) >= _FEWEST_MEMBERS:
-        for fit, own in zip(fits, rows.cut(rows.without_drift(means.residual, recipe.drift_seconds)), strict=True):
-            fit.add_components(own, recipe.components)
+        for fit, class_rows in zip(
+            fits, rows.cut(rows.without_drift(means.residual, recipe.drift_seconds)), strict=True
+        ):
+            fit.add_components(class_rows, recipe.components)
     for _ in range(recipe.rounds):
         residual = means.residual.copy()
         for kind, (fit, mean) in enumerate(zip(fits, means.templates, strict=True)):
@@ -104,8 +106,8 @@ class _ClassFit:
         # The residual has to code a noisy beat anyway, and then closer scores save little.
         trust = 1 / (1 + np.maximum(left, 0) / (_NOISY_ENERGY * self._step**2))
         unit = _SCORE_STEP * self._step
-        for direction, own, energies in zip(directions, along, self._energies(unit * directions), strict=True):
-            if found := self._paying_scores(unit * own / energies, trust * energies, 0.0):
+        for direction, projections, energies in zip(directions, along, self._energies(unit * directions), strict=True):
+            if found := self._paying_scores(unit * projections / energies, trust * energies, 0.0):
                 self.shapes = np.vstack([self.shapes, unit * direction])
                 self._scores = np.vstack([self._scores, found.scores])
 
@@ -116,7 +118,9 @@ class _ClassFit:
             self.shapes = np.zeros_like(self.shapes)
             return [0.0]
         uses = np.square(self._scores, dtype=np.float64).sum(axis=1)
-        added = [quantiser.add(self.template, shape, own) for shape, own in zip(self.shapes, uses, strict=True)]
+        added = [
+            quantiser.add(self.template, shape, shape_uses) for shape, shape_uses in zip(self.shapes, uses, strict=True)
+        ]
         self.shapes, self.bits = np.array([shape for shape, _ in added]), sum(bits for _, bits in added)
         return [bits for _, bits in added]
 
