@@ -68,10 +68,11 @@ def command(
 ) -> int:
     """Measure size, error and speed by real round trips. Nothing is kept, and annotation files are left out.
 
-    Each algorithm gets those of the targets that it can promise. Errors are those of the worst channel.
+    Each algorithm gets those of the targets that it can promise. One that needs another target is left out, with a
+    note. Errors are those of the worst channel.
     """
     from ecgzip.bench.baseline import other_release, read_baseline, regressions
-    from ecgzip.bench.methods import expand
+    from ecgzip.bench.methods import expand, left_out
     from ecgzip.bench.run import benchmark
     from ecgzip.cli import bench_tables
     from ecgzip.codec.preparation import bare_fraction_note
@@ -92,6 +93,8 @@ def command(
         picture_format(plot)
     earlier = read_baseline(Path(baseline)) if baseline else None
     methods = expand(algorithms, targets, effort, sweep=bool(plot))
+    if not quiet:
+        common.warn(left_out(algorithms, targets))
     if earlier:  # what is not given again is as it was
         methods = methods if chosen else earlier["methods"]
         options = {key: earlier["options"].get(key) if value is None else value for key, value in options.items()}

@@ -172,7 +172,7 @@ def make_plan(options: Options) -> Plan:
     if name not in ALGORITHMS:
         raise UsageError(f"there is no algorithm '{name}'", f"choose from {', '.join(ALGORITHMS)}")
     algorithm = ALGORITHMS[name]
-    settings, key_text = _parse_keys(algorithm, key_text)
+    settings, key_text = parse_keys(algorithm, key_text)
     _check_goals(algorithm, given, settings)
 
     if algorithm.epsilons and not given:
@@ -213,7 +213,7 @@ def _number(flag: str, value: float | None, low: float, high: float) -> float | 
     return None if value is None else float(value)
 
 
-def _parse_keys(algorithm: Algorithm, text: str) -> tuple[dict[str, Any], str]:
+def parse_keys(algorithm: Algorithm, text: str) -> tuple[dict[str, Any], str]:
     """Every key's value, and the given ones as tidy text."""
     keys = algorithm.keys
     given: dict[str, str] = {}

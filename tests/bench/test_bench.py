@@ -36,6 +36,35 @@ def test_each_algorithm_gets_the_targets_that_it_can_promise():
     assert list(expand([], {"prd": [2.0, 5.0]}, "fast")) == ["beat --prd 2 --effort fast", "beat --prd 5 --effort fast"]
 
 
+def test_an_algorithm_that_needs_another_target_is_left_out_with_a_note():
+    methods = [word for name in ("lookahead", "sapa2", "peak", "etp", "spline") for word in ("-a", name)]
+    command = ["bench", "208x", "--to", "10s", *methods, "--max-error", "10", "--json"]
+    done = run(*command)
+    ran = [result["method"] for result in json.loads(done.out)["results"]]
+    assert ran == ["sapa2 --max-error 10", "peak --max-error 10", "etp", "spline --max-error 10"]
+    assert "note: lookahead is left out, because it needs --prd or --ratio" in done.err
+    assert done.err.count("left out") == 1
+    assert run(*command, "-q").err == ""
+
+
+def test_a_key_in_place_of_a_target_keeps_an_algorithm_in():
+    algorithms = ["sapa2", "lookahead:perpendicular-prd=2", "aztec:epsilon=5", "aztec"]
+    assert list(expand(algorithms, {"max_error": ["9"]}, None)) == ["sapa2 --max-error 9", *algorithms[1:3]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("-a lookahead --max-error 10", "cannot promise --max-error"),
+        ("-a sapa2 -a peak --prd 5", "cannot promise --prd"),
+        ("-a sapa2 -a etp", "needs --max-error"),
+        ("-a sapa2 -a lookahead:typo=1 --max-error 10", "no key 'typo'"),
+    ],
+)
+def test_leaving_algorithms_out_hides_no_mistake(options, message):
+    assert message in run("bench", "208x", *options.split(), code=2).err
+
+
 class TestBaseline:
     @pytest.fixture
     def baseline(self, work):
