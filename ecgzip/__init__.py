@@ -17,7 +17,7 @@ from ecgzip.errors import (
     UnsupportedError,
     UsageError,
 )
-from ecgzip.system.version import __version__ as __version__
+from ecgzip.version import __version__ as __version__
 
 __all__ = [
     "Archive",
@@ -39,6 +39,7 @@ __all__ = [
     "Signal",
     "UnsupportedError",
     "UsageError",
+    "Verdict",
     "compress",
     "decode",
     "decode_all",
@@ -49,6 +50,7 @@ __all__ = [
     "open_collection",
     "pack",
     "plot",
+    "verify",
 ]
 
 _native = find_spec("ecgzip.system.native")
@@ -60,45 +62,65 @@ if not (_native and _native.origin and _native.origin.endswith(tuple(EXTENSION_S
 
 if TYPE_CHECKING:
     from ecgzip.api import (
-        Archive,
-        Decoded,
-        Encoded,
-        Options,
-        Recording,
-        Signal,
         compress,
         decode,
+        decode_all,
         decompress,
         encode,
+        encode_all,
         open,
+        open_collection,
+        pack,
+        verify,
     )
-    from ecgzip.dataset.batch import Batch, decode_all, encode_all
-    from ecgzip.dataset.collection import Collection, open_collection
-    from ecgzip.dataset.pack.create import Packed, pack
+    from ecgzip.codec.encoder import Encoded
+    from ecgzip.codec.options import Options
+    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.collection import Collection
+    from ecgzip.dataset.pack.create import Packed
+    from ecgzip.dataset.verdict import Verdict
     from ecgzip.model.annotations import Labels
     from ecgzip.model.measures import Errors
+    from ecgzip.model.record import Signal
     from ecgzip.pictures import plot
+    from ecgzip.record.archive import Archive
+    from ecgzip.record.decode import Decoded
+    from ecgzip.record.recording import Recording
 else:
+    _HOMES = {
+        "Archive": "record.archive",
+        "Batch": "dataset.batch",
+        "Collection": "dataset.collection",
+        "Decoded": "record.decode",
+        "Encoded": "codec.encoder",
+        "Errors": "model.measures",
+        "Labels": "model.annotations",
+        "Options": "codec.options",
+        "Packed": "dataset.pack.create",
+        "Recording": "record.recording",
+        "Signal": "model.record",
+        "Verdict": "dataset.verdict",
+        "plot": "pictures",
+    }
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that the command can set up NumPy's threads before it is imported.
         if name in __all__:
-            module = {
-                "Batch": "dataset.batch",
-                "Errors": "model.measures",
-                "Labels": "model.annotations",
-                "plot": "pictures",
-            }
-            module |= dict.fromkeys(["decode_all", "encode_all"], "dataset.batch")
-            module |= dict.fromkeys(["Collection", "open_collection"], "dataset.collection")
-            module |= dict.fromkeys(["Packed", "pack"], "dataset.pack.create")
-            return getattr(import_module(f"ecgzip.{module.get(name, 'api')}"), name)
+            return getattr(import_module(f"ecgzip.{_HOMES.get(name, 'api')}"), name)
         raise AttributeError(f"module 'ecgzip' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
 
-    # A pickle names a class by its module. These are the modules that public classes had in an earlier release.
-    for _former in ("records", "records.model", "encoder", "measures", "options"):
+    def _former_name(name: str) -> object:
+        if name in ("_InPack", "_Folder"):  # what a Collection of 1.1.0 holds
+            return getattr(import_module("ecgzip.dataset.stores"), "PackStore" if name == "_InPack" else "FolderStore")
+        return __getattr__(name)
+
+    # A pickle names a class by its module. These are the modules that pickled classes had in an earlier release.
+    for _former in (
+        *("records", "records.model", "encoder", "measures", "options"),
+        *("archive", "batch", "collection", "recording", "packs", "packs.packing", "packs.shelves"),
+    ):
         _stand_in = sys.modules[f"ecgzip.{_former}"] = ModuleType(f"ecgzip.{_former}")
-        _stand_in.__getattr__ = __getattr__
+        _stand_in.__getattr__ = _former_name

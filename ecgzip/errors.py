@@ -96,3 +96,10 @@ class NotListed(UsageError, KeyError, IndexError):
     """A collection has no such name or number."""
 
     __str__ = UsageError.__str__  # KeyError's would quote the message
+
+
+def unexpected(error: Exception, subject: object = "") -> EcgzipError:
+    """An exception that no code of ours has foreseen. A library mostly fails to load for lack of memory."""
+    if isinstance(error, ImportError | OSError):
+        return EcgzipError(str(error), "check the machine's memory and disks", subject=subject, is_internal=True)
+    return EcgzipError(f"internal error: {error!r}", "please report it", subject=subject, is_internal=True)

@@ -1,11 +1,14 @@
 """The rules that docs/architecture.md gives for the folders."""
 
 import ast
+import graphlib
+import re
 from collections import Counter
 
 import pytest
 from support import ROOT
 
+from ecgzip import errors
 from ecgzip.formats.table import FORMATS
 
 PACKAGE = ROOT / "ecgzip"
@@ -16,7 +19,9 @@ LAYERS = [
     "__init__ __main__ cli",
     "bench",
     "pictures",
-    "api archive arguments arrays batch collection coverage inputs packs recording",
+    "api wfdb",
+    "dataset",
+    "record",
     "codec",
     "algorithms",
     "container",
@@ -24,7 +29,7 @@ LAYERS = [
     "formats",
     "model",
     "system",
-    "errors",
+    "errors version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 
@@ -45,7 +50,7 @@ def imports(path):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
                 top, *parts = (prefix + alias.name).removeprefix("cython.cimports.").split(".")
-                if top == "ecgzip" and parts and parts != ["__version__"]:
+                if top == "ecgzip" and parts:
                     yield parts
 
 
@@ -55,17 +60,36 @@ def test_a_folder_imports_only_from_those_below_it():
     assert [(path, name) for path, name in found if DEPTH[name[0]] < DEPTH[place(path)[0]]] == []
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too. A kernel may cimport its own declarations."""
+    known = {tuple(part for part in place(path) if part != "__init__"): path for path in MODULES}
+    graph = {}
+    for module, path in known.items():
+        targets = (tuple(name) if tuple(name) in known else tuple(name[:-1]) for name in imports(path))
+        graph[module] = set(targets) - {module}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 200
+
+
+def test_no_error_has_its_remedy_inside_its_cause():
+    """Programs read the two as fields."""
+    for path in MODULES:
+        for call in (node for node in nodes(path) if isinstance(node, ast.Call) and node.args):
+            if getattr(call.func, "id", "") in errors.__dict__:
+                texts = (node.value for node in ast.walk(call.args[0]) if isinstance(node, ast.Constant))
+                assert not any("; " in str(text) for text in texts), (path, call.lineno)
+
+
 def test_no_module_imports_anothers_private_name():
     """Ruff's rule SLF does the same for attributes."""
-    assert [(path, name) for path in MODULES for name in imports(path) if name[-1].startswith("_")] == []
+    assert [(path, name) for path in MODULES for name in imports(path) if re.match("_[^_]", name[-1])] == []
 
 
 def test_only_formats_and_container_name_a_format():
     names = {word for row in FORMATS.values() for word in (row.name, *row.suffixes)}
     for path in (path for path in MODULES if place(path)[0] not in ("formats", "container")):
         assert not names & {node.value for node in nodes(path) if isinstance(node, ast.Constant)}, path
-        own_folders = {".".join(name[1:3]) for name in imports(path) if name[0] == "formats" and name[1] in FORMATS}
-        assert own_folders <= ({"wfdb.library"} if path.name == "recording.py" else set()), path  # for from_wfdb
+        folders = {".".join(name[1:3]) for name in imports(path) if name[0] == "formats" and name[1] in FORMATS}
+        assert folders <= ({"wfdb.library"} if path.name == "recording.py" else set()), path  # for from_wfdb
 
 
 def test_no_format_imports_another():

@@ -18,7 +18,7 @@ def read_baseline(path: Path) -> Report:
         text = decode_text(path.read_bytes())  # PowerShell's `>` writes UTF-16
     try:
         report = json.loads(text)
-        sound = all(isinstance(own, dict) for own in [report["options"], *report["methods"].values()])
+        sound = all(isinstance(part, dict) for part in [report["options"], *report["methods"].values()])
         for result in report["results"]:
             sound &= all(isinstance(result[key], str) for key in ("record", "method", "fingerprint"))
             sound &= all(isinstance(result[key], int | float | None) for key in MEASURES)
@@ -57,6 +57,8 @@ def regressions(baseline: Report, report: Report, tolerance: float) -> list[dict
             faults = {"record": "it has vanished" if method in new else "this method was not run"}
         elif after["fingerprint"] != before["fingerprint"]:
             faults = {"samples": "its samples have changed"}
+        elif before.get("signals", after["signals"]) != after["signals"]:  # a baseline of 1.1.0 has none
+            faults = {"signals": f"its signals were {before['signals']}, and are now {after['signals']}"}
         else:
             faults = {
                 key: f"{key} rose from {before[key]:.7g} to {after[key]:.7g}{_UNITS.get(key, '%')}, "

@@ -29,17 +29,17 @@ def open_prepared(path: Path, options: Options) -> tuple[Source, int]:
 
 def measure(path: Path, options: Options, methods: dict[str, Options], peers: bool, fidelity: bool) -> list[Result]:
     source, first = open_prepared(path, options)
-    shared = {"fingerprint": _fingerprint(source)}
+    shared = {"fingerprint": _fingerprint(source), "signals": [f"{s.name} ({s.units})" for s in source.record.channels]}
     judge = None
     if fidelity:
         from ecgzip.bench.fidelity import Judge
 
         judge = Judge(path, read_whole(source), first)
     results = []
-    for name, own in methods.items():
+    for name, method in methods.items():
         with tempfile.TemporaryFile() as stream:
             began = time.perf_counter()
-            encoded = api.encode(path, stream, **{**options, **own})  # type: ignore[arg-type]
+            encoded = api.encode(path, stream, **{**options, **method})  # type: ignore[arg-type]
             between = time.perf_counter()
             stream.seek(0)
             with api.open(stream) as archive:
@@ -50,11 +50,13 @@ def measure(path: Path, options: Options, methods: dict[str, Options], peers: bo
                 size = round(encoded.bits_per_sample * max(encoded.samples, 1) / 8)
                 results.append(result(name, encoded.samples, bits, size, errors, seconds))
                 if judge:
-                    results[-1]["fidelity"] = judge.of(archive.read(), {**own, "block": options.get("block")})
+                    results[-1]["fidelity"] = judge.of(archive.read(), {**method, "block": options.get("block")})
     if peers:
         from ecgzip.bench.peers import run_peers
 
-        bounds = dict.fromkeys(str(own["max_error"]) for own in methods.values() if own.get("max_error") is not None)
+        bounds = dict.fromkeys(
+            str(given["max_error"]) for given in methods.values() if given.get("max_error") is not None
+        )
         results += [{**result(*run), "peer": True} for run in run_peers(source, list(bounds))]
     meaning = described(source.record)
     steps = [adc_step(*meaning.versions(number)) for number in range(len(meaning.channels))]
@@ -63,8 +65,8 @@ def measure(path: Path, options: Options, methods: dict[str, Options], peers: bo
 
 def _physical(found: Result, steps: list[Step]) -> Result:
     """Of the worst channel; among the voltages, if one of those has an error."""
-    channels = [in_units(Errors(**own), step) for own, step in zip(found["channels"], steps, strict=False)]
-    return {"physical_errors": next((own._asdict() for own in worst(channels)), None)}
+    channels = [in_units(Errors(**errors), step) for errors, step in zip(found["channels"], steps, strict=False)]
+    return {"physical_errors": next((errors._asdict() for errors in worst(channels)), None)}
 
 
 def result(

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from ecgzip.bench.roundtrip import Result, measure
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.codec.reports.physical import PhysicalErrors, worst
-from ecgzip.dataset.batch import Batch, Paths, find_records
-from ecgzip.errors import EcgzipError
+from ecgzip.dataset.batch import Batch, Job, Workers, run_batch
+from ecgzip.dataset.finding import Paths, find_records
 from ecgzip.model.measures import Errors
-from ecgzip.system.version import __version__
-from ecgzip.system.workers import Progress, run_jobs
+from ecgzip.system.workers import Progress
+from ecgzip.version import __version__
 
 R = TypeVar("R")
 Report = dict[str, Any]
@@ -26,16 +26,13 @@ def for_each_record(
     make_plan(options)
     batch = Batch[R]()
     records = find_records(inputs, options.get("format"), batch)
-    tasks = []
+    failed, tasks = {str(path): error for path, error in batch.failed.items()}, list[Job[R]]()
     for record in records:
-        own: Options = {**options, "format": record.format.name, "annotations": False}
-        tasks.append((str(record.path), partial(work, record.path, own)))
-    done, failed = {}, {str(path): error for path, error in batch.failed.items()}
-    for record, outcome in zip(records, run_jobs(tasks, jobs, None, progress), strict=True):
-        if isinstance(outcome, EcgzipError):
-            failed[record.name] = outcome
-        else:
-            done[record.name] = outcome
+        reading: Options = {**options, "format": record.format.name, "annotations": False}
+        tasks.append(Job(record.path, partial(work, record.path, reading)))
+    batch = run_batch(tasks, Workers(jobs, None, progress))
+    done = {record.name: batch.done[record.path] for record in records if record.path in batch.done}
+    failed |= {record.name: batch.failed[record.path] for record in records if record.path in batch.failed}
     return done, [{"record": name, "error": str(e), "exit_code": e.exit_code} for name, e in failed.items()]
 
 
@@ -51,7 +48,7 @@ def benchmark(
     """What `bench --json` prints. `options` are those that choose and read the input."""
     work = partial(measure, methods=methods, peers=peers, fidelity=fidelity)
     done, failures = for_each_record(inputs, work, options, jobs, progress)
-    results = [{"record": name, **result} for name, own in done.items() for result in own]
+    results = [{"record": name, **result} for name, measured in done.items() for result in measured]
     names = dict.fromkeys(result["method"] for result in results)
     return {
         "ecgzip": __version__,
@@ -81,7 +78,7 @@ def _summary(results: list[Result]) -> Result:
     physical = [PhysicalErrors(**result["physical_errors"]) for result in results if result["physical_errors"]]
     summary["physical_errors"] = None
     for largest in worst(physical)[:1]:
-        mean = statistics.fmean(own.rms for own in physical if own.units == largest.units)
+        mean = statistics.fmean(errors.rms for errors in physical if errors.units == largest.units)
         summary["physical_errors"] = largest._replace(rms=mean)._asdict()
     if "fidelity" in results[0]:
         from ecgzip.bench.fidelity import pooled

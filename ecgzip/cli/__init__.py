@@ -1,6 +1,7 @@
 """The commands. Each parses and prints; the API decides."""
 
 import contextlib
+import io
 import os
 import re
 import signal
@@ -11,10 +12,10 @@ from typing import NoReturn
 import click
 
 from ecgzip.cli.help_text import WIDTH, CommandWithExamples
-from ecgzip.errors import EcgzipError
+from ecgzip.errors import EcgzipError, unexpected
 from ecgzip.system.feeds import stop_signals
 from ecgzip.system.names import printable
-from ecgzip.system.version import __version__
+from ecgzip.version import __version__
 
 _COMMANDS = ["encode", "pack", "decode", "inspect", "bench", "plot"]
 _CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ended
@@ -77,16 +78,23 @@ def _usage_message(error: click.UsageError) -> str:
     context, text = error.ctx, " ".join(error.format_message().split()).rstrip(".")
     is_inner = context is not None and context.parent is not None
     if isinstance(error, click.NoSuchOption) or not is_inner:
-        options = [name for own in context.command.params for name in own.opts] if context and is_inner else []
+        options = [name for flag in context.command.params for name in flag.opts] if context and is_inner else []
         if found := hint(sys.argv[1:], _COMMANDS, options):
             return f"{re.split(r'[. ]*[(]?(?:Did you mean|Possible options)', text)[0]}; {found}"
     see = " See" if text.endswith(("?", "?)")) else "; see"
     return f"{text}{see} {context.command_path if context else 'ecgzip'} --help"
 
 
+def _buffer_standard_output() -> None:
+    """Under PYTHONUNBUFFERED, Python drops whatever a write to a full disk does not take, and reports nothing."""
+    if isinstance(raw := getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), sys.stdout.encoding, line_buffering=True)
+
+
 def run() -> NoReturn:
     for number in stop_signals():
         signal.signal(number, _stop)
+    _buffer_standard_output()
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
@@ -102,4 +110,6 @@ def run() -> NoReturn:
         _leave(1, "out of memory; use fewer jobs, a shorter --block or a shorter span")
     except OSError as error:
         _leave(1, f"{error.filename or 'standard output'}: {error.strerror or error}")
+    except Exception as error:
+        _leave(1, str(unexpected(error)))
     _leave(code or 0)

@@ -77,6 +77,9 @@ target_flags = together(
     click.option("--ratio", type=float, metavar="R", help="The least compression ratio."),
 )
 effort_flag = click.option("--effort", type=click.Choice(EFFORTS), help="Time against size, for lossless and beat.")
+block_flag = click.option(
+    "--block", metavar="T", help="The length of a block: the unit of streaming, and of lossy seeking."
+)
 keep_lossless_flag = click.option(
     "--keep-lossless", metavar="CHANNELS", help="Never lossy or filtered, as trigger channels are not."
 )
@@ -111,7 +114,7 @@ reading_flags = together(
 input_flags = together(
     effort_flag,
     selection_flags,
-    click.option("--block", metavar="T", help="The length of a block: the unit of streaming, and of lossy seeking."),
+    block_flag,
     click.option("--no-annotations", "annotations", flag_value=False, default=True, help="Leave annotation files out."),
     click.option("--bandpass", metavar="LO-HI", help="Filter first, in Hz. Targets then refer to the result."),
     keep_lossless_flag,
@@ -162,6 +165,11 @@ def print_json(tree: object) -> None:
 
 
 def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1, indent: str = "") -> None:
+    for line in table_lines(rows, text_columns, indent):
+        click.echo(line)
+
+
+def table_lines(rows: Sequence[Sequence[object]], text_columns: int = 1, indent: str = "") -> Iterator[str]:
     """The first row is the heading. Columns after the first `text_columns` are set to the right."""
     cells = [[printable(figure(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -170,7 +178,7 @@ def print_table(rows: Sequence[Sequence[object]], text_columns: int = 1, indent:
             cell.ljust(w) if n < text_columns else cell.rjust(w)
             for n, (cell, w) in enumerate(zip(row, widths, strict=True))
         )
-        say((indent + "  ".join(padded)).rstrip())
+        yield (indent + "  ".join(padded)).rstrip()
 
 
 def figure(value: object) -> str:

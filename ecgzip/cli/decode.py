@@ -28,16 +28,16 @@ _WRITTEN = ", ".join(row.name for row in FORMATS.values() if row.write)
 @click.option("-o", "--output", type=common.PATH, metavar="DIR|FILE|-", help="Where to.  [default: beside the input]")
 @click.option("--format", type=common.FORMAT, metavar="KIND", help=f"Write {_WRITTEN}.  [default: as it came in]")
 @common.selection_flags
-@click.option("--only", multiple=True, metavar="GLOB", help="Of a pack: these records, files or folders. Repeatable.")
+@click.option("--only", multiple=True, metavar="GLOB", help="Only these records, files or folders. Repeatable.")
 @click.option("--salvage", is_flag=True, help="Recover what is undamaged, and mark the rest invalid.")
-@click.option("--resume", is_flag=True, expose_value=False, help="As without it: finished outputs are left alone.")
+@click.option("--resume", is_flag=True, expose_value=False, hidden=True)
 @common.together(common.force_flag, common.jobs_flag, common.scheduler_flag, common.quiet_flag, common.json_flag)
 def command(
     inputs: tuple[str, ...], output: str | None, scheduler: str | None, quiet: bool, as_json: bool, **options: Any
 ) -> int:
     """Restore records from .ecgz files, from all under folders, or from -; or a folder from its pack."""
     from ecgzip import api
-    from ecgzip.dataset.batch import Batch, decode_all
+    from ecgzip.dataset.batch import Batch
     from ecgzip.dataset.pack import is_pack
     from ecgzip.model.units import span_text
 
@@ -45,7 +45,7 @@ def command(
     many = (len(inputs) == 1 and is_pack(inputs[0])) or common.is_batch(inputs, output, scheduler)
     if many:
         with common.progress_bar(quiet) as progress:
-            batch = decode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
+            batch = api.decode_all(inputs, output, scheduler=scheduler, progress=progress, **options)
     else:
         # Which kind comes out may depend on the file, so the API keeps binary ones from a terminal.
         target = common.standard_output(False, as_json) if common.is_piped(inputs, output) else output

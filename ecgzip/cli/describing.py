@@ -1,4 +1,4 @@
-"""What inspect prints for people: all about one file, a list of many, and the verdict on a folder."""
+"""What inspect prints for people: all about one file, and a list of many."""
 
 import math
 import shlex
@@ -10,6 +10,7 @@ from ecgzip.cli import common
 from ecgzip.cli.help_text import WIDTH
 from ecgzip.codec.reports.physical import ADC_UNITS, Largest, amount_text
 from ecgzip.model.units import Amount, clock_text, number_text
+from ecgzip.system.names import printable
 
 _NAMES_WIDTH = 14
 _SENTENCES = ("promise", "stored")
@@ -21,8 +22,8 @@ def error_text(value: float, units: str, steps: float, label: str = "") -> str:
     return amount_text(value, units) + f" ({amount_text(steps, '')}{label})" * (units != ADC_UNITS)
 
 
-def print_file(info: dict[str, Any]) -> None:
-    common.say(f"{info['file']}: ecgzip format {info['format_version']}")
+def file_lines(info: dict[str, Any]) -> Iterator[str]:
+    yield printable(f"{info['file']}: ecgzip format {info['format_version']}")
     rows: list[tuple[str, str]] = []
     for name, text in _facts(info):
         lines = (
@@ -31,16 +32,13 @@ def print_file(info: dict[str, Any]) -> None:
             else [text]
         )
         rows += zip([name, *[""] * len(lines)], lines, strict=False)
-    common.print_table(rows, 2, "  ")
-    common.say()
-    _print_channels(info)
-    common.say()
+    yield from [*common.table_lines(rows, 2, "  "), "", *_channel_lines(info), ""]
     uses = [
         (use.replace("_", " "), f"{size:,}", f"{size / info['size']:.1%}")
         for use, size in info["bytes"].items()
         if size
     ]
-    common.print_table([("use", "bytes", "share"), *uses], 1, "  ")
+    yield from common.table_lines([("use", "bytes", "share"), *uses], 1, "  ")
 
 
 def _facts(info: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -106,7 +104,7 @@ def _amount(text: str, info: dict[str, Any]) -> str:
     amount = Amount.parse(text)
     if amount.units:
         return f"{amount.value:g} {amount.units.replace('u', 'µ')}"
-    steps = {(own["step"]["size"], own["step"]["units"]) for own in info["channels"]}
+    steps = {(channel["step"]["size"], channel["step"]["units"]) for channel in info["channels"]}
     if len({units for _, units in steps}) != 1:
         return f"{amount.value:g} ADC units"
     return error_text(amount.value * max(steps)[0], max(steps)[1], amount.value, " ADC units")
@@ -119,7 +117,7 @@ def _largest_error(info: dict[str, Any], largest: dict[str, Any]) -> Iterator[tu
     yield "", shlex.join(map(str, [*words, "--from", start, "--to", start + 2 * _AROUND + 1, "-o", "error.png"]))
 
 
-def _print_channels(info: dict[str, Any]) -> None:
+def _channel_lines(info: dict[str, Any]) -> Iterator[str]:
     is_lossy = info["algorithm"] != "lossless"
     measures = ["max error (ADC)", "RMS error (ADC)", "PRDN %", "worst 10 s %"] * is_lossy
     rows: list[list[object]] = [["channel", "units", "gain", "bits", "Hz", *measures]]
@@ -136,16 +134,16 @@ def _print_channels(info: dict[str, Any]) -> None:
             row += [error_text(physical[key], physical["units"], errors[key]) for key in ("max_error", "rms")]
             row += [errors["prdn"], errors["worst_10s_prdn"]]
         rows.append([*row, *[None] * (len(rows[0]) - len(row))])
-    common.print_table(rows, 2, "  ")
+    return common.table_lines(rows, 2, "  ")
 
 
 def print_list(records: Mapping[str, dict[str, Any]]) -> None:
     """Of what `brief` gives."""
     rows: list[list[object]] = [["record", "kind", "keeps", "channels", "Hz", "duration", "bytes", "ratio"]]
-    for name, own in records.items():
-        shape = own["channels"], number_text(round(own["fs"], 3)), clock_text(own["seconds"])
-        rows.append([name, own["kind"], _kept(own), *shape, f"{own['size']:,}", own["ratio"]])
-    seconds, size = (sum(own[key] for own in records.values()) for key in ("seconds", "size"))
+    for name, record in records.items():
+        shape = record["channels"], number_text(round(record["fs"], 3)), clock_text(record["seconds"])
+        rows.append([name, record["kind"], _kept(record), *shape, f"{record['size']:,}", record["ratio"]])
+    seconds, size = (sum(record[key] for record in records.values()) for key in ("seconds", "size"))
     rows.append([f"total: {len(records):,} record(s)", "", "", "", "", clock_text(seconds), f"{size:,}", ""])
     common.print_table(rows, 3)
 
@@ -154,12 +152,3 @@ def _kept(record: dict[str, Any]) -> str:
     if record["byte_exact"] and not record["lossy"]:
         return "bytes"
     return record["promise"] or ("lossy" if record["lossy"] else "samples")
-
-
-def verdict(folder: object, faults: Mapping[str, int], inexact: int, promise: str = "") -> str:
-    if found := [f"{count:,} {what}" for what, count in faults.items() if count]:
-        return f"Not everything in {folder} can be restored: {', '.join(found)}."
-    if inexact:
-        terms = f" ({promise})" * bool(promise)
-        return f"Nothing in {folder} is missing, but {inexact:,} record(s) cannot be restored byte for byte{terms}."
-    return f"Everything in {folder} can be restored, byte for byte."

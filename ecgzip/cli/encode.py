@@ -16,7 +16,7 @@ from ecgzip.system.feeds import Feed, ended_by_signals
 from ecgzip.system.streams import is_interrupted, is_special, reported
 
 if TYPE_CHECKING:
-    from ecgzip.api import Encoded
+    from ecgzip.codec.encoder import Encoded
     from ecgzip.dataset.batch import Batch
     from ecgzip.system.outputs import Output
 
@@ -47,7 +47,8 @@ def command(
     An INPUT is a WFDB record (100, 100.hea or 100.dat), an EDF, BDF, CSV, DICOM, MUSE, aECG, ISHNE or raw file,
     a folder, or -.
     """
-    from ecgzip.dataset.batch import Batch, encode_all
+    from ecgzip.api import encode_all
+    from ecgzip.dataset.batch import Batch
 
     many, stopped = common.is_batch(inputs, output, scheduler), 0
     if many:
@@ -95,7 +96,7 @@ def _exit_code(feed: object) -> int:
 def _report(batch: "Batch[Encoded]", many: bool, quiet: bool, as_json: bool, stopped: int) -> None:
     results = batch.done.values()
     if not quiet or stopped:
-        common.warn((f"{_label(path)}: {own.understood}" for path, own in batch.done.items() if own.understood), "")
+        common.warn((f"{_label(path)}: {done.understood}" for path, done in batch.done.items() if done.understood), "")
         common.warn(note for result in results for note in result.notes)
     common.warn(batch.failed.values(), "")
     size, samples = sum(result.size for result in results), sum(result.samples for result in results)
@@ -121,7 +122,7 @@ def _as_json(path: Path, result: "Encoded") -> dict[str, Any]:
         "input": path,
         **vars(result),
         "errors": list(map(rounded_errors, result.errors)),
-        "physical_errors": [own._asdict() for own in result.physical_errors],
+        "physical_errors": [errors._asdict() for errors in result.physical_errors],
     }
 
 
@@ -132,7 +133,9 @@ def _in_words(result: "Encoded") -> str:
 
 def _errors_in_words(results: "Iterable[Encoded]") -> str:
     """The worst of any channel, for each unit."""
-    pairs = [pair for own in results for pair in zip(own.physical_errors, own.errors, strict=True) if pair[1].max_error]
+    pairs = [
+        pair for done in results for pair in zip(done.physical_errors, done.errors, strict=True) if pair[1].max_error
+    ]
     if not pairs:
         return ""
     from ecgzip.cli.describing import error_text
@@ -141,7 +144,7 @@ def _errors_in_words(results: "Iterable[Encoded]") -> str:
     sizes = []
     for largest, _, units in worst([physical for physical, _ in pairs]):
         steps = next(
-            own.max_error for physical, own in pairs if (physical.max_error, physical.units) == (largest, units)
+            errors.max_error for physical, errors in pairs if (physical.max_error, physical.units) == (largest, units)
         )
         sizes.append(error_text(largest, units, steps, " ADC unit" + "s" * (steps > 1)))
-    return f", max error {' and '.join(sizes)}, PRDN {max(own.prdn or 0 for _, own in pairs):.2f}%"
+    return f", max error {' and '.join(sizes)}, PRDN {max(errors.prdn or 0 for _, errors in pairs):.2f}%"

@@ -1,8 +1,8 @@
 """ecgzip inspect"""
 
-import contextlib
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,13 @@ import click
 
 from ecgzip.cli import common
 from ecgzip.cli.help_text import CommandWithExamples
-from ecgzip.errors import CheckError, EcgzipError, OutputError, UsageError
-from ecgzip.system.names import is_url
+from ecgzip.errors import CheckError, EcgzipError, UsageError
 
 if TYPE_CHECKING:
-    from ecgzip.api import Archive
-    from ecgzip.dataset.coverage import Coverage
+    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.examining import Examined
+    from ecgzip.dataset.verdict import Verdict
+    from ecgzip.record.archive import Archive
 
 
 @dataclass(frozen=True)
@@ -46,114 +47,95 @@ class Asked:
     ],
 )
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
-@click.option("--list", "as_list", is_flag=True, help="A line for each record, and a total.")
+@click.option("--list", "as_list", is_flag=True, help="Print a line for each record, and a total.")
 @click.option("--verify", is_flag=True, help="Decode everything and check it against the stored hash.")
 @click.option("--against", type=common.PATH, metavar="RECORD|DIR", help="Compare; exit 4 if a promise is broken.")
 @click.option("--complete", is_flag=True, help="Also exit 4 if anything in DIR is missing, as a pack always does.")
-@click.option("--patient", is_flag=True, help="Also print whom a DICOM, MUSE, aECG or ISHNE file names.")
+@click.option("--patient", is_flag=True, help="Also print the patient fields of a hospital's file.")
 @click.option("--vertices", is_flag=True, help="Print the vertices as CSV: channel,sample,value.")
 @common.together(common.jobs_flag, common.quiet_flag, common.json_flag)
 def command(inputs: tuple[str, ...], **flags: Any) -> int:
     """Show what .ecgz files or a pack hold and promise, and where their bytes go.
 
-    With --against DIR, each record is held against the one at the same place in DIR, and the last line says whether
-    everything in DIR can be restored.
+    With --against DIR, each record is compared with the one at the same place in DIR, and the last line says what
+    deleting DIR would lose.
     """
-    from ecgzip.dataset.pack import is_pack
+    from ecgzip.dataset.batch import Workers
+    from ecgzip.dataset.examining import Checks
+    from ecgzip.dataset.stores import open_store
+    from ecgzip.dataset.verifying import verify_store
+    from ecgzip.system.names import is_url
 
     asked = Asked(**flags)
-    if asked.complete and not (asked.against and Path(asked.against).is_dir()):
+    against = Path(asked.against) if asked.against else None
+    if asked.complete and not (against and against.is_dir()):
         raise UsageError("--complete needs --against DIR")
-    if len(inputs) == 1 and is_pack(inputs[0]):
-        from ecgzip.cli.inspect_pack import inspect_pack
+    with open_store(inputs, streams={Path("-"): common.standard_input()} if "-" in inputs else {}) as store:
+        count = len(store.manifest.records)
+        if store.pack and (asked.vertices or asked.patient):
+            raise UsageError("--vertices and --patient are for .ecgz files", "unzip those from the pack first")
+        if asked.vertices and (asked.as_json or asked.as_list or count > 1):
+            raise UsageError("--vertices prints the CSV of one file", "leave out --json, --list and the other files")
+        many = len(inputs) > 1 or Path(inputs[0]).is_dir() or (is_url(inputs[0]) and not store.folder)
+        checks = Checks(
+            decode=asked.verify or bool(against),
+            against=against,
+            patient=asked.patient,
+            locate=not many and not store.pack,
+            report=partial(_report, asked, bool(store.pack)) if asked.as_list or not store.pack else None,
+        )
+        with common.progress_bar(asked.quiet) as progress:
+            verdict, batch = verify_store(store, checks, Workers(asked.jobs, None, progress))
+        if not store.pack:
+            return _print_files(verdict, batch, asked, many)
+        from ecgzip.cli.pack_report import print_pack
 
-        return inspect_pack(inputs[0], asked)
-    return _inspect_files(inputs, asked)
+        return print_pack(store.pack, verdict, batch, checks.decode, asked.as_list, asked.quiet, asked.as_json)
 
 
-def _inspect_files(inputs: tuple[str, ...], asked: Asked) -> int:
+def _report(asked: Asked, is_packed: bool, info: dict[str, Any], archive: "Archive") -> Any:
+    """What is to be printed of one record. It is made by the worker."""
     from ecgzip.cli import describing
     from ecgzip.codec.reports.description import brief
-    from ecgzip.dataset.batch import Batch, find_archives
-    from ecgzip.dataset.coverage import Coverage
 
-    batch, reports, listed = Batch[None](), list[dict[str, Any]](), dict[str, dict[str, Any]]()
-    files: list[Path | str] = list(filter(is_url, inputs))
-    files += find_archives([own for own in inputs if not is_url(own)], batch)
-    if asked.vertices and (asked.as_json or asked.as_list or len(files) > 1):
-        raise UsageError("--vertices prints the CSV of one file", "leave out --json, --list and the other files")
-    many = len(inputs) > 1 or Path(inputs[0]).is_dir()
-    coverage = Coverage(inputs, Path(asked.against)) if asked.against and Path(asked.against).is_dir() else None
-    for file in files:
-        try:
-            info = _examine(file, asked, coverage, locates=not many)
-        except EcgzipError as error:
-            batch.failed[Path(file)] = error
-            continue
-        if asked.prints and not asked.as_list:
-            if listed:
-                common.say()
-            describing.print_file(info)
-        listed[str(file)] = brief(info)
-        reports += [info] * asked.as_json
+    if asked.vertices:
+        _print_vertices(archive)
+    if asked.as_json and not is_packed:
+        return info
+    return brief(info) if asked.as_list else "\n".join(describing.file_lines(info)) if asked.prints else None
+
+
+def _print_files(verdict: "Verdict", batch: "Batch[Examined]", asked: Asked, many: bool) -> int:
+    from ecgzip.cli import describing
+
+    reports = {path: examined.report for path, examined in batch.done.items()}
     if asked.prints and asked.as_list:
-        describing.print_list(listed)
+        describing.print_list({str(path): report for path, report in reports.items()})
+    elif asked.prints and reports:
+        click.echo("\n\n".join(reports.values()))
     common.warn(batch.failed.values(), "")
-    if coverage and (many or asked.complete):
-        batch.failed |= _report_missing(coverage, len(batch.failed), asked)
+    if verdict.against and verdict.against.is_dir() and (many or asked.complete):
+        batch.failed |= _print_verdict(verdict, verdict.against, asked)
     if asked.as_json:
-        reports += [{"file": path, "error": str(e), "exit_code": e.exit_code} for path, e in batch.failed.items()]
-        common.print_json(reports if many or asked.complete else reports[0])
+        failures = [{"file": path, "error": str(e), "exit_code": e.exit_code} for path, e in batch.failed.items()]
+        everything = [*reports.values(), *failures]
+        common.print_json(everything if many or asked.complete else everything[0])
     return batch.exit_code
 
 
-def _examine(file: Path | str, asked: Asked, coverage: "Coverage | None", locates: bool) -> dict[str, Any]:
-    """`locates` the largest error, which takes a second pass."""
-    from ecgzip import api
-    from ecgzip.codec.reports.description import rounded_errors
-    from ecgzip.codec.reports.physical import Step, in_units
-    from ecgzip.system.streams import is_special, rereadable
-
-    given = common.standard_input() if str(file) == "-" else Path(file)
-    with rereadable(given) as own, api.open(file if is_url(file) else own) as archive:
-        info = {"file": file, **archive.info(), "verified": asked.verify or bool(asked.against), "against": None}
-        if asked.patient:
-            info["patient"] = archive.patient()
-        if asked.against:
-            info["against"] = coverage.original_of(Path(file), archive.name) if coverage else Path(asked.against)
-            found = archive.check(info["against"])
-            for channel, errors in zip(info["channels"], found, strict=True):
-                physical = in_units(errors, Step(**channel["step"]))
-                channel["errors"], channel["physical_errors"] = rounded_errors(errors), physical._asdict()
-            if locates and any(errors.max_error for errors in found) and not is_special(info["against"]):
-                with contextlib.suppress(OutputError):  # it has no time axis
-                    info["largest_error"] = (largest := archive.largest_error(info["against"])) and largest._asdict()
-            if coverage:
-                coverage.add(info["against"], info)
-        elif asked.verify:
-            archive.verify()
-        if asked.vertices:
-            _print_vertices(archive)
-    return info
-
-
-def _report_missing(coverage: "Coverage", failures: int, asked: Asked) -> dict[Path, EcgzipError]:
+def _print_verdict(verdict: "Verdict", top: Path, asked: Asked) -> dict[Path, EcgzipError]:
     """Scripts may check a subset, so what is missing is a failure only with --complete."""
-    from ecgzip.cli import describing
-
-    missing = [coverage.against / path for path in coverage.missing()]
+    missing = [top / path for path in verdict.missing]
     errors: dict[Path, EcgzipError] = {
         path: CheckError("no .ecgz file gives it back", subject=path) for path in missing
     }
-    faults = {"missing": len(missing), "failed": failures}
-    last = describing.verdict(coverage.against, faults, coverage.inexact, "; ".join(sorted(coverage.promises)))
     if asked.prints:
         common.say()
         for path in missing:
             common.say(f"  missing: {path}")
-        common.say(last)
-    elif missing and (asked.complete or not asked.quiet):
-        common.warn([*errors.values(), last], "")
+        common.say(str(verdict))
+    elif (missing or verdict.inside) and (asked.complete or not asked.quiet):
+        common.warn([*errors.values(), verdict], "")
     return errors if asked.complete else {}
 
 

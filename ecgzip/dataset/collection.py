@@ -10,8 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.options import Channels, Time
-from ecgzip.dataset.stores import Shelf, shelf_at
+from ecgzip.dataset.stores import Store
 from ecgzip.errors import EcgzipWarning, NotListed, UsageError, WrongType
 from ecgzip.model.interleaving import fill_physical
 from ecgzip.record.archive import Archive
@@ -25,8 +26,8 @@ Key = str | int
 class Collection:
     """Use it in a `with` block. Like its archives, it can be shared by threads, forked and pickled."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf, self._names = shelf, sorted(shelf.records)
+    def __init__(self, store: Store) -> None:
+        self._store, self._names = store, sorted(store.records)
 
     @property
     def names(self) -> list[str]:
@@ -41,20 +42,23 @@ class Collection:
         return len(self._names)
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and name in self._shelf.records
+        return isinstance(name, str) and name in self._store.records
 
     def __iter__(self) -> Iterator[Archive]:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, key: Key) -> Archive:
-        return Archive(self._shelf.open_record(self._name(key)))
+        return Archive(self._file(self._name(key)))
+
+    def _file(self, name: str) -> Compressed:
+        return self._store.content(self._store.records[name]).as_record()
 
     def _name(self, key: Any) -> str:
-        label = self._shelf.label
+        label = self._store.label
         if isinstance(key, str | os.PathLike):
             name = key if isinstance(key, str) else Path(key).as_posix()
-            if name in self._shelf.records or len(self._by_stem.get(name, ())) == 1:
-                return name if name in self._shelf.records else self._by_stem[name][0]
+            if name in self._store.records or len(self._by_stem.get(name, ())) == 1:
+                return name if name in self._store.records else self._by_stem[name][0]
             raise NotListed(
                 f"it has no record '{name}'", f"its names are like '{''.join(self._names[:1])}'", subject=label
             )
@@ -101,44 +105,38 @@ class Collection:
         return batch.astype(kind, copy=False)
 
     def _read(self, name: str, channels: Channels | None, start: Time | None, stop: Time | None) -> Recording:
-        file = self._shelf.open_record(name)
+        file = self._file(name)
         with Archive(file) as archive:
             recording = archive.read(channels, start, stop)
         if len({signal.per_frame for signal in recording.signals}) > 1:
             raise UsageError(
-                f"the channels of {name} differ in rate", "choose some with channels=", subject=self._shelf.label
+                f"the channels of {name} differ in rate", "choose some with channels=", subject=self._store.label
             )
         return recording
 
     def _compare(self, first_name: str, first: Recording, name: str, other: Recording) -> None:
         if difference := _difference(first, other):
-            raise UsageError(f"{first_name} and {name} make no batch: {difference}", subject=self._shelf.label)
+            raise UsageError(f"{first_name} and {name} make no batch: {difference}", subject=self._store.label)
         if _lead_names(first) != _lead_names(other):
-            text = f"{self._shelf.label}: the channels of this batch's records have different names"
+            text = f"{self._store.label}: the channels of this batch's records have different names"
             warnings.warn(text, EcgzipWarning, stacklevel=4)
 
     @checked
     def open_file(self, name: str | os.PathLike[str]) -> IO[bytes]:
         """Any other file, by its path from the top. That of a pack is checked whole before it is returned."""
-        return self._shelf.open_file(posixpath.normpath(Path(name).as_posix()))
+        return self._store.open_file(posixpath.normpath(Path(name).as_posix()))
 
     def close(self) -> None:
-        self._shelf.close()
+        self._store.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Collection, (self._shelf,)
+        return Collection, (self._store,)
 
     def __enter__(self) -> "Collection":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-@checked
-def open_collection(place: str | os.PathLike[str]) -> Collection:
-    """A pack, a folder of .ecgz files, or the URL of either."""
-    return Collection(shelf_at(place))
 
 
 def _float_type(dtype: Any) -> np.dtype[Any]:
@@ -152,7 +150,11 @@ def _float_type(dtype: Any) -> np.dtype[Any]:
 
 
 def _likeness(recording: Recording) -> tuple[object, ...]:
-    return recording.fs, recording.frames, [(own.name, own.units, own.per_frame) for own in recording.signals]
+    return (
+        recording.fs,
+        recording.frames,
+        [(signal.name, signal.units, signal.per_frame) for signal in recording.signals],
+    )
 
 
 def _lead_names(recording: Recording) -> list[str]:
@@ -161,8 +163,8 @@ def _lead_names(recording: Recording) -> list[str]:
 
 def _difference(first: Recording, other: Recording) -> str:
     """What would put unlike values side by side."""
-    rates = [own.fs * own.signals[0].per_frame if own.signals else 0 for own in (first, other)]
-    lengths = [len(own.channels[0]) if own.channels else 0 for own in (first, other)]
+    rates = [one.fs * one.signals[0].per_frame if one.signals else 0 for one in (first, other)]
+    lengths = [len(one.channels[0]) if one.channels else 0 for one in (first, other)]
     names = _lead_names(first), _lead_names(other)
     if rates[0] != rates[1]:
         return f"their rates are {rates[0]:g} and {rates[1]:g} Hz"

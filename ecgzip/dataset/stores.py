@@ -1,119 +1,179 @@
-"""Where a collection's records and files lie: in a pack, or in a folder."""
+"""Where compressed records lie: in a pack or in a folder, on this machine or behind a URL.
+
+Stores differ only in how their bytes are listed and fetched. Decoding, verifying and collections work on any of them.
+"""
 
 import io
 import os
 import posixpath
-import shutil
-import tempfile
-from collections.abc import Collection
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any, Protocol, cast
+from typing import IO, Any, NamedTuple, Protocol, Self, cast
 
 from ecgzip.codec.decoder import Compressed
+from ecgzip.dataset.finding import Paths, common_folder
 from ecgzip.dataset.pack import is_pack
-from ecgzip.dataset.pack.reader import Pack, spool
-from ecgzip.dataset.pack.restoring import proof_of, restore
+from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.reader import Pack
 from ecgzip.dataset.tree import is_below_the_top
-from ecgzip.errors import InputError, NotListed, UsageError
+from ecgzip.errors import DamagedError, EcgzipError, InputError, NotListed, UsageError
 from ecgzip.formats.discovery import SUFFIX, folders
-from ecgzip.record.decode import Request
-from ecgzip.system.names import is_url
+from ecgzip.system.names import is_url, url_label
 from ecgzip.system.ranges import Ranges, open_ranges
-from ecgzip.system.streams import reported
+from ecgzip.system.streams import is_special, reported
+from ecgzip.system.threads import cached_property
 
-_MOST_LINKS = 40
 _FETCHED = 1 << 20  # bytes at a time, of a file behind a URL
 
 
-class Shelf(Protocol):
-    label: str
+class Content(Protocol):
+    """The bytes of one record. It can be sent to a worker."""
 
     @property
-    def records(self) -> Collection[str]: ...
+    def label(self) -> str: ...
 
-    def open_record(self, name: str) -> Compressed: ...
+    def check(self) -> None:
+        """Compares the bytes with whatever the store knows of them."""
 
+    def as_record(self) -> Compressed: ...
+
+
+class Store(ABC):
+    label: str
+    pack: Pack | None = None
+    folder: Path | None = None  # the top of separate files on this machine
+    has_pipes = False  # which only this process can read
+
+    def __init__(self) -> None:
+        self.failed: dict[Path, EcgzipError] = {}  # inputs that could not be listed
+        self.strays: list[Path] = []  # files beside the records, which a decode passes over
+
+    @property
+    @abstractmethod
+    def records(self) -> Mapping[str, PackedRecord]:
+        """By their names. It is quicker to get than the manifest."""
+
+    @property
+    @abstractmethod
+    def manifest(self) -> Manifest:
+        """All that the store gives back. Only a pack knows its records' original files."""
+
+    @property
+    @abstractmethod
+    def paths(self) -> list[Path]:
+        """The files on this machine that it consists of."""
+
+    @property
+    def damage(self) -> list[DamagedError]:
+        """What is wrong with the store itself, beside its members."""
+        return []
+
+    @abstractmethod
+    def content(self, record: PackedRecord) -> Content: ...
+
+    @abstractmethod
+    def key(self, member: str) -> Path:
+        """How a batch names a member."""
+
+    @abstractmethod
     def open_file(self, path: str) -> IO[bytes]: ...
 
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027
+        pass
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
-def shelf_at(place: str | os.PathLike[str]) -> Shelf:
-    if is_url(place):
-        from ecgzip.system.ranges.remote import is_folder
+class PackStore(Store):
+    pack: Pack
 
-        return _Folder(str(place)) if is_folder(str(place)) else _InPack(open_ranges(place))
-    if Path(place).is_dir():
-        return _Folder(Path(place).absolute())
-    if Path(place).exists() and not is_pack(place):
-        raise UsageError("it is neither a pack nor a folder", f"ecgzip.open reads one {SUFFIX} file", subject=place)
-    return _InPack(open_ranges(place))
+    def __init__(self, ranges: Ranges, salvage: bool = False) -> None:
+        super().__init__()
+        self.pack, self.label = Pack(ranges, salvage), ranges.label
 
+    @cached_property
+    def records(self) -> Mapping[str, PackedRecord]:
+        return {record.name: record for record in self.pack.listed_records()}
 
-class _InPack:
-    def __init__(self, ranges: Ranges) -> None:
-        self._pack, self.label = Pack(ranges), ranges.label
-        self.records = {member.name.removesuffix(SUFFIX): member for member in self._pack.record_members()}
+    @property
+    def manifest(self) -> Manifest:
+        return self.pack.manifest
 
-    def open_record(self, name: str) -> Compressed:
-        return self._pack.unlisted(self.records[name]).as_record()
+    @property
+    def paths(self) -> list[Path]:
+        return list(self.pack.ranges.paths)
+
+    @property
+    def damage(self) -> list[DamagedError]:
+        return self.pack.damage
+
+    def content(self, record: PackedRecord) -> Content:
+        return self.pack.stored(record)
+
+    def key(self, member: str) -> Path:
+        return Path(member)
 
     def open_file(self, path: str) -> IO[bytes]:
-        manifest, asked = self._pack.manifest, path
-        for _ in range(_MOST_LINKS):
-            if (entry := manifest.entries.get(path)) and entry.kind == "link":
-                path = posixpath.normpath(posixpath.join(posixpath.dirname(path), entry.target))
-        if not entry or entry.kind != "file":
-            raise NotListed(f"it holds no file '{asked}'", subject=self.label)
-        if entry.member:
-            return self._pack.stored(entry).copy()
-        record = next((own for own in manifest.records if own.exact and path in own.files), None)
-        if not record:
-            raise UsageError(
-                f"{asked} is in a record that is not exact", "read that record, or decode it", subject=self.label
-            )
-        stored, copy = self._pack.stored(record), spool()
-        with tempfile.TemporaryDirectory() as folder:
-            proof = proof_of(record, manifest, stored.label, [path])
-            with restore(stored.as_record(), Path(folder), proof, Request()).outputs[0].open("rb") as stream:
-                shutil.copyfileobj(stream, copy)
-        copy.seek(0)
-        return copy
+        from ecgzip.dataset.pack.files import open_original
+
+        return open_original(self.pack, path)
 
     def close(self) -> None:
-        self._pack.ranges.close()
+        self.pack.ranges.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _InPack, (self._pack.ranges,)
+        return PackStore, (self.pack.ranges,)
 
 
-class _Folder:
-    def __init__(self, top: Path | str) -> None:
-        """A string is a URL."""
-        self._top, self.label = top, str(top)
-        if isinstance(top, str):
-            from ecgzip.system.ranges.remote import files_under, url_label
+class _File(NamedTuple):
+    place: Path | str | IO[bytes]  # a string is a URL
+    label: str
 
-            paths, self.label = files_under(top), url_label(top)
-        else:
-            with reported(self.label):
-                paths = [(own / name).relative_to(top).as_posix() for own, names in folders(top, []) for name in names]
-        self.records = {path.removesuffix(SUFFIX) for path in paths if path.endswith(SUFFIX) and "/." not in f"/{path}"}
-        if not self.records:
-            raise InputError(f"no {SUFFIX} files are under it", "pack or encode its records first", subject=self.label)
+    def check(self) -> None:
+        """The file has only its own checksums, which are checked as it is read."""
 
-    def _place(self, path: str) -> Path | str:
-        if isinstance(self._top, Path):
-            return self._top / path
-        from ecgzip.system.ranges.remote import url_under
+    def as_record(self) -> Compressed:
+        return self.place
 
-        return url_under(self._top, path)
 
-    def open_record(self, name: str) -> Compressed:
-        return self._place(name + SUFFIX)
+class FolderStore(Store):
+    """Separate .ecgz files. Each is named by its path below the top, which is their common folder."""
+
+    def __init__(self, top: Path | str, places: Mapping[str, Path | str], streams: Mapping[Path, IO[bytes]]) -> None:
+        """A string is a URL. `streams` stand in for some of the paths."""
+        super().__init__()
+        self.top, self._places, self._streams = top, places, streams
+        self.label = url_label(top) if isinstance(top, str) else str(top)
+        self.folder = top if isinstance(top, Path) else None
+
+    @cached_property
+    def records(self) -> Mapping[str, PackedRecord]:
+        visible = (record for record in self.manifest.records if "/." not in f"/{record.member}")
+        return {record.name: record for record in visible}
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        return Manifest(records=[PackedRecord(member, 0, "", False, ()) for member in self._places], is_guessed=True)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [place for place in self._places.values() if isinstance(place, Path) and place not in self._streams]
+
+    def content(self, record: PackedRecord) -> Content:
+        if isinstance(place := self._places[record.member], str):
+            return _File(place, url_label(place))
+        return _File(self._streams.get(place, place), str(place))
+
+    def key(self, member: str) -> Path:
+        return place if isinstance(place := self._places[member], Path) else Path(member)
 
     def open_file(self, path: str) -> IO[bytes]:
-        place = self._place(path)
+        place = _place_under(self.top, path)
         if not is_below_the_top(path) or (isinstance(place, Path) and not place.is_file()):
             raise NotListed(f"it holds no file '{path}'", subject=self.label)
         if isinstance(place, str):
@@ -121,5 +181,87 @@ class _Folder:
         with reported(self.label):
             return place.open("rb")
 
-    def close(self) -> None:
-        pass
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _folder_store, (self.top, list(self._places))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """For the pickles of 1.1.0."""
+        vars(self).update(vars(_folder_store(state["_top"], [name + SUFFIX for name in state["records"]])))
+
+
+def _folder_store(top: Path | str, members: list[str]) -> FolderStore:
+    return FolderStore(top, {member: _place_under(top, member) for member in members}, {})
+
+
+def _place_under(top: Path | str, path: str) -> Path | str:
+    if isinstance(top, Path):
+        return top / path
+    from ecgzip.system.ranges.remote import url_under
+
+    return url_under(top, path)
+
+
+def open_store(
+    inputs: Paths, salvage: bool = False, absolute: bool = False, streams: Mapping[Path, IO[bytes]] | None = None
+) -> Store:
+    """One pack, the URL of a pack or a folder, or any number of .ecgz files and folders of them."""
+    if len(inputs) != 1 or not is_pack(place := inputs[0]):
+        return _files_among(inputs, absolute, streams or {})
+    if is_url(place):
+        from ecgzip.system.ranges.remote import files_under, is_folder
+
+        if is_folder(url := str(place)):
+            if not (members := sorted(path for path in files_under(url) if path.endswith(SUFFIX))):
+                raise _no_files(url_label(url))
+            return _folder_store(url, [member for member in members if is_below_the_top(member)])
+    ranges = open_ranges(place)
+    try:
+        return PackStore(ranges, salvage)
+    except BaseException:
+        ranges.close()
+        raise
+
+
+def open_whole_store(place: str | os.PathLike[str]) -> Store:
+    """A pack or a folder, all of which can be listed."""
+    if not is_pack(place) and not Path(place).is_dir():
+        if not is_url(place) and not Path(place).exists():
+            raise InputError("there is no such pack or folder", "check the path", subject=place)
+        raise UsageError("it is neither a pack nor a folder", f"ecgzip.open reads one {SUFFIX} file", subject=place)
+    store = open_store([place], absolute=True)
+    for error in store.failed.values():
+        raise error
+    return store
+
+
+def _no_files(place: object) -> InputError:
+    return InputError(f"no {SUFFIX} files are under it", "check the path, or pack or encode its records", subject=place)
+
+
+def _files_among(inputs: Paths, absolute: bool, streams: Mapping[Path, IO[bytes]]) -> FolderStore:
+    local = [Path(given) for given in inputs if not is_url(given)]
+    top = Path(common_folder(local) if local or not inputs else ".")
+    places: dict[str, Path | str] = {url_label(str(url)): str(url) for url in inputs if is_url(url)}
+    store = FolderStore(top, places, streams)
+    store.has_pipes = bool(streams) or any(map(is_special, local))
+    for given in local:
+        try:
+            groups = _files_under(given, store.strays) if given.is_dir() else [(given.parent, [given.name])]
+        except EcgzipError as error:
+            store.failed[given] = error
+            continue
+        for folder, names in groups:
+            relative = Path(os.path.relpath(folder, top)).as_posix()
+            for name in names:
+                member = posixpath.normpath(f"{relative}/{name}")
+                places.setdefault(member, (folder.absolute() if absolute else folder) / name)
+    return store
+
+
+def _files_under(top: Path, strays: list[Path]) -> list[tuple[Path, list[str]]]:
+    with reported(str(top)):
+        groups = list(folders(top, strays))
+    if not any(name.endswith(SUFFIX) for _, names in groups for name in names):
+        raise _no_files(top)
+    strays += [folder / name for folder, names in groups for name in names if not name.endswith(SUFFIX)]
+    return [(folder, [name for name in names if name.endswith(SUFFIX)]) for folder, names in groups]

@@ -1,31 +1,24 @@
 """What a folder holds, with no link followed."""
 
-import hashlib
 import os
+import posixpath
+import re
 import stat
-from collections.abc import Container
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from ecgzip.errors import InputError
+from ecgzip.system.identity import Entry, folded_name
 from ecgzip.system.streams import reported
 
 ROOT = "."  # the path of the folder itself
 
-
-class Entry(NamedTuple):
-    path: str  # from the top, with / between its parts
-    kind: Literal["file", "folder", "link", "special"]
-    mode: int = 0o644
-    mtime_ns: int | None = None
-    size: int = 0  # of a file
-    sha256: str = ""
-    target: str = ""  # of a link
-    member: str = ""  # that holds it; none for the top, and for a record's files
+_UNSPELT = re.compile("[\ud800-\udc7f\udd00-\udfff]")  # the surrogates that stand for no byte
 
 
-def listed(top: Path, ignored: Container[tuple[int, int]] = ()) -> dict[str, Entry]:
-    """Each folder comes before what it holds. `ignored` has the identities of what is not listed."""
+def listed(top: Path, ignored: Sequence[Path] = ()) -> dict[str, Entry]:
+    """Each folder comes before what it holds. The `ignored` files and folders are left out, if they lie in it."""
+    twins = {folded_name(name): path for path in ignored for name in (path.name, path.resolve().name) if path.exists()}
     with reported(str(top)):
         if not top.is_dir():
             raise InputError("it is not a folder" if top.exists() else "no such folder", "check the path", subject=top)
@@ -34,14 +27,11 @@ def listed(top: Path, ignored: Container[tuple[int, int]] = ()) -> dict[str, Ent
             with os.scandir(top / (prefix := waiting.pop())) as children:
                 for child in children:
                     status = child.stat(follow_symlinks=False)
-                    if (status.st_dev, status.st_ino) not in ignored:
+                    twin = twins.get(folded_name(child.name))
+                    if not twin or not os.path.samestat(os.lstat(child), twin.stat()):
                         found.append(entry := _entry(prefix + child.name, child, status))
                         waiting += [f"{entry.path}/"] * (entry.kind == "folder")
-    return {entry.path: entry for entry in [found[0], *sorted(found[1:], key=lambda own: own.path.split("/"))]}
-
-
-def identities(*paths: Path) -> set[tuple[int, int]]:
-    return {(status.st_dev, status.st_ino) for status in (path.stat() for path in paths if path.exists())}
+    return {entry.path: entry for entry in [found[0], *sorted(found[1:], key=lambda entry: entry.path.split("/"))]}
 
 
 def _entry(path: str, place: os.PathLike[str], status: os.stat_result) -> Entry:
@@ -51,14 +41,6 @@ def _entry(path: str, place: os.PathLike[str], status: os.stat_result) -> Entry:
     if stat.S_ISLNK(status.st_mode):
         return entry._replace(kind="link", target=os.readlink(place))  # noqa: PTH115, since Path would tidy it
     return entry._replace(kind="folder") if stat.S_ISDIR(status.st_mode) else entry
-
-
-def sha256_of(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb", buffering=0) as stream:
-        while data := stream.read(1 << 18):
-            digest.update(data)
-    return digest.hexdigest()
 
 
 def parent_of(path: str) -> str:
@@ -71,7 +53,7 @@ def beside(path: str, name: str) -> str:
 
 def is_below_the_top(path: str) -> bool:
     """Whether it is relative, cannot climb, and can be a file's name."""
-    is_spelt = not any("\ud800" <= own < "\udc80" or "\udd00" <= own <= "\udfff" for own in path * (not path.isascii()))
+    is_spelt = path.isascii() or not _UNSPELT.search(path)
     return is_spelt and "\0" not in path and not {"", ".", ".."} & set(path.split("/"))
 
 
@@ -79,3 +61,26 @@ def outward_links(top: Path, entries: dict[str, Entry]) -> list[str]:
     real = top.resolve()
     links = (entry.path for entry in entries.values() if entry.kind == "link")
     return [path for path in links if not Path(os.path.realpath(top / path)).is_relative_to(real)]
+
+
+class Inside:
+    """Tells what would be deleted with a folder, wherever links to it lie."""
+
+    def __init__(self, top: Path) -> None:
+        self.top, self._status, self._folders = top, top.stat(), dict[Path, str]()
+
+    def path_of(self, place: Path) -> str:
+        """Its path below the top, which is ROOT for the top itself. It is empty if the place lies elsewhere."""
+        real = Path(os.path.realpath(place))
+        if not real.is_dir():
+            folder = self._path_of_folder(real.parent)
+            return folder and posixpath.normpath(f"{folder}/{real.name}")
+        return self._path_of_folder(real)
+
+    def _path_of_folder(self, real: Path) -> str:
+        if real not in self._folders:
+            self._folders[real] = ""
+            for folder in (real, *real.parents):
+                if folder.exists() and os.path.samestat(folder.stat(), self._status):
+                    self._folders[real] = real.relative_to(folder).as_posix()
+        return self._folders[real]

@@ -101,7 +101,7 @@ class Listings:
     def around(self, path: Path, row: Format) -> Neighbours:
         """The names that may belong to a record, or that begin as its own do."""
         if path.parent not in self._folders:
-            listing = listing_of(own.name for own in path.parent.iterdir())
+            listing = listing_of(child.name for child in path.parent.iterdir())
             self._folders[path.parent] = listing, sorted(listing)
         listing, owners = self._folders[path.parent]
         first, end = (bisect.bisect_left(owners, path.stem + mark) for mark in "./")  # in turn in ASCII
@@ -146,7 +146,7 @@ def _is_reached(real: Path, top: Path) -> bool:
 def _everything_in(folder: Path) -> list[Path]:
     """Its files; or the folder itself, if it is a link, has none, or cannot be read."""
     walked = () if folder.is_symlink() else sorted(os.walk(folder))
-    return [Path(own, name) for own, _, names in walked for name in sorted(names)] or [folder]
+    return [Path(parent, name) for parent, _, names in walked for name in sorted(names)] or [folder]
 
 
 def survey(root: Path, asked: Format | None, annotations: bool = True) -> Survey:
@@ -170,12 +170,12 @@ def survey_of(
         for path in (folder / name for name in files):
             if path in claimed:
                 continue
-            if not (own := _single_file_format(path, asked)):
+            if not (single := _single_file_format(path, asked)):
                 found.strays.append(path)
                 continue
             siblings = {path.name: listing.get(path.name, ())}
-            found.records.append(Located(path, own, siblings))
-            if own.has_attachments and annotations:
+            found.records.append(Located(path, single, siblings))
+            if single.has_attachments and annotations:
                 claimed.update(folder / name for name in annotation_files(folder, [path.name], set(), siblings))
     found.strays = [path for path in found.strays if path not in claimed]
     return found

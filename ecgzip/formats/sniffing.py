@@ -1,5 +1,6 @@
 """Which format a file is in by its first bytes, where its name need not say; or which one that is not read."""
 
+import binascii
 import contextlib
 import re
 from pathlib import Path
@@ -27,6 +28,8 @@ _OTHER_ROOTS = {
 }
 _OTHER_STARTS = {
     rb".{16}SCPECG": "SCP-ECG",
+    # Early ones have no marker: a CRC, the length, the head of section 0, and its pointer to itself at byte 7.
+    rb".{8}\0\0(..\0\0).{8}\0\0\1[\x06\x07]\0\0\0": "SCP-ECG",
     rb"@ MFR ": "MFER",
     rb"ANN  1\.0": "an ISHNE annotation file",
 }
@@ -71,9 +74,16 @@ def format_by_content(head: bytes) -> Format | None:
     return next((row for row in FORMATS.values() if row.recognises and row.recognises(head)), None)
 
 
-def _unread_kind(head: bytes) -> str:
+def unread_kind(head: bytes) -> str:
+    """The name of an ECG format that is known, but not read."""
     starts = (name for start, name in _OTHER_STARTS.items() if re.match(start, head, re.DOTALL))
-    return _OTHER_ROOTS.get(xml_root(head)) or next(starts, "")
+    return _OTHER_ROOTS.get(xml_root(head)) or next(starts, "") or "SCP-ECG" * _has_scp_frame(head)
+
+
+def _has_scp_frame(head: bytes) -> bool:
+    """Whether it is a whole file that begins with the CRC of the rest, and then with its length."""
+    has_length = len(head) > 6 and int.from_bytes(head[2:6], "little") == len(head)
+    return has_length and binascii.crc_hqx(head[2:], 0xFFFF) == int.from_bytes(head[:2], "little")
 
 
 def refuse_unread_kind(head: bytes, label: str) -> None:
@@ -82,13 +92,8 @@ def refuse_unread_kind(head: bytes, label: str) -> None:
             "it is a ZIP file, not one record", "if it is a pack, decode --only takes one out", subject=label
         )
     root = xml_root(head)
-    if kind := _unread_kind(head) or (root and f"XML of an unknown kind, <{root[:40]}>"):
+    if kind := unread_kind(head) or (root and f"XML of an unknown kind, <{root[:40]}>"):
         raise InputError(f"it is {kind}, which is not read", "export the ECG as DICOM, aECG or EDF", subject=label)
-
-
-def is_hospital_file(path: Path) -> bool:
-    """Of a kind that names its patient, whether or not it is read."""
-    return bool(format_by_content(head := head_of(path)) or _unread_kind(head))
 
 
 def is_dicom_without_ecg(path: Path) -> bool:

@@ -39,8 +39,8 @@ def wanted_format(output: Output, asked: Format | None) -> Format | None:
     return asked or (format_by_suffix(Path(str(output))) if _names_a_file(output) else None)
 
 
-def output_format(source: Source, own: Format, output: Output, asked: Format | None) -> Format:
-    if (row := wanted_format(output, asked) or own).write or restores(source.record, row):
+def output_format(source: Source, original: Format, output: Output, asked: Format | None) -> Format:
+    if (row := wanted_format(output, asked) or original).write or restores(source.record, row):
         return row
     if asked or _names_a_file(output):
         raise UsageError(

@@ -67,7 +67,7 @@ def _texts(value: Any) -> bool:
 
 
 def _channels(value: Any) -> bool:
-    is_sound = is_list(value) and all(_is_text(own) or is_whole(own) for own in value)
+    is_sound = is_list(value) and all(_is_text(item) or is_whole(item) for item in value)
     return is_sound or isinstance(value, str | Iterator)
 
 
@@ -80,24 +80,28 @@ _KINDS = {
     for names, wanted, fits in [
         ("record", "a path, an open binary stream, an array, a Recording or a wfdb.Record", _is_record),
         ("file data", "a path, a URL, bytes or an open binary stream", _is_file),
-        ("output", "a path or an open binary stream", lambda own: is_path(own) or _is_binary(own, "write")),
-        ("folder place subject against name", "a path", is_path),
-        ("keys", "a list of records' names or numbers", lambda own: is_list(own) or isinstance(own, Iterator)),
-        ("inputs", "a path, or several", lambda own: is_path(own) or isinstance(own, Iterable)),
+        ("output", "a path or an open binary stream", lambda value: is_path(value) or _is_binary(value, "write")),
+        ("place subject against name", "a path", is_path),
+        ("keys", "a list of records' names or numbers", lambda value: is_list(value) or isinstance(value, Iterator)),
+        ("inputs folder", "a path, or several", lambda value: is_path(value) or isinstance(value, Iterable)),
         ("algorithm effort format scheduler time_unit decimal annotator layout", "a string", _is_text),
-        ("names units only", "a string, or a list of strings", _texts),
+        ("names units only exclude", "a string, or a list of strings", _texts),
         ("channels keep_lossless", "a list of names or numbers, or a string such as '0,V5'", _channels),
         ("prd ratio fs gain n_channels skip_rows jobs", "a number", _is_number),
         ("first_frame frames", "a whole number", is_whole),
-        ("time_column", "a name or a number", lambda own: _is_text(own) or is_whole(own)),
+        ("time_column", "a name or a number", lambda value: _is_text(value) or is_whole(value)),
         ("bandpass", "a pair of corners in Hz, or a string such as '1-25'", _is_band),
-        ("force resume salvage annotations full_disclosure", "True or False", lambda own: not getattr(own, "ndim", 0)),
-        ("start stop block max_error rms", "a number or a string", lambda own: not getattr(own, "ndim", 0)),
+        (
+            "force resume add salvage annotations full_disclosure",
+            "True or False",
+            lambda value: not getattr(value, "ndim", 0),
+        ),
+        ("start stop block max_error rms", "a number or a string", lambda value: not getattr(value, "ndim", 0)),
         ("progress", "a function of what is done and its total", callable),
         (
             "metadata exact channels_first",
             "True or False",
-            lambda own: isinstance(own, int | np.bool_),
+            lambda value: isinstance(value, int | np.bool_),
         ),
     ]
     for name in names.split()
@@ -116,7 +120,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     """None stands for "not given", except where there is no default or that is a number."""
     parameters = (signature := inspect.signature(function)).parameters
     known = {*parameters, *(Options.__annotations__ if "options" in parameters else ())} - {"self", "options"}
-    needed = {name for name, own in parameters.items() if own.default is own.empty or is_whole(own.default)}
+    needed = {name for name, given in parameters.items() if given.default is given.empty or is_whole(given.default)}
 
     @functools.wraps(function)
     def call(*given: P.args, **named: P.kwargs) -> R:

@@ -1,9 +1,11 @@
-"""What a decode writes: which record, in which format."""
+"""Decodes one record: chooses its channels, times and format, and writes its files."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from ecgzip.codec.decoder import Compressed, Decoder, explained
@@ -12,13 +14,44 @@ from ecgzip.codec.preparation import selected
 from ecgzip.errors import UsageError
 from ecgzip.formats.fitting import fitted
 from ecgzip.formats.table import FALLBACK, FORMATS, Format, format_named
-from ecgzip.formats.writing import output_format, output_names, restores, wanted_format
+from ecgzip.formats.writing import Overwriting, output_format, output_names, restores, wanted_format, write_record
 from ecgzip.model.marks import lossy_steps
 from ecgzip.model.record import Source
-from ecgzip.system.outputs import Output
-from ecgzip.system.streams import UNNAMED, is_special
+from ecgzip.model.views import watched
+from ecgzip.record.proof import MemoryStaging, Proof, ProvenStaging
+from ecgzip.system.outputs import Output, Taken
+from ecgzip.system.staging import Staging
+from ecgzip.system.streams import UNNAMED, is_special, reported
+from ecgzip.system.workers import Progress
 
 _NO_NAMES = (UNNAMED, "record")  # of what came as a stream, or as an array
+_ANY_FOLDER = f"{os.curdir}{os.sep}"
+_FEW_SEGMENTS, _FEW_SAMPLES = 64, 1 << 22  # the files of such a record can be held in memory
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """The outcome of a decode.
+
+    Attributes
+    ----------
+    outputs : list of Path
+        The files that were written, or were there already. It is empty for a stream.
+    notes : list of str
+        What the output format could not hold, and other remarks.
+    skipped : bool
+        Whether every file was there already, with the same bytes.
+    damage : str
+        The first damage that `salvage` met. It is empty if there was none.
+    lost : list of (float, float or None)
+        The spans that `salvage` could not recover, in seconds. None stands for the end of the record.
+    """
+
+    outputs: list[Path]
+    notes: list[str] = field(default_factory=list)
+    skipped: bool = False
+    damage: str = ""
+    lost: list[tuple[float, float | None]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +70,7 @@ class Request:
     @property
     def converts(self) -> bool:
         """Whether it may ask for something else than the record as it came."""
-        return any(own is not None for own in (self.format, self.channels, self.start, self.stop))
+        return any(option is not None for option in (self.format, self.channels, self.start, self.stop))
 
 
 @dataclass(frozen=True)
@@ -57,32 +90,78 @@ def decoding(file: Compressed, output: Output, request: Request) -> Iterator[Dec
         from ecgzip.codec.salvaging import salvaging
     with salvaging(file) if request.salvage else Decoder(file) as found:
         if isinstance(found, Decoder):
-            own, damage, lost = FORMATS[found.reader.record.kind], found.damage, []
-            is_as_stored = wanted_format(output, asked) in (None, own) and choice == (None, None, None)
+            original, damage, lost = FORMATS[found.reader.record.kind], found.damage, []
+            is_as_stored = wanted_format(output, asked) in (None, original) and choice == (None, None, None)
             whole = explained(found.stored(request.jobs, decode_flac=not is_as_stored), found.promise)
         else:
             whole, damage, lost = found.source, found.damage, found.lost
-            own = FORMATS[whole.record.kind]
+            original = FORMATS[whole.record.kind]
         promise, is_rescued = found.promise, not isinstance(found, Decoder)
         source = selected(whole, *choice, finest=request.channels is not None or bool(promise.channels))
-        row = output_format(source, FALLBACK if lost and not own.holds.invalid_samples else own, output, asked)
+        row = output_format(
+            source, FALLBACK if lost and not original.holds.invalid_samples else original, output, asked
+        )
         is_partial = source is not whole or promise.channels or promise.start or promise.stop is not None
         is_partial = is_partial or not promise.metadata
         loss_kind = "lossy" if lossy_steps(source.record.heading) else "partial" if is_partial or is_rescued else ""
-        if own.is_text and whole.record.exact and not restores(source.record, row):
+        if original.is_text and whole.record.exact and not restores(source.record, row):
             source.note("the table's own text, such as its time stamps, is left out; a whole decode to CSV has it")
-        if own.is_embedded and whole.record.exact and not restores(source.record, row):
+        if original.is_embedded and whole.record.exact and not restores(source.record, row):
             source.note("only its rhythm is written; a whole decode has its patient and all else that it holds")
         if request.name:
             source = replace(source, record=replace(source.record, name=request.name))
         yield Decoding(source, row, loss_kind, damage, lost)
 
 
-def planned_names(file: Path, request: Request) -> tuple[list[str], bool]:
-    """The names that a decode into a folder may write, and whether the record has none of its own."""
-    if is_special(file):
+def decode_record(
+    file: Compressed,
+    output: Output,
+    request: Request,
+    taken: Taken | None = None,
+    progress: Progress | None = None,
+    proof: Proof | None = None,
+) -> Decoded:
+    """The one way in which a record is written. `taken` has the files that the other inputs of a batch have written."""
+    with decoding(file, output, request) as found:
+        return _write(found, output, request, taken, progress, proof, ProvenStaging)
+
+
+def rehearse(file: Compressed, proof: Proof, threads: int = 1) -> None:
+    """Decodes a record as for a folder, and checks the proof, but keeps none of its files."""
+    request = Request(jobs=threads)
+    with decoding(file, _ANY_FOLDER, request) as found:
+        segments = found.source.record.segments
+        if len(segments) <= _FEW_SEGMENTS and sum((part.frames or 0) * part.width for part in segments) <= _FEW_SAMPLES:
+            _write(found, _ANY_FOLDER, request, None, None, proof, MemoryStaging)
+            return
+        with reported(proof.label), tempfile.TemporaryDirectory() as folder:
+            _write(found, f"{folder}{os.sep}", request, None, None, proof, ProvenStaging)
+
+
+def _write(
+    found: Decoding,
+    output: Output,
+    request: Request,
+    taken: Taken | None,
+    progress: Progress | None,
+    proof: Proof | None,
+    staging: Callable[..., Staging],
+) -> Decoded:
+    if proof and not restores(found.source.record, found.format):
+        if proof.exact and not found.damage and not request.converts:
+            raise proof.fault("its files")
+        proof.exact = False
+    overwriting = Overwriting(request.force, taken, found.loss_kind)
+    staged = partial(staging, proof) if proof else Staging
+    paths, changed = write_record(watched(found.source, progress), output, found.format, overwriting, staged)
+    return Decoded(paths, found.source.notes, skipped=not changed, damage=found.damage, lost=found.lost)
+
+
+def planned_names(file: Compressed, request: Request) -> tuple[list[str], bool]:
+    """The names that a decode into a folder may write, and whether the record has no name of its own."""
+    if isinstance(file, Path) and is_special(file):
         raise UsageError("a pipe can be read only once, so it cannot be one of several inputs", subject=file)
-    with decoding(file, f"{file.parent}{os.sep}", request) as found:
+    with decoding(file, _ANY_FOLDER, request) as found:
         source, row = found.source, found.format
         record = source.record if restores(source.record, row) else fitted(source, row).record
         return output_names(record, row), record.name in _NO_NAMES and not record.signal_files

@@ -55,14 +55,16 @@ def _as_it_was(hints: Hints, record: Record, promise: Promise) -> Hints:
 
 def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
     """The input, prepared as it was for the encoder. What its file does not say is taken from the archive."""
-    record, own = decoded.record, FORMATS[decoded.record.kind]
+    record, row = decoded.record, FORMATS[decoded.record.kind]
     named = format_by_suffix(given) if isinstance(given, str | Path) else None
     options: Options = {}
-    if record.channels and not own.states_scale and not (named and named.states_scale):
+    if record.channels and not row.states_scale and not (named and named.states_scale):
         first = record.channels[0]
-        had_gain = first.counts or (was_rounded(record.heading) and len({own.gain for own in record.channels}) == 1)
-        options = {"format": own.name, "fs": record.rate, "gain": first.gain if had_gain and first.gain else None}
-        if not own.states_channels:
+        had_gain = first.counts or (
+            was_rounded(record.heading) and len({signal.gain for signal in record.channels}) == 1
+        )
+        options = {"format": row.name, "fs": record.rate, "gain": first.gain if had_gain and first.gain else None}
+        if not row.states_channels:
             options["n_channels"] = promise.input_channels or len(record.channels)
     # Only the annotation files that it holds are compared, so a large folder need not be listed.
     siblings = None if decoded.live else listing_of(_annotation_names(decoded) if record.exact else ())
@@ -81,12 +83,12 @@ def _annotation_names(decoded: Source) -> set[str]:
 
 def as_text(record: Record, given: Input) -> tuple[Path | IO[bytes], str] | None:
     """The input and its label, if it is a file of the same format as a record whose bytes can be spelt in many ways."""
-    if not (own := FORMATS[record.kind]).is_text and not own.is_embedded:
+    if not (row := FORMATS[record.kind]).is_text and not row.is_embedded:
         return None
-    if isinstance(given, str | os.PathLike) and own.is_embedded:
-        return (Path(given), str(given)) if format_by_content(head_of(Path(given))) is own else None
+    if isinstance(given, str | os.PathLike) and row.is_embedded:
+        return (Path(given), str(given)) if format_by_content(head_of(Path(given))) is row else None
     if isinstance(given, str | os.PathLike):
-        return (Path(given), str(given)) if (format_by_suffix(Path(given)) or own) is own else None
+        return (Path(given), str(given)) if (format_by_suffix(Path(given)) or row) is row else None
     return (given, stream_label(given)) if hasattr(given, "read") else None
 
 
@@ -113,8 +115,8 @@ def _in_memory(given: Any, options: Options, like: Record | None) -> Source:
         return source
 
     def as_stored(signal: Signal, number: int) -> Signal:
-        own = signals[number]
-        return replace(signal, name=own.name, units=own.units, gain=own.gain, baseline=own.baseline)
+        stored = signals[number]
+        return replace(signal, name=stored.name, units=stored.units, gain=stored.gain, baseline=stored.baseline)
 
     return replace(source, record=source.record.with_signals(as_stored))
 

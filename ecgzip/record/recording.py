@@ -153,13 +153,18 @@ def array_source(given: ArrayLike, fs: float, options: Options, like: Sequence[S
     names = names or titles * (not is_turned and all(isinstance(title, str) for title in titles))
     columns = columns_of(table, options.get("gain"), names, listed(options.get("units")), like)
     promise = make_plan(options).promise
-    if promise.terms() and all(Amount.parse(own).units for own in (promise.max_error, promise.rms) if own):
+    if promise.terms() and all(Amount.parse(amount).units for amount in (promise.max_error, promise.rms) if amount):
         # Such a target is about the values, so it has to cover their rounding.
-        columns = [Column(replace(own.signal, rounded=True), own.samples) if own.is_rounded else own for own in columns]
-    source = recording_source(Recording([own.samples for own in columns], fs, [own.signal for own in columns]))
-    for note in filter(None, (turned_hint(table, is_turned), *(own.note for own in columns))):
+        columns = [
+            Column(replace(column.signal, rounded=True), column.samples) if column.is_rounded else column
+            for column in columns
+        ]
+    source = recording_source(
+        Recording([column.samples for column in columns], fs, [column.signal for column in columns])
+    )
+    for note in filter(None, (turned_hint(table, is_turned), *(column.note for column in columns))):
         source.note(note)
-    return replace(source, record=rounded(source.record, [own.is_rounded for own in columns]))
+    return replace(source, record=rounded(source.record, [column.is_rounded for column in columns]))
 
 
 def library_source(record: Any) -> Source:

@@ -51,6 +51,8 @@ def finished(path: Path, origin: bytes) -> Encoded | None:
     except EcgzipError:
         return None
     errors = reader.summary or [NO_ERRORS] * len(reader.record.channels)
-    physical = [PhysicalErrors(**own["physical_errors"]) for own in info["channels"] if own["physical_errors"]]
+    physical = [
+        PhysicalErrors(**channel["physical_errors"]) for channel in info["channels"] if channel["physical_errors"]
+    ]
     sizes = info["samples"], info["size"], info["ratio"], info["bits_per_sample"]
     return Encoded(path, *sizes, errors, skipped=True, physical_errors=physical)

@@ -1,19 +1,46 @@
 """Whether two names lead to one file, and whether a file is still what it was."""
 
+import hashlib
 import os
 import time
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from ecgzip.errors import InputError
 
 _COARSEST_CLOCK = 3 * 10**9  # ns: FAT keeps a file's time to two seconds
 
 
+class Entry(NamedTuple):
+    """A file, a folder or a link, as a listing or a manifest has it."""
+
+    path: str  # from the top, with / between its parts
+    kind: Literal["file", "folder", "link", "special"]
+    mode: int = 0o644
+    mtime_ns: int | None = None
+    size: int = 0  # of a file
+    sha256: str = ""
+    target: str = ""  # of a link
+    member: str = ""  # of a pack, that holds it; none for the top, and for a record's files
+
+
+def sha256_of(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as stream:
+        while data := stream.read(1 << 18):
+            digest.update(data)
+    return digest.hexdigest()
+
+
+def folded_name(name: str) -> str:
+    return (name if name.isascii() else unicodedata.normalize("NFC", name)).casefold()
+
+
 def folded(path: Path) -> str:
     """The same for any two paths that some file system takes for one."""
-    return unicodedata.normalize("NFC", str(Path(os.path.realpath(path.parent), path.name))).casefold()
+    return folded_name(str(Path(os.path.realpath(path.parent), path.name)))
 
 
 def is_one_file(first: Path, second: Path) -> bool:
@@ -26,7 +53,7 @@ def is_one_file(first: Path, second: Path) -> bool:
     if folded(first) != folded(second):
         return False
     for depth, (one, other) in enumerate(zip(first.parts, second.parts, strict=True)):
-        if one != other and depth and {one, other} <= {own.name for own in Path(*first.parts[:depth]).iterdir()}:
+        if one != other and depth and {one, other} <= {child.name for child in Path(*first.parts[:depth]).iterdir()}:
             return False
     return True
 

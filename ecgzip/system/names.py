@@ -24,6 +24,11 @@ def is_url(place: object) -> bool:
     return isinstance(place, str) and bool(_URL.match(place))
 
 
+def url_label(url: str) -> str:
+    """The URL without a password or a signed query, which do not belong in a log."""
+    return re.sub(r"(?<=//)[^/]*@|\?.*", "", url)
+
+
 def printable(text: str) -> str:
     """`text` with control characters written as escapes, so that it cannot steer a terminal."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

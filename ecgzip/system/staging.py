@@ -35,6 +35,7 @@ class Staging:
         self._inputs = {path: path.stat() for path in inputs}
         self._force, self._guard = force, guard
         self._last: Path | None = None
+        self._updated: Path | None = None
         self._hidden: dict[Path, Path] = {}
         self._open: list[BinaryIO] = []
         self._made: list[Path] = []
@@ -58,6 +59,10 @@ class Staging:
         with self.open(name) as stream:
             stream.write(data)
             stream.truncate()
+
+    def may_replace(self, path: Path) -> None:
+        """Names an input that is being updated in place, and so is the one input that may be replaced."""
+        self._updated = path
 
     def put_last(self, name: str) -> None:
         """Names the file without which the others are no record. It is the first to go, and the last to appear."""
@@ -174,7 +179,7 @@ class Staging:
                 raise OutputError("it exists and is not a regular file", "choose another output", subject=path)
             if _same_bytes(self._hidden[path], path):
                 return False
-            if any(is_one_file(path, source) for source in self._inputs):
+            if path != self._updated and any(is_one_file(path, source) for source in self._inputs):
                 raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=path)
         if self._guard:
             self._guard(path)
@@ -229,7 +234,7 @@ class Journal(Staging):
 
     def _staged_name(self, path: Path) -> Path:
         names = (f"{path.name}{f'.{number}' if number > 1 else ''}.part" for number in itertools.count(1))
-        return next(own for own in map(path.with_name, names) if not os.path.lexists(own))
+        return next(staged for staged in map(path.with_name, names) if not os.path.lexists(staged))
 
     def _create_unnamed(self, path: Path, mode: int) -> bool:
         return False

@@ -32,7 +32,7 @@ class ProcessLocks:
     def __init__(self) -> None:
         self._locks: dict[int, threading.Lock] = {}
 
-    def own(self) -> threading.Lock:
+    def current(self) -> threading.Lock:
         return self._locks.setdefault(os.getpid(), threading.Lock())
 
 
@@ -62,14 +62,14 @@ def one_blas_thread() -> Iterator[None]:
     if _Blas.is_settled:
         yield
         return
-    with _Blas.locks.own():
+    with _Blas.locks.current():
         if not _Blas.users:
             _Blas.limit = _thread_pools().limit(limits=1, user_api="blas")
         _Blas.users += 1
     try:
         yield
     finally:
-        with _Blas.locks.own():
+        with _Blas.locks.current():
             _Blas.users -= 1
             if not _Blas.users:
                 _Blas.limit.restore_original_limits()

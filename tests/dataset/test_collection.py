@@ -1,14 +1,11 @@
 import contextlib
 import functools
-import http.server
 import io
 import multiprocessing
 import pickle
-import re
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,35 +13,12 @@ import specimens
 import wfdb
 from generate import LEADS, ecg
 from packs_by_hand import CATALOGUE, rezipped, state
+from servers import Handler, serving
 from support import TESTDATA, Pipe, run
 
 import ecgzip
 
 NAMES = [f"500/{number:02}_hr" for number in range(24)]
-
-
-class Handler(http.server.SimpleHTTPRequestHandler):
-    """Serves ranges, unless the path begins with /whole."""
-
-    sent = 0
-
-    def do_GET(self):
-        path, asked = (
-            Path(self.translate_path(self.path)),
-            re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or ""),
-        )
-        if not asked or not path.is_file() or self.path.startswith("/whole"):
-            super().do_GET()
-            return
-        data = path.read_bytes()[int(asked[1]) : int(asked[2]) + 1]
-        self.send_response(206)
-        self.send_header("Content-Length", str(len(data)))
-        self.end_headers()
-        self.wfile.write(data)
-        Handler.sent += len(data)
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture(scope="module")
@@ -62,10 +36,8 @@ def site(tmp_path_factory):
     shutil.copy(top / "db/table.csv", top / "folder")
     shutil.copy(top / "db.zip", top / "whole.zip")
     ecgzip.encode(ecg(1800), top / "long.ecgz", fs=360)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=top)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield top, f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
+    with serving(top) as url:
+        yield top, url
 
 
 @pytest.fixture(scope="module")

@@ -182,8 +182,8 @@ def test_an_interrupted_pack_goes_on_without_encoding_finished_records(db, packe
     assert names() == ["db", "db.zip.part"] and len(finished := sorted(Path("db.zip.part").iterdir())) == 5
     finished[0].write_bytes(finished[0].read_bytes()[:-9])
     finished[1].write_bytes(b"x" + finished[1].read_bytes()[1:])
-    encoded, encode = [], parts.api.encode_listed
-    monkeypatch.setattr(parts.api, "encode_listed", lambda *given: encoded.append(given[0]) or encode(*given))
+    encoded, encode = [], parts.encode_record
+    monkeypatch.setattr(parts, "encode_record", lambda *given: encoded.append(given[0]) or encode(*given))
     assert ecgzip.pack(db, "db.zip", resume=True).resumed == 3 and len(encoded) == 5
     assert Path("db.zip").read_bytes() == packed[1].read_bytes() and names() == ["db", "db.zip"]
 

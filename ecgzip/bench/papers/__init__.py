@@ -7,7 +7,7 @@ from typing import Any
 
 from ecgzip.bench.run import for_each_record
 from ecgzip.codec.options import Options
-from ecgzip.dataset.batch import Paths
+from ecgzip.dataset.finding import Paths
 from ecgzip.system.workers import Progress
 
 

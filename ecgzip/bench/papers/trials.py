@@ -13,7 +13,7 @@ from ecgzip.bench.roundtrip import open_prepared
 from ecgzip.codec.options import Options
 from ecgzip.model.measures import Errors
 from ecgzip.model.record import Samples
-from ecgzip.record.recording import read_whole
+from ecgzip.record.recording import Recording, read_whole
 
 Figures = dict[str, Any]
 Rows = list[list[object]]  # the first is the heading
@@ -36,7 +36,7 @@ def load(path: Path, options: Options, **protocol: Unpack[Options]) -> Lead:
 
 def trial(lead: Lead, algorithm: str, max_error: int | None = None) -> Trial:
     signal, stream = lead.signal, io.BytesIO()
-    recording = api.Recording([lead.samples], lead.rate / signal.per_frame, [signal])
+    recording = Recording([lead.samples], lead.rate / signal.per_frame, [signal])
     (errors,) = api.encode(recording, stream, algorithm=algorithm, max_error=max_error).errors
     with api.open(stream.getvalue()) as archive:
         payloads = archive.info()["payloads"]

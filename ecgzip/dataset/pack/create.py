@@ -1,113 +1,118 @@
-"""A folder as a pack: its records are encoded into parts, and then everything is put together and read again."""
+"""Makes a pack from folders and packs. Records are encoded into parts, and then all is put together and read again."""
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, Unpack, cast
+from typing import IO, Any, cast
 
 from ecgzip.codec.options import Options, make_plan
-from ecgzip.dataset.pack import planning
-from ecgzip.dataset.pack.checking import damage_in
+from ecgzip.dataset.batch import Job, Workers, run_batch, worst_of
+from ecgzip.dataset.finding import Paths
+from ecgzip.dataset.pack import is_pack, sources
+from ecgzip.dataset.pack.contents import Outcomes, contents_of, notes_on_other_files
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
-from ecgzip.dataset.pack.members import STORED
-from ecgzip.dataset.pack.parts import PART_NAME, Task, make_part
-from ecgzip.dataset.pack.planning import Contents, Outcomes
-from ecgzip.dataset.pack.reader import Pack
-from ecgzip.dataset.pack.restoring import proof_of
-from ecgzip.dataset.pack.writer import Names, Writer
-from ecgzip.dataset.tree import ROOT, Entry, beside, identities, listed, outward_links
-from ecgzip.errors import DamagedError, EcgzipError, InputError, OutputError, UnsupportedError, UsageError, WrongType
-from ecgzip.formats.discovery import SUFFIX, record_path
-from ecgzip.formats.table import format_by_suffix
-from ecgzip.record.arguments import checked, is_path
-from ecgzip.system.identity import changed
-from ecgzip.system.names import is_url
-from ecgzip.system.ranges import Borrowed, open_ranges
-from ecgzip.system.staging import Staging
-from ecgzip.system.streams import OneFile, is_special, reported, writing
-from ecgzip.system.workers import Progress, run_jobs
+from ecgzip.dataset.pack.parts import Part, Task, make_part
+from ecgzip.dataset.pack.reader import Pack, Stored
+from ecgzip.dataset.pack.replacing import Earlier, Replacement, opened_earlier, replace_pack
+from ecgzip.dataset.pack.sources import Layer, Overlay
+from ecgzip.dataset.pack.workspace import locked_workspace, temporary_path, workspace_of
+from ecgzip.dataset.pack.writer import write_pack
+from ecgzip.dataset.tree import outward_links
+from ecgzip.errors import OutputError, UsageError, WrongType
+from ecgzip.record.arguments import is_path
+from ecgzip.record.decode import Request, planned_names
+from ecgzip.system.identity import Entry
+from ecgzip.system.names import is_url, url_label
+from ecgzip.system.ranges import open_ranges
+from ecgzip.system.streams import is_special, reported
 
-_OPTIONS = ("algorithm", "max_error", "rms", "prd", "ratio", "effort", "keep_lossless", "metadata")
+_OPTIONS = ("algorithm", "max_error", "rms", "prd", "ratio", "effort", "keep_lossless", "metadata", "block")
 
 
 @dataclass(frozen=True)
 class Packed:
-    """The outcome of a pack."""
+    """The outcome of a pack. Paths of files are relative to the top of the pack.
+
+    Attributes
+    ----------
+    output : Path
+        The pack.
+    size, original_size : int
+        The bytes of the pack, and of the files that it stands for.
+    records, files, folders, links : int
+        How many of each it holds. The files of the records count among `files`.
+    other_files : list of str
+        The files that are in no record, and are compressed as they are.
+    left_out : list of str
+        Without metadata: the files that may name a patient and could not be cleaned.
+    resumed : int
+        The number of records that an earlier run had encoded already.
+    notes : list of str
+        Remarks for people. They include `warnings`.
+    skipped : bool
+        Whether the pack was there already, with the same bytes.
+    dropped : list of str
+        What the pack held before and no longer holds, or now holds with other content.
+    kept_as : Path or None
+        Where the old pack is kept, if `resume` and `force` dropped anything.
+    missed : list of str
+        What was added to a folder while it was packed, and so is not in the pack.
+    warnings : list of str
+        The notes that tell of something which is not in the pack.
+    """
 
     output: Path
-    size: int  # in bytes
+    size: int
     original_size: int
     records: int
-    files: int  # the records' own among them
+    files: int
     folders: int
     links: int
-    other_files: list[str]  # that are in no record, and are compressed as they are
-    left_out: list[str]  # only without metadata: what may name a patient, and is no record that can be read
-    resumed: int  # records that were not encoded again
+    other_files: list[str]
+    left_out: list[str]
+    resumed: int
     notes: list[str] = field(default_factory=list)
-    skipped: bool = False  # it was there already, with these very bytes
+    skipped: bool = False
+    dropped: Sequence[str] = ()
+    kept_as: Path | None = None
+    missed: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, target: Path, done: Replacement, notes: list[str]) -> "Packed":
+        """The outcome, as far as the pack itself tells it."""
+        return cls(
+            output=target,
+            size=target.stat().st_size,
+            **done.manifest.counts,
+            other_files=[
+                path for path, entry in done.manifest.entries.items() if entry.kind == "file" and entry.member
+            ],
+            left_out=[],
+            resumed=0,
+            notes=[*notes, *done.notes],
+            skipped=not done.is_changed,
+            dropped=done.dropped,
+            kept_as=done.kept_as,
+            missed=[],
+            warnings=done.notes,
+        )
 
 
-@checked
-def pack(
-    folder: str | os.PathLike[str],
-    output: str | os.PathLike[str],
-    *,
-    force: bool = False,
-    resume: bool = False,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-    **options: Unpack[Options],
-) -> Packed:
-    """All that a folder holds as one ZIP file. With no target, decode gives it back byte for byte."""
-    given, top, target = _plain_options(options), Path(folder), _target(folder, output)
-    parts = target.with_name(f"{target.name}.part")
-    entries = _packable(top, listed(top, identities(target, parts)))
-    metadata = "metadata" not in given
-    located = list(planning.records_in(top, entries))
-    threads = 1 if scheduler else max(1, jobs // max(1, len(located)))
-    placed = Path.absolute if scheduler else Path
-    tasks = [
-        Task(placed(own.path), name, own.format.name, own.siblings, given, placed(parts), resume, threads)
-        for name, own in located
-    ]
-
-    def run(tasks: list[Task]) -> Outcomes:
-        outcomes = run_jobs([(str(task.path), partial(make_part, task)) for task in tasks], jobs, scheduler, progress)
-        if errors := [outcome for outcome in outcomes if isinstance(outcome, EcgzipError)]:
-            more = f" (and {len(errors) - 1} more records fail)" * (len(errors) > 1)
-            raise type(errors[0])(f"{errors[0]}{more}")
-        return cast(Outcomes, dict(zip((task.name for task in tasks), outcomes, strict=True)))
-
-    with _earlier(target, top, entries, given, force) as earlier, _parts_folder(parts, entries):
-        if earlier and resume and tasks:
-            tasks = _with_earlier(tasks, earlier)
-        contents = planning.contents_of(top, tasks, entries, run, metadata)
-        with reported(str(top)):
-            staging = Staging(target.parent, [top / e.path for e in entries.values() if e.kind != "link"], force)
-        with staging:
-            kept = {path: own for path, own in entries.items() if path not in contents.left_out}
-            manifest = _write(stream := staging.open(target.name), top, kept, contents, parts, given)
-            _check_again(stream, target)
-            _check_at_rest(top, entries)
-    others = [entry.path for entry in manifest.entries.values() if entry.kind == "file" and entry.member]
-    return Packed(
-        output=target,
-        size=target.stat().st_size,
-        **manifest.counts,
-        other_files=others,
-        left_out=sorted(contents.left_out),
-        resumed=sum(part.was_there for part in contents.parts.values()),
-        notes=[*contents.notes, *_notes(top, entries, [] if metadata else others)],
-        skipped=not staging.changed,
-    )
+@dataclass(frozen=True, kw_only=True)
+class PackRequest:
+    options: Options  # as `plain_options` gives them
+    force: bool = False
+    resume: bool = False
+    add: bool = False
+    only: Sequence[str] | None = None
+    exclude: Sequence[str] | None = None
 
 
-def _plain_options(options: Options) -> Options:
+def plain_options(options: Options) -> Options:
     """As the manifest has them: only those that matter, in one spelling."""
     plan = make_plan(options)
     if others := [name for name, value in options.items() if value is not None and name not in _OPTIONS]:
@@ -118,13 +123,11 @@ def _plain_options(options: Options) -> Options:
     plain = {name: getattr(promise, name) for name in ("max_error", "rms", "prd", "ratio")}
     plain |= {"algorithm": promise.method * promise.is_lossy, "effort": plan.effort * (plan.effort != "default")}
     plain["keep_lossless"] = kept if kept is None or isinstance(kept, str) else list(map(str, kept))
-    plain["metadata"] = None if promise.metadata else False
+    plain |= {"metadata": None if promise.metadata else False, "block": plan.block}
     return cast(Options, {name: value for name, value in plain.items() if value not in (None, "")})
 
 
-def _target(folder: str | os.PathLike[str], output: str | os.PathLike[str]) -> Path:
-    if is_url(folder):
-        raise UsageError("only a folder on this machine can be packed", subject=folder)
+def target_of(output: str | os.PathLike[str]) -> Path:
     if not is_path(output):
         raise WrongType("a pack's output must be a path, such as 'NAME.zip'")
     target = Path(output)
@@ -133,142 +136,195 @@ def _target(folder: str | os.PathLike[str], output: str | os.PathLike[str]) -> P
     return target
 
 
-def _packable(top: Path, entries: dict[str, Entry]) -> dict[str, Entry]:
-    """Says at once what would otherwise fail at the very end."""
-    for entry in entries.values():
-        if entry.kind == "special":
-            raise InputError("a pipe, a socket or a device cannot be packed", "move it away", subject=top / entry.path)
-        if entry.kind == "file" and not os.access(top / entry.path, os.R_OK):
-            raise InputError("cannot be read: Permission denied", "a pack leaves nothing out", subject=top / entry.path)
-    return entries
-
-
-@contextlib.contextmanager
-def _earlier(
-    target: Path, top: Path, entries: dict[str, Entry], options: Options, force: bool
-) -> Iterator[Pack | None]:
-    """The pack that is there, if it has these options. One that is sure to be in the way is refused before the work."""
+def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Workers) -> Packed:
+    ignored, metadata = [target, workspace_of(target)], "metadata" not in request.options
+    folders = {number: _folder(place, ignored) for number, place in enumerate(places) if not is_pack(place)}
     with contextlib.ExitStack() as stack:
-        found = earlier = None
-        if target.is_file():
-            with contextlib.suppress(DamagedError):
-                found = Pack(stack.enter_context(contextlib.closing(open_ranges(target))))
-            if not found and target.resolve().is_relative_to(top.resolve()):
-                raise OutputError(
-                    "it is an input, and inputs are never changed", "choose another output", subject=target
-                )
-            with contextlib.suppress(UnsupportedError):
-                earlier = found if found and found.manifest.options == options else None
-        if os.path.lexists(target) and not force and not (earlier and _may_be_same(earlier.manifest, entries)):
-            raise OutputError("it exists with other content", "use -f to overwrite it", subject=target)
-        yield earlier
+        workspace = stack.enter_context(locked_workspace(target, _workspace_mode(places, folders, target)))
+        earlier = stack.enter_context(opened_earlier(target))  # only now can no other run replace it
+        layers = [
+            folders.get(number) or sources.pack_layer(Pack(stack.enter_context(contextlib.closing(open_ranges(place)))))
+            for number, place in enumerate(places)
+        ]
+        notes = sources.choose_from(layers, request.only, request.exclude)
+        for layer in layers:
+            sources.check_readable(layer)
+        layers = [*_kept_layer(earlier, layers, request), *layers]
+        is_exact = metadata and not make_plan(request.options).promise.remark()
+        overlay = sources.overlaid(layers, request.force, is_exact, temporary_path(workspace))
+        options = _options_of(layers, request.options)
+        if not request.add and not request.force:
+            _refuse_if_sure(earlier, overlay, options)
+        copies, tasks = _work(overlay, len(layers) > 1, request, workspace, workers)
+        if request.resume and not request.add:
+            tasks = _with_earlier(tasks, earlier, request.options)
+        contents = contents_of(overlay, copies, tasks, partial(_run, workers), metadata)
+        entries = [
+            entry if metadata or overlay.origins[path].is_target else entry._replace(mtime_ns=None)
+            for path, entry in overlay.entries.items()
+            if path not in contents.left_out
+        ]
+        missed = dict[Layer, list[str]]()
+
+        def write(stream: IO[bytes]) -> Manifest:
+            manifest = write_pack(stream, target, entries, contents.parts, workspace, partial(_bytes, overlay), options)
+            missed.update({layer: sources.added_meanwhile(layer, ignored) for layer in folders.values()})
+            return manifest
+
+        packs = [layer.pack for layer in layers if layer.pack]
+        done = replace_pack(earlier, write, list(_inputs(layers)), request.force or request.add, request.resume, packs)
+    packed = Packed.of(target, done, [*notes, *overlay.notes, *contents.notes])
+    warnings = [*contents.notes * bool(contents.left_out), *packed.warnings]
+    notes = packed.notes
+    for layer, paths in missed.items():
+        if paths:
+            note = f"{layer.top}: {len(paths):,} file(s), first {paths[0]}, were added while it was packed"
+            notes.append(f"{note}, and are not in the pack; add them with --add")
+            warnings.append(notes[-1])
+        if links := outward_links(layer.top, layer.manifest.entries):
+            note = f"{layer.top}: {len(links):,} link(s), first {links[0]}, lead out of it"
+            notes.append(f"{note}; what they lead to is not in the pack")
+    others = [path for path in packed.other_files if not overlay.origins[path].is_target]
+    return replace(
+        packed,
+        left_out=sorted(contents.left_out),
+        resumed=sum(part.was_there for part in contents.parts.values()),
+        notes=[*notes, *notes_on_other_files(str(target), others, metadata)],
+        missed=[path for paths in missed.values() for path in paths],
+        warnings=warnings,
+    )
 
 
-def _may_be_same(manifest: Manifest, entries: dict[str, Entry]) -> bool:
-    """Without metadata, it may have left some out."""
-    if len(manifest.entries) != len(entries) and "metadata" not in manifest.options:
-        return False
-    return all(path in entries and entry.size == entries[path].size for path, entry in manifest.entries.items())
+def _folder(place: str | os.PathLike[str], ignored: list[Path]) -> Layer:
+    if is_url(place):
+        raise UsageError("only a pack can be read from a URL and packed again", subject=url_label(str(place)))
+    return sources.folder_layer(Path(place), ignored)
 
 
-def _with_earlier(tasks: list[Task], earlier: Pack) -> list[Task]:
-    is_exact, found = tasks[0].is_exact, {}
-    for record in (own for own in earlier.manifest.records if own.files and own.exact == is_exact):
-        hashes = {name: own.sha256 for name, own in proof_of(record, earlier.manifest, "").originals.items()}
-        found[record.files[0]] = earlier.stored(record), hashes
+def _workspace_mode(places: Paths, folders: dict[int, Layer], target: Path) -> int:
+    """The workspace is no more readable than the inputs."""
+    modes = {entry.mode for layer in folders.values() for entry in layer.manifest.entries.values()}
+    modes |= {path.stat().st_mode for path in (*map(Path, places), target) if path.is_file()}
+    return 0o700 | 0o070 * all(mode & 0o040 for mode in modes) | 0o007 * all(mode & 0o004 for mode in modes)
+
+
+def _kept_layer(earlier: Earlier, layers: list[Layer], request: PackRequest) -> list[Layer]:
+    """The pack that is added to, if there is one."""
+    target = earlier.target
+    tops = (layer.top.resolve() for layer in layers if not layer.pack)
+    if target.is_file() and not earlier.pack and any(map(target.resolve().is_relative_to, tops)):
+        raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=target)
+    if not request.add or not earlier.exists:
+        return []
+    if not earlier.pack:
+        with contextlib.closing(open_ranges(target)) as ranges:
+            Pack(ranges)  # which says why it cannot be opened
+    assert earlier.pack
+    return [sources.pack_layer(earlier.pack, is_target=True)]
+
+
+def _is_copied(layer: Layer, options: Options) -> bool:
+    """Whether its records are taken as they are, and not encoded anew."""
+    return layer.is_target or bool(layer.pack and options.keys() <= {"effort", "keep_lossless"})
+
+
+def _options_of(layers: list[Layer], given: Options) -> dict[str, Any]:
+    """What the manifest says of all its records."""
+    first, *others = (layer.manifest.options if _is_copied(layer, given) else dict(given) for layer in layers)
+    common = {name: value for name, value in first.items() if all(other.get(name) == value for other in others)}
+    differing = {name for options in (first, *others) for name in options} - common.keys() - {"effort"}
+    return common | ({"mixed": True} if differing else {})
+
+
+def _refuse_if_sure(earlier: Earlier, overlay: Overlay, options: dict[str, Any]) -> None:
+    """A pack that is sure to be in the way is refused before the work."""
+
+    def has_same_bytes(old: Entry) -> bool:
+        is_untouched = old.mtime_ns == overlay.entries[old.path].mtime_ns
+        return is_untouched or overlay.origins[old.path].sha256(old.path) == old.sha256
+
+    if not earlier.exists:
+        return
+    lost, old = earlier.lost_by(overlay.entries, has_same_bytes), earlier.manifest
+    # Without metadata, the old pack may have left some files out.
+    if (
+        lost
+        or not old
+        or old.options != options
+        or (len(old.entries) != len(overlay.entries) and "metadata" not in options)
+    ):
+        raise earlier.refusal(lost)
+
+
+def _work(
+    overlay: Overlay, is_merged: bool, request: PackRequest, workspace: Path, workers: Workers
+) -> tuple[dict[str, Part], list[Task]]:
+    """The records that are copied from a pack, and the tasks that encode the others."""
+    copies, tasks = dict[str, Part](), list[Task]()
+    for name, (layer, record) in overlay.records.items():
+        if layer.pack and _is_copied(layer, request.options):
+            copies[name] = _copy(layer.pack, record, is_merged)
+            continue
+        path, folder = workers.path(layer.top / name), workers.path(workspace)
+        task = Task(path=path, name=name, options=request.options, workspace=folder, resume=request.resume)
+        if layer.pack:
+            stored = layer.pack.stored(record)
+            tasks.append(replace(task, packed=(stored, layer.manifest.proof_of(record, stored.label))))
+        else:
+            tasks.append(replace(task, format=layer.located[name].format.name, siblings=layer.located[name].siblings))
+    threads = workers.threads_for(len(tasks))
+    return copies, [replace(task, threads=threads) for task in tasks] if threads > 1 else tasks
+
+
+def _copy(pack: Pack, record: PackedRecord, is_merged: bool) -> Part:
+    """A pack's own records never meet each other, so the pack's name stands for what an inexact one writes."""
+    stored, originals = pack.stored(record), _hashes(pack.manifest, record)
+    outputs = originals if record.exact else {}
+    if is_merged and not record.exact:
+        outputs = dict.fromkeys(planned_names(stored.as_record(), Request())[0], pack.label)
+    return Part(originals, outputs, record.size, record.sha256, record.exact, copied=stored)
+
+
+def _hashes(manifest: Manifest, record: PackedRecord) -> dict[str, str]:
+    return {name: entry.sha256 for name, entry in manifest.proof_of(record, "").originals.items()}
+
+
+def _with_earlier(tasks: list[Task], earlier: Earlier, options: Options) -> list[Task]:
+    """The old pack lends its records, if it was made with these options."""
+    if not tasks or not earlier.pack or not earlier.manifest or earlier.manifest.options != options:
+        return tasks
+    is_exact = tasks[0].is_exact
+    found = {
+        record.original: (earlier.pack.stored(record), _hashes(earlier.manifest, record))
+        for record in earlier.manifest.records
+        if record.exact == is_exact
+    }
     return [replace(task, earlier=found.get(task.name)) for task in tasks]
 
 
-@contextlib.contextmanager
-def _parts_folder(parts: Path, entries: dict[str, Entry]) -> Iterator[None]:
-    """It stays if the work is cut short and a later run could use it. It is no more readable than the inputs."""
-    mode = 0o777
-    for entry in entries.values():
-        mode &= 0o700 | 0o070 * bool(entry.mode & 0o040) | 0o007 * bool(entry.mode & 0o004)
-    with writing(str(parts)):
-        made = [folder for folder in parts.parents if not folder.exists()]
-        parts.mkdir(mode, parents=True, exist_ok=True)
-    try:
-        yield
-    except UsageError:
-        _clear(parts)
-        raise
-    except EcgzipError as error:
-        if not any(parts.glob("*.part")):
-            _clear(parts)
-            raise
-        raise type(error)(f"{error}; {parts} keeps the finished records for --resume") from error
-    else:
-        _clear(parts)
-    finally:
-        for folder in (parts, *made):
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+def _run(workers: Workers, tasks: list[Task]) -> Outcomes:
+    batch = run_batch([Job(task.path, partial(make_part, task)) for task in tasks], workers)
+    if batch.failed:
+        raise worst_of(batch.failed.values(), "records")
+    return {task.name: batch.done[task.path] for task in tasks}
 
 
-def _clear(parts: Path) -> None:
-    """Only what a pack puts there."""
-    with contextlib.suppress(OSError):
-        for folder, children, names in os.walk(parts, topdown=False):
-            for name in filter(PART_NAME.fullmatch, names):
-                Path(folder, name).unlink()
-            for name in children:
-                Path(folder, name).rmdir()
+def _bytes(overlay: Overlay, path: str) -> Stored | Iterator[bytes]:
+    """Of a file that is in no record."""
+    layer = overlay.origins[path]
+    if layer.pack and (entry := layer.manifest.entries[path]).member:
+        return layer.pack.stored(entry)
+    return _read(layer, path)
 
 
-def _write(
-    stream: IO[bytes], top: Path, entries: dict[str, Entry], contents: Contents, parts: Path, options: Options
-) -> Manifest:
-    """In the order of the paths, with each record in the place of its header."""
-    names, recorded, manifest = Names(), contents.recorded, Manifest(options=cast(dict[str, Any], options))
-    members = {path: names.new(_record_name(path), SUFFIX) for path in contents.parts}
-    with contextlib.closing(Writer(stream, entries.values())) as writer:
-        for path, entry in entries.items():
-            entry = entry if options.get("metadata", True) else entry._replace(mtime_ns=None)
-            if part := contents.parts.get(path):
-                writer.add(entry._replace(member=members[path], size=part.size), part.lots(parts), STORED)
-                files = tuple(beside(path, name) for name in part.originals)
-                manifest.records.append(PackedRecord(members[path], part.size, part.sha256, part.exact, files))
-            if path in recorded:
-                entry = entry._replace(sha256=recorded[path])
-            elif entry.kind == "file":
-                entry = entry._replace(member=names.new(path))
-                entry = entry._replace(sha256=writer.add(entry, _lots(top / path)))
-            elif path != ROOT:
-                writer.add_bare(entry := entry._replace(member=names.new(path, "/" * (entry.kind == "folder"))))
-            manifest.entries[path] = entry
-        writer.add_manifest(manifest)
-    return manifest
+def _read(layer: Layer, path: str) -> Iterator[bytes]:
+    with reported(str(layer.top / path)), layer.open(path) as stream:
+        yield from iter(partial(stream.read, 1 << 20), b"")
 
 
-def _record_name(path: str) -> str:
-    row = format_by_suffix(path)
-    return record_path(Path(path), row).as_posix() if row else path
-
-
-def _lots(path: Path) -> Iterator[bytes]:
-    with reported(str(path)):
-        yield from OneFile(path, "").arrivals(0, 1 << 20)
-
-
-def _check_again(stream: IO[bytes], target: Path) -> None:
-    stream.flush()
-    ranges = Borrowed(stream)
-    ranges.label = str(target)
-    if damage := damage_in(Pack(ranges)):
-        raise OutputError(f"it does not read back as it was written ({damage[0]})", subject=target)
-
-
-def _check_at_rest(top: Path, entries: dict[str, Entry]) -> None:
-    for entry in (entry for entry in entries.values() if entry.kind == "file"):
-        with reported(str(top)):
-            status = (top / entry.path).lstat()
-        if (status.st_size, status.st_mtime_ns) != (entry.size, entry.mtime_ns):
-            raise changed(top / entry.path)
-
-
-def _notes(top: Path, entries: dict[str, Entry], unsifted: list[str]) -> Iterator[str]:
-    if links := outward_links(top, entries):
-        yield f"{top}: {len(links):,} link(s), first {links[0]}, lead out of it; what they lead to is not in the pack"
-    if unsifted:
-        yield f"{top}: {len(unsifted):,} file(s) in no record, first {unsifted[0]}, keep any metadata that they hold"
+def _inputs(layers: list[Layer]) -> Iterator[Path]:
+    for layer in layers:
+        if layer.pack:
+            yield from layer.pack.ranges.paths
+        else:
+            yield from (layer.top / path for path, entry in layer.manifest.entries.items() if entry.kind != "link")

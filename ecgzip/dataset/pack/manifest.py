@@ -1,18 +1,23 @@
 """The manifest: what the folder held, and which member gives each thing back."""
 
+import contextlib
 import json
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ecgzip.dataset.tree import ROOT, Entry, is_below_the_top, parent_of
+from ecgzip.dataset.tree import ROOT, is_below_the_top, parent_of
 from ecgzip.errors import DamagedError, UnsupportedError
 from ecgzip.formats.discovery import SUFFIX
+from ecgzip.record.proof import Proof
+from ecgzip.system.identity import Entry
 
 NAME = "ecgzip-manifest.json"
 VERSION = 1
 OPENING = b'{"version":%d,' % VERSION
 
+_BEFORE_ENTRIES = b'\n],"entries":['
 _SHA256 = re.compile("[0-9a-f]{64}")
 _KEYS = {"file": ("size", "sha256"), "folder": (), "link": ("target",)}
 
@@ -32,19 +37,35 @@ class PackedRecord(NamedTuple):
     def folder(self) -> str:
         return parent_of(self.files[0] if self.files else self.member)
 
+    @property
+    def original(self) -> str:
+        """The path that names the record among the originals."""
+        return self.files[0] if self.files else self.name
+
+    def path_of(self, name: str) -> str:
+        """The path from the top of a file in the record's folder."""
+        return name if self.folder == ROOT else f"{self.folder}/{name}"
+
 
 @dataclass
 class Manifest:
     entries: dict[str, Entry] = field(default_factory=dict)  # by their paths
     records: list[PackedRecord] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)  # those that were given
-    is_guessed: bool = False  # from the members, since the true one is lost
+    is_guessed: bool = False  # from the members, since there is no true one
 
     @property
     def members(self) -> list[str]:
         """Each that it names, and itself."""
-        own = [entry.member for entry in self.entries.values() if entry.member]
-        return [NAME, *own, *(record.member for record in self.records)]
+        others = [entry.member for entry in self.entries.values() if entry.member]
+        return [NAME, *others, *(record.member for record in self.records)]
+
+    def proof_of(self, record: PackedRecord, label: str, kept: Collection[str] | None = None) -> Proof:
+        """What the record must decode to. `kept` are the paths of the files to put in place, if not all are."""
+        prefix = record.path_of("")
+        originals = {path.removeprefix(prefix): self.entries[path] for path in record.files}
+        names = None if kept is None else {path.removeprefix(prefix) for path in kept}
+        return Proof(label, originals, record.exact, names)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -100,6 +121,22 @@ def unpack_manifest(data: bytes) -> Manifest:
     return manifest
 
 
+def records_in(data: bytes) -> list[PackedRecord]:
+    """Only the records, which takes a fraction of the time. An encoder writes them before the entries."""
+    end = data.find(_BEFORE_ENTRIES)
+    if data.startswith(OPENING) and end >= 0 and data.find(b'"records"', end) < 0:
+        with contextlib.suppress(ValueError, RecursionError, KeyError, TypeError):
+            rows = json.loads(data[:end] + b"]}")["records"]
+            records = [
+                PackedRecord(row["member"], row["size"], row["sha256"], row["exact"], tuple(row["files"]))
+                for row in rows
+            ]
+            members = {record.member for record in records}
+            if len(members) == len(records) and all(str.endswith(member, SUFFIX) for member in members):
+                return records
+    return unpack_manifest(data).records
+
+
 def _value(tree: Any, key: str, kind: Any, default: Any = None) -> Any:
     value: Any = tree.get(key, default) if isinstance(tree, dict) else None
     is_sound = type(value) is kind and (kind is not int or (-(1 << 63) if key == "mtime_ns" else 0) <= value < 1 << 63)
@@ -114,9 +151,9 @@ def _entry(tree: Any) -> Entry:
         raise UnsupportedError(f"it holds a file of an unknown kind, '{kind[:20]}'")
     if path != ROOT and not is_below_the_top(path):
         raise DamagedError(f"the path '{path[:80]}' is not inside the folder")
-    own = {key: _value(tree, key, int if key == "size" else str) for key in _KEYS[kind]}
+    fields = {key: _value(tree, key, int if key == "size" else str) for key in _KEYS[kind]}
     time = None if tree.get("mtime_ns") is None else _value(tree, "mtime_ns", int)
-    return Entry(path, kind, _value(tree, "mode", int), time, member=_value(tree, "member", str, ""), **own)
+    return Entry(path, kind, _value(tree, "mode", int), time, member=_value(tree, "member", str, ""), **fields)
 
 
 def _record(tree: Any) -> PackedRecord:

@@ -20,10 +20,14 @@ STORED, DEFLATED = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
 
 _HEAD = struct.Struct("<4s2xHH4xIIIHH")  # signature, flags, method, CRC, packed size, size, name's and extra's length
 _FIELD = struct.Struct("<HH")  # an extra field's id and length
-_OWN_ID, _OWN = 0x5A45, struct.Struct("<IHI")  # the pack's tag, the file's type and mode, a CRC of those and the name
+_SALVAGE_ID, _SALVAGE = (
+    0x5A45,
+    struct.Struct("<IHI"),
+)  # the pack's tag, the file's type and mode, a CRC of those and the name
+_UTF8 = 1 << 11  # among a member's flags
 _ZIP64_ID, _IN_ZIP64 = 1, 0xFFFFFFFF
 _LONGEST_HEAD = _HEAD.size + 2 * 0xFFFF
-_LOT = 1 << 20
+_BUFFER = 1 << 20
 _SMALL = 1 << 17  # a member up to this is read at once
 
 
@@ -39,10 +43,10 @@ class Member(NamedTuple):
     head_size: int = 0  # if its header is not to be trusted
 
 
-def own_field(tag: int, mode: int, name: str) -> bytes:
+def salvage_field(tag: int, mode: int, name: str) -> bytes:
     """What lets a member be found and restored with neither the directory nor the manifest."""
     check = zlib.crc32(name.encode(), zlib.crc32(struct.pack("<IH", tag, mode)))
-    return _FIELD.pack(_OWN_ID, _OWN.size) + _OWN.pack(tag, mode, check)
+    return _FIELD.pack(_SALVAGE_ID, _SALVAGE.size) + _SALVAGE.pack(tag, mode, check)
 
 
 def directory(ranges: Ranges, trusted: bool = False) -> list[Member]:
@@ -61,7 +65,7 @@ def directory(ranges: Ranges, trusted: bool = False) -> list[Member]:
     ends = [*(info.header_offset for info in infos[1:]), last_end]
     return [
         Member(
-            info.orig_filename,
+            _name_of(info),
             info.header_offset,
             end,
             info.compress_type,
@@ -75,12 +79,20 @@ def directory(ranges: Ranges, trusted: bool = False) -> list[Member]:
     ]
 
 
+def _name_of(info: zipfile.ZipInfo) -> str:
+    """Some programs write a name as UTF-8 without the flag that says so."""
+    if not info.flag_bits & _UTF8 and not info.orig_filename.isascii():
+        with contextlib.suppress(UnicodeError):
+            return info.orig_filename.encode("cp437").decode()
+    return info.orig_filename
+
+
 def scanned(ranges: Ranges) -> list[Member]:
     """Those whose headers are sound. Any with another tag than the first belong to a pack inside this one."""
     found: list[tuple[bytes, Member]] = []
-    for start in range(0, ranges.size, _LOT):
-        data, at = ranges.read_at(start, _LOT + _LONGEST_HEAD), -1
-        while (at := data.find(SIGNATURE, at + 1, _LOT + len(SIGNATURE) - 1)) >= 0:
+    for start in range(0, ranges.size, _BUFFER):
+        data, at = ranges.read_at(start, _BUFFER + _LONGEST_HEAD), -1
+        while (at := data.find(SIGNATURE, at + 1, _BUFFER + len(SIGNATURE) - 1)) >= 0:
             with contextlib.suppress(struct.error, KeyError, ValueError):
                 found.append(_from_head(data, at, start + at))
     members = [member for tag, member in found if tag == found[0][0]]
@@ -97,12 +109,12 @@ def _from_head(data: bytes, at: int, offset: int) -> tuple[bytes, Member]:
         if kind in fields:
             raise ValueError
         fields[kind] = data[at + _FIELD.size : (at := at + _FIELD.size + length)]
-    tag, mode, _ = _OWN.unpack(fields[_OWN_ID])
-    if not own_field(tag, mode, name).endswith(fields[_OWN_ID]):
+    tag, mode, _ = _SALVAGE.unpack(fields[_SALVAGE_ID])
+    if not salvage_field(tag, mode, name).endswith(fields[_SALVAGE_ID]):
         raise ValueError
     if size == _IN_ZIP64:
         size, packed_size = struct.unpack("<QQ", fields[_ZIP64_ID])
-    return fields[_OWN_ID][:4], Member(name, offset, 0, method, packed_size, size, crc, mode)
+    return fields[_SALVAGE_ID][:4], Member(name, offset, 0, method, packed_size, size, crc, mode)
 
 
 def packed_bytes(ranges: Ranges, member: Member) -> Ranges:
@@ -126,13 +138,13 @@ def _head_size(data: bytes, member: Member) -> int:
 
 
 def content(ranges: Ranges, member: Member) -> Iterator[bytes]:
-    """Never more than its stated size. The last lot comes only if the whole passes its CRC."""
+    """Never more than its stated size. The last buffer comes only if the whole passes its CRC."""
     if member.method not in (STORED, DEFLATED):
         raise DamagedError(f"it is compressed by method {member.method}, which no pack has")
     packed = packed_bytes(ranges, member)
-    lots = (packed.read_at(offset, _LOT) for offset in range(0, packed.size, _LOT))
+    buffers = (packed.read_at(offset, _BUFFER) for offset in range(0, packed.size, _BUFFER))
     size, crc, last = 0, 0, b""
-    for data in _inflated(lots, member.size) if member.method == DEFLATED else lots:
+    for data in _inflated(buffers, member.size) if member.method == DEFLATED else buffers:
         if (size := size + len(data)) > member.size:
             raise DamagedError(f"it holds more than its stated {member.size:,} bytes")
         if data:
@@ -143,17 +155,11 @@ def content(ranges: Ranges, member: Member) -> Iterator[bytes]:
     yield last
 
 
-def opening(ranges: Ranges, member: Member) -> bytes:
-    """Its first bytes, unchecked."""
-    data = packed_bytes(ranges, member._replace(end=min(member.end, member.offset + 4096))).read_at(0, 4096)
-    return next(_inflated(iter([data]), 64), b"") if member.method == DEFLATED else data
-
-
-def _inflated(lots: Iterator[bytes], size: int) -> Iterator[bytes]:
+def _inflated(buffers: Iterator[bytes], size: int) -> Iterator[bytes]:
     inflater = zlib.decompressobj(-15)
     try:
-        for data in lots:
-            while not inflater.eof and (more := inflater.decompress(data, min(size + 1, _LOT))):
+        for data in buffers:
+            while not inflater.eof and (more := inflater.decompress(data, min(size + 1, _BUFFER))):
                 yield more
                 data = inflater.unconsumed_tail
     except zlib.error as error:

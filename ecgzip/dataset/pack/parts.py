@@ -7,53 +7,55 @@ import contextlib
 import hashlib
 import json
 import os
-import re
+import shutil
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import IO, cast
 
-from ecgzip import __version__, api
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.dataset.pack.reader import Stored
-from ecgzip.dataset.pack.restoring import Proof, restore
-from ecgzip.dataset.tree import sha256_of
+from ecgzip.dataset.pack.workspace import temporary_path
 from ecgzip.errors import DamagedError, EcgzipError, InputError, OutputError, UsageError
-from ecgzip.formats.discovery import Listing
+from ecgzip.formats.discovery import Listing, locate
 from ecgzip.formats.table import FORMATS, Contents
-from ecgzip.record.decode import Request
+from ecgzip.record.decode import Request, decode_record, planned_names, rehearse
+from ecgzip.record.encode import EncodeRequest, encode_record
 from ecgzip.record.inputs import open_input
-from ecgzip.system.ranges import LocalFile
+from ecgzip.record.proof import Proof
+from ecgzip.system.identity import sha256_of
+from ecgzip.system.ranges import Borrowed
 from ecgzip.system.streams import reported, writing
 from ecgzip.system.workers.jobs import attempt
+from ecgzip.version import __version__
 
-PART_NAME = re.compile(r"[0-9a-f]{32}\.part|\.ecgzip-[0-9a-f]{16}\.part")  # also what a killed Staging leaves
-
-_LOT = 1 << 20
+_BUFFER = 1 << 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Task:
     path: Path  # of the record's header, or of its only file
     name: str  # the same below the top
-    format: str
-    siblings: Listing | None
     options: Options
-    parts: Path  # the folder
+    workspace: Path
     resume: bool
+    format: str = ""
+    siblings: Listing | None = None
     threads: int = 1
+    renamed: str = ""  # the name to decode to, where its own would meet another file's
+    packed: tuple[Stored, Proof] | None = None  # if it comes from a pack, and `path` only names it
     earlier: tuple[Stored, dict[str, str]] | None = None  # in the pack that is there, with its originals' SHA-256
 
     @property
     def part(self) -> Path:
-        key = json.dumps([__version__, self.name, self.options], sort_keys=True).encode()
-        return self.parts / f"{hashlib.sha256(key).hexdigest()[:32]}.part"
+        key = json.dumps([__version__, self.name, self.options, self.renamed], sort_keys=True).encode()
+        return self.workspace / f"{hashlib.sha256(key).hexdigest()[:32]}.part"
 
     @property
     def lossless(self) -> "Task":
-        kept = {name: value for name, value in self.options.items() if name in ("effort", "metadata")}
+        kept = {name: value for name, value in self.options.items() if name in ("effort", "metadata", "block")}
         return replace(self, options=cast(Options, kept), earlier=None)
 
     @property
@@ -76,16 +78,22 @@ class Part:
     exact: bool
     notes: list[str] = field(default_factory=list)
     file: str = ""  # the part's name
+    offset: int = 0  # of the member in that file
     was_there: bool = False
+    copied: Stored | None = None  # the member of another pack, in place of a part file
 
-    def lots(self, folder: Path) -> Iterator[bytes]:
-        digest = hashlib.sha256()
-        with (folder / self.file).open("rb") as stream:
-            for offset in range(0, self.size, _LOT):
-                digest.update(data := stream.read(min(_LOT, self.size - offset)))
+    def buffers(self, workspace: Path) -> Iterator[bytes]:
+        if self.copied:
+            yield from self.copied.buffers()
+            return
+        digest, path = hashlib.sha256(), workspace / self.file
+        with reported(str(path)), path.open("rb") as stream:
+            stream.seek(self.offset)
+            for offset in range(0, self.size, _BUFFER):
+                digest.update(data := stream.read(min(_BUFFER, self.size - offset)))
                 yield data
         if digest.hexdigest() != self.sha256:
-            raise OutputError("it has changed", "is another pack to this name under way?", subject=folder / self.file)
+            raise _spoilt(path)
 
 
 @dataclass(frozen=True)
@@ -95,8 +103,14 @@ class NoRecord:
     cause: str = ""  # none for a table that holds no samples
 
 
+def _spoilt(path: Path) -> OutputError:
+    return OutputError("it has changed since it was written", "check the disk", subject=path, is_internal=True)
+
+
 def make_part(task: Task) -> Part | NoRecord:
-    """A record that the target does not suit is tried without it. Only what concerns the whole pack is raised."""
+    """A record that the target does not suit is tried without it. Any fault that is not the record's is raised."""
+    if task.packed:
+        return _from_pack(task, *task.packed)
     row = FORMATS[task.format]
     if (contents := row.contents(task.path) if row.contents else Contents.SIGNALS) == Contents.OTHER:
         return NoRecord()
@@ -105,10 +119,10 @@ def make_part(task: Task) -> Part | NoRecord:
     outcome = attempt((str(task.path), partial(_part, task)))
     if isinstance(outcome, Part):
         return outcome
-    if isinstance(outcome, OutputError) or (isinstance(outcome, UsageError) and task.options.get("ratio")):
+    is_unsuitable = isinstance(outcome, UsageError) and not task.options.get("ratio")
+    if outcome.is_internal or not (isinstance(outcome, InputError) or is_unsuitable):
         raise outcome
-    cause = str(outcome).partition("; ")[0]
-    return _without_loss(task, cause) if task.is_lossy else NoRecord(cause)
+    return _without_loss(task, outcome.without_remedy) if task.is_lossy else NoRecord(outcome.without_remedy)
 
 
 def _without_loss(task: Task, cause: str) -> Part | NoRecord:
@@ -117,68 +131,108 @@ def _without_loss(task: Task, cause: str) -> Part | NoRecord:
     return outcome
 
 
+def _from_pack(task: Task, stored: Stored, proof: Proof) -> Part | NoRecord:
+    """Restores the one record in the workspace, and encodes it from there. It still stands for its first originals."""
+    folder, was_exact = temporary_path(task.workspace), proof.exact
+    try:
+        stored.check()
+        decode_record(stored.as_record(), f"{folder}{os.sep}", Request(jobs=task.threads), proof=proof)
+        path, row, _ = locate(folder / planned_names(stored.as_record(), Request())[0][0], None)
+        outcome = make_part(replace(task, path=path, format=row.name, packed=None, earlier=None))
+        with reported(str(folder)):
+            if any(sha256_of(folder / name) != sha256 for name, sha256 in proof.found.items()):
+                raise _spoilt(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    if isinstance(outcome, NoRecord):
+        return NoRecord(outcome.cause.replace(str(folder), str(task.path.parent)))
+    return replace(
+        outcome,
+        originals={name: entry.sha256 for name, entry in proof.originals.items()},
+        exact=outcome.exact and was_exact,
+        notes=[note.replace(str(folder), str(task.path.parent)) for note in outcome.notes],
+    )
+
+
 def _part(task: Task) -> Part:
-    options: Options = {**task.options, "format": task.format, "exact": task.is_exact and FORMATS[task.format].is_text}
+    is_exact = task.is_exact
+    options: Options = {**task.options, "format": task.format, "exact": is_exact and FORMATS[task.format].is_text}
     with reported(str(task.path)):
-        originals = _originals(task, options)
+        originals = _originals(task)
     if task.resume and (part := _finished(task, originals)):
         return part
-    with writing(str(task.part)):
-        notes = [] if (was_there := _copied(task, originals)) else _encoded(task, options)
-        size, sha256 = task.part.stat().st_size, sha256_of(task.part)
-        outputs = _outputs(task)
-        if task.is_exact and outputs != originals:
-            raise InputError("its files would not come back byte for byte from their samples", subject=task.path)
-        part = Part(originals, outputs, size, sha256, task.is_exact, notes, task.part.name)
-        with task.part.open("ab") as stream:
-            stream.write((text := json.dumps(asdict(part)).encode()) + len(text).to_bytes(4, "little"))
+    # It gets its name only when it is whole, so that a worker which outlives its run can spoil nothing.
+    path, temporary = task.part, temporary_path(task.workspace)
+    with writing(str(path)):
+        with temporary.open("w+b") as stream:
+            notes = list[str]()
+            if not (was_there := _copied(task, originals, stream)):
+                request = EncodeRequest(
+                    options=options, threads=task.threads, siblings=task.siblings, name=task.renamed
+                )
+                notes = encode_record(task.path, stream, request).notes
+            part = proven_part(stream, str(task.path), task.threads)
+            if is_exact and part.outputs != originals:
+                raise InputError("its files would not come back byte for byte from their samples", subject=task.path)
+            part = replace(part, originals=originals, exact=is_exact, notes=notes, file=path.name)
+            stream.write((text := json.dumps(vars(part)).encode()) + len(text).to_bytes(4, "little"))
+        temporary.replace(path)
     return replace(part, was_there=was_there)
 
 
-def _outputs(task: Task) -> dict[str, str]:
-    """What a decode of the part gives, before anything follows the member in it."""
-    proof = Proof(str(task.path), kept=())
+def proven_part(stream: IO[bytes], label: str, threads: int) -> Part:
+    """Hashes a member that has just been written, and what a decode of it gives. The stream is left at its end."""
+    stream.flush()
+    ranges, proof, digest = Borrowed(stream), Proof(label, kept=()), hashlib.sha256()
+    ranges.label = label
+    for offset in range(0, ranges.size, _BUFFER):
+        digest.update(ranges.read_at(offset, _BUFFER))
     try:
-        with contextlib.closing(LocalFile(task.part)) as ranges:
-            ranges.label = proof.label
-            restore(ranges, task.parts, proof, Request(jobs=task.threads))
+        rehearse(ranges, proof, threads)
+    except DamagedError as error:
+        cause = f"it does not read back as it was written ({error.cause})"
+        raise OutputError(cause, "check the disk and the memory", subject=label, is_internal=True) from error
     except OutputError as error:
-        if isinstance(error.__cause__, OSError):
+        if error.is_internal:
             raise
-        raise InputError(str(error)) from error  # the fault is this record's, and not the disk's
-    return proof.found
+        raise InputError(error.cause, error.remedy, subject=error.subject) from error  # no format can hold the record
+    stream.seek(0, os.SEEK_END)
+    return Part(proof.found, proof.found, ranges.size, digest.hexdigest(), exact=False)
 
 
-def _originals(task: Task, options: Options) -> dict[str, str]:
-    folder, row = task.path.parent, FORMATS[task.format]
-    paths = [task.path] if row.is_text else open_input(task.path, options, task.siblings).paths
-    names = {path.relative_to(folder).as_posix(): path for path in paths}
-    for name in names:
-        if any((folder / own).is_symlink() for own in (Path(name), *Path(name).parents[:-1])):
+def files_of(path: Path, format: str, siblings: Listing | None) -> dict[str, Path]:
+    """A record's files, by their names in its folder."""
+    paths = [path] if FORMATS[format].is_text else open_input(path, {"format": format}, siblings).paths
+    return {file.relative_to(path.parent).as_posix(): file for file in paths}
+
+
+def _originals(task: Task) -> dict[str, str]:
+    folder, files = task.path.parent, files_of(task.path, task.format, task.siblings)
+    for name in files:
+        if any((folder / step).is_symlink() for step in (Path(name), *Path(name).parents[:-1])):
             raise InputError(f"its file {name} is behind a link, which is packed as a link", subject=task.path)
-    return {name: sha256_of(path) for name, path in names.items()}
+    return {name: sha256_of(path) for name, path in files.items()}
 
 
-def _encoded(task: Task, options: Options) -> list[str]:
-    with task.part.open("wb") as stream:
-        return api.encode_listed(task.path, stream, task.siblings, False, False, task.threads, options).notes
-
-
-def _copied(task: Task, originals: dict[str, str]) -> bool:
+def _copied(task: Task, originals: dict[str, str], stream: IO[bytes]) -> bool:
     if not task.earlier or task.earlier[1] != originals:
         return False
-    with contextlib.suppress(DamagedError), task.part.open("wb") as stream:
-        stream.writelines(task.earlier[0].lots())
-        return True
-    return False
+    try:
+        stream.writelines(task.earlier[0].buffers())
+    except DamagedError:
+        stream.seek(0)
+        stream.truncate()
+        return False
+    return True
 
 
 def _finished(task: Task, originals: dict[str, str]) -> Part | None:
     with contextlib.suppress(OSError, ValueError, TypeError, EcgzipError), task.part.open("rb") as stream:
         stream.seek(-4, os.SEEK_END)
         stream.seek(-4 - (length := int.from_bytes(stream.read(4), "little")), os.SEEK_END)
-        part = Part(**json.loads(stream.read(length)))
-        if (part.originals, part.file) == (originals, task.part.name):
-            deque(part.lots(task.parts), 0)  # which checks them
+        end, part = stream.tell(), Part(**json.loads(stream.read(length)))
+        is_sound = part.size == end and not part.offset and part.exact == task.is_exact
+        if is_sound and (part.originals, part.file) == (originals, task.part.name):
+            deque(part.buffers(task.workspace), 0)  # which checks them
             return replace(part, was_there=True)
     return None

@@ -5,6 +5,7 @@ import hashlib
 import os
 import stat
 import tempfile
+import warnings
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
@@ -12,8 +13,9 @@ from ecgzip.container import chunks
 from ecgzip.dataset.pack import manifest, members
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
 from ecgzip.dataset.pack.members import Member
-from ecgzip.dataset.tree import Entry, is_below_the_top
-from ecgzip.errors import DamagedError
+from ecgzip.dataset.tree import is_below_the_top
+from ecgzip.errors import DamagedError, EcgzipWarning
+from ecgzip.system.identity import Entry
 from ecgzip.system.ranges import Borrowed, Ranges
 from ecgzip.system.streams import reported
 from ecgzip.system.threads import cached_property
@@ -49,29 +51,29 @@ class Stored(NamedTuple):
     def _found(self) -> Member:
         if not self.member:
             raise DamagedError("it is missing from the pack")
+        if self.member.size != self.size:
+            raise DamagedError(f"it states {self.member.size:,} bytes, and the manifest {self.size:,}")
         return self.member
 
-    def lots(self) -> Iterator[bytes]:
+    def buffers(self) -> Iterator[bytes]:
         """Its content, which is sound only once the last has come."""
         with reading(self.label):
-            if (member := self._found()).size != self.size:
-                raise DamagedError(f"it states {member.size:,} bytes, and the manifest {self.size:,}")
             digest = hashlib.sha256()
-            for data in members.content(self.ranges, member):
+            for data in members.content(self.ranges, self._found()):
                 digest.update(data)
                 yield data
             if self.sha256 not in ("", digest.hexdigest()):
                 raise DamagedError("its SHA-256 is not the manifest's")
 
     def check(self) -> None:
-        for _ in self.lots():
+        for _ in self.buffers():
             pass
 
     def copy(self) -> IO[bytes]:
         """Checked, and at its start."""
-        with contextlib.ExitStack() as stack:
+        with reported(self.label), contextlib.ExitStack() as stack:
             stream = stack.enter_context(spool())
-            for data in self.lots():
+            for data in self.buffers():
                 stream.write(data)
             stream.seek(0)
             stack.pop_all()
@@ -105,7 +107,8 @@ class Pack:
             with reported(self.label):
                 found = members.scanned(ranges)
             offsets = {member.offset for member in found}
-            self.members = {own.name: own for own in (*(m for m in listed if m.offset not in offsets), *found)}
+            unseen = (member for member in listed if member.offset not in offsets)
+            self.members = {member.name: member for member in (*unseen, *found)}
         if not self.members or (manifest.NAME not in self.members and not salvage):
             raise DamagedError(
                 f"it has no {manifest.NAME}, so it is no pack, or a damaged one",
@@ -114,24 +117,32 @@ class Pack:
             )
 
     def stored(self, listed: Entry | PackedRecord) -> Stored:
-        return Stored(self.ranges, listed.member, self.members.get(listed.member), listed.size, listed.sha256)
+        size = len(os.fsencode(listed.target)) if isinstance(listed, Entry) and listed.target else listed.size
+        return Stored(self.ranges, listed.member, self.members.get(listed.member), size, listed.sha256)
 
     def unlisted(self, member: Member) -> Stored:
         return Stored(self.ranges, member.name, member, member.size, "")
 
-    def record_members(self) -> list[Member]:
-        """Mostly without the manifest, which takes longer to read than the directory. A newer pack is refused."""
-        found = [member for member in self.members.values() if members.kind_of(member) == "record"]
-        with contextlib.suppress(DamagedError), reported(self.label):
-            if found and members.opening(self.ranges, self.members[manifest.NAME]).startswith(manifest.OPENING):
-                return found
-        return [self.members[own.member] for own in self.manifest.records if own.member in self.members]
+    def listed_records(self) -> list[PackedRecord]:
+        """Every record of the manifest. If that is damaged, they are those that the members themselves show."""
+        try:
+            with reading(f"{self.label}/{manifest.NAME}"):
+                return manifest.records_in(self._manifest_bytes())
+        except DamagedError as error:
+            # Another program may have compressed the records too, and then nothing tells them from other files.
+            with reported(self.label):
+                if {member.name for member in members.scanned(self.ranges)} != self.members.keys():
+                    raise
+            text = f"{error.without_remedy}, so its records are listed from the ZIP directory"
+            warnings.warn(text, EcgzipWarning, stacklevel=2)
+            return self.manifest.records
 
     @cached_property
     def manifest(self) -> Manifest:
         """If it is damaged, that goes to `damage`, and this is what the members themselves tell."""
         try:
-            found = self._read_manifest()
+            with reading(f"{self.label}/{manifest.NAME}"):
+                found = manifest.unpack_manifest(self._manifest_bytes())
         except DamagedError as error:
             self.damage.append(error)
             return self._guessed_manifest()
@@ -144,18 +155,17 @@ class Pack:
     def _refuse(self, name: str, cause: str) -> None:
         self.damage.append(DamagedError(f"{self.label}/{name}: {cause}, so it is left out"))
 
-    def _read_manifest(self) -> Manifest:
-        with reading(f"{self.label}/{manifest.NAME}"):
-            if not (member := self.members.get(manifest.NAME)):
-                raise DamagedError("it is lost, so nothing tells what else is")
-            packed = min(member.packed_size, member.end - member.offset)
-            if member.size > (limit := manifest.limit_for(packed)):
-                raise DamagedError(f"it would inflate to {member.size:,} bytes, over the limit of {limit:,}")
-            return manifest.unpack_manifest(b"".join(members.content(self.ranges, member)))
+    def _manifest_bytes(self) -> bytes:
+        if not (member := self.members.get(manifest.NAME)):
+            raise DamagedError("it is lost, so nothing tells what else is")
+        packed = min(member.packed_size, member.end - member.offset)
+        if member.size > (limit := manifest.limit_for(packed)):
+            raise DamagedError(f"it would inflate to {member.size:,} bytes, over the limit of {limit:,}")
+        return b"".join(members.content(self.ranges, member))
 
     def _guessed_manifest(self) -> Manifest:
         guessed = Manifest(is_guessed=True)
-        for member in (own for own in self.members.values() if own.name != manifest.NAME):
+        for member in (member for member in self.members.values() if member.name != manifest.NAME):
             path, kind = member.name.removesuffix("/"), members.kind_of(member)
             entry = Entry(path, "file", stat.S_IMODE(member.mode) or 0o644, size=member.size, member=member.name)
             if not is_below_the_top(path):
@@ -166,7 +176,7 @@ class Pack:
                 guessed.entries[path] = entry._replace(kind="folder", mode=entry.mode | 0o700, size=0)
             elif kind == "link" and member.size <= _LONGEST_TARGET:
                 try:
-                    target = os.fsdecode(b"".join(self.unlisted(member).lots()))
+                    target = os.fsdecode(b"".join(self.unlisted(member).buffers()))
                     guessed.entries[path] = entry._replace(kind="link", size=0, target=target)
                 except DamagedError as error:
                     self.damage.append(error)

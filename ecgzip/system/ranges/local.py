@@ -87,7 +87,7 @@ class Borrowed(Ranges):
     def _read_some(self, offset: int, count: int) -> bytes:
         if self._is_plain:
             return os.pread(self._stream.fileno(), count, offset)
-        with self._locks.own():
+        with self._locks.current():
             self._stream.seek(offset)
             return self._stream.read(count)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import warnings
 from collections import deque
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from ecgzip.errors import EcgzipWarning, InputError, UsageError
+from ecgzip.system.names import url_label
 from ecgzip.system.ranges.local import Ranges, reopened
 
 _LEAST_BYTES = 1 << 14  # of a request, since a small read is mostly followed by the next
@@ -82,7 +82,7 @@ def files_under(url: str) -> list[str]:
     with _fetching(url):
         found = system.find(path)
     top = path.rstrip("/") + "/"
-    paths = [own.removeprefix(top) for own in found if own.startswith(top)]
+    paths = [place.removeprefix(top) for place in found if place.startswith(top)]
     return list(map(unquote, paths)) if _is_web(url) else paths
 
 
@@ -92,11 +92,6 @@ def url_under(url: str, path: str) -> str:
 
 def _is_web(url: str) -> bool:
     return url.lower().startswith(("http://", "https://"))
-
-
-def url_label(url: str) -> str:
-    """Without a password or a signed query, which do not belong in a log."""
-    return re.sub(r"(?<=//)[^/]*@|\?.*", "", url)
 
 
 def _file_system(url: str) -> tuple[Any, str]:

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ecgzip.errors import EcgzipError, InputError, UsageError
-from ecgzip.system.version import __version__
 from ecgzip.system.workers.jobs import Finished, Job, R
+from ecgzip.version import __version__
 
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 60
@@ -66,10 +66,11 @@ def _task() -> Callable[[bytes], bytes | str]:
     wanted = __version__
 
     def task(job: bytes) -> bytes | str:
+        import importlib
         import pickle
 
         try:
-            from ecgzip import __version__ as version
+            version = importlib.import_module("ecgzip").__version__
         except ImportError:
             return "no ecgzip"
         if version != wanted:

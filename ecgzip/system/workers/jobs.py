@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator
 from typing import TypeVar
 
-from ecgzip.errors import EcgzipError
+from ecgzip.errors import EcgzipError, unexpected
 
 R = TypeVar("R")
 Job = tuple[str, Callable[[], R]]  # with the name of its input
@@ -22,10 +22,3 @@ def attempt(job: Job[R]) -> R | EcgzipError:
         raise
     except Exception as error:  # a fault of ours in one record must not cost the rest of the batch
         return unexpected(error, name)
-
-
-def unexpected(error: Exception, subject: object = "") -> EcgzipError:
-    """An exception that no code of ours has foreseen. A library mostly fails to load for lack of memory."""
-    if isinstance(error, ImportError | OSError):
-        return EcgzipError(str(error), "check the machine's memory and disks", subject=subject, is_internal=True)
-    return EcgzipError(f"internal error: {error!r}", "please report it", subject=subject, is_internal=True)

@@ -1,0 +1,87 @@
+"""What inspect prints of a pack."""
+
+import contextlib
+from typing import Any, cast
+
+from ecgzip.cli import common, describing
+from ecgzip.codec.options import Options, make_plan
+from ecgzip.dataset.batch import Batch
+from ecgzip.dataset.examining import Examined
+from ecgzip.dataset.pack.manifest import VERSION
+from ecgzip.dataset.pack.reader import Pack
+from ecgzip.dataset.verdict import Verdict
+from ecgzip.errors import CheckError, UsageError
+
+
+def print_pack(
+    pack: Pack, verdict: Verdict, batch: Batch[Examined], is_decoded: bool, as_list: bool, quiet: bool, as_json: bool
+) -> int:
+    """Returns the exit code."""
+    manifest, against, errors = pack.manifest, verdict.against, verdict.errors
+    causes = {"not in the pack": verdict.missing, "only in the pack": verdict.extra, "changed": verdict.changed}
+    changes = sorted((path, cause) for cause, paths in causes.items() for path in paths)
+    records = {examined.name: examined.report for examined in batch.done.values() if examined.report}
+    report = {
+        "file": pack.label,
+        "kind": "pack",
+        "pack_version": VERSION,
+        **manifest.counts,
+        "size": pack.ranges.size,
+        "options": manifest.options,
+        "byte_exact": all(record.exact for record in manifest.records if record.files),
+        "verified": is_decoded and not errors,
+        "against": against,
+        "restorable": verdict.ok if against else None,
+        "verdict": str(verdict) if is_decoded else None,
+        "differences": [{"path": path, "cause": cause} for path, cause in changes],
+        "inexact": [{"record": name, **loss._asdict()} for name, loss in verdict.inexact.items()],
+        "failures": [{"error": str(error), "exit_code": error.exit_code} for error in errors],
+        "list": [{"record": name, **facts} for name, facts in records.items()] if as_list else None,
+    }
+    common.warn(errors, "")
+    lines = [f"{cause}: {path}" for path, cause in changes]
+    if as_json:
+        common.print_json(report)
+    elif quiet:
+        common.warn(
+            [*(f"{pack.label} against {against}: {line}" for line in lines), *[verdict] * bool(verdict.inside)], ""
+        )
+    else:
+        describing.print_list(records) if as_list else _print_summary(report, verdict)
+        if against and manifest.options.get("mixed"):
+            lines += [f"not exact: {name} ({loss.promise or 'lossless'})" for name, loss in verdict.inexact.items()]
+        for line in lines:
+            common.say(f"  {line}")
+        common.warn(verdict.notes)
+        if against:
+            common.say(str(verdict))
+    return max([CheckError.exit_code * bool(changes), *(error.exit_code for error in errors)])
+
+
+def _terms(options: dict[str, Any]) -> str:
+    """A later release may have options that this one does not know."""
+    if options.get("mixed"):
+        return "of several kinds, which --list tells apart"
+    with contextlib.suppress(UsageError, TypeError, AttributeError):
+        promise = make_plan(cast(Options, options)).promise
+        return ", ".join(
+            [*(promise.terms() or [promise.method] * promise.is_lossy), *["no metadata"] * (not promise.metadata)]
+        )
+    return ", ".join(f"{name} {value}" for name, value in options.items())
+
+
+def _print_summary(report: dict[str, Any], verdict: Verdict) -> None:
+    counts = ", ".join(f"{report[kind + 's']:,} {kind}(s)" for kind in ("file", "folder", "link"))
+    ratio = report["original_size"] / report["size"]
+    soundness = "decodes intact" if report["verified"] else "its checksums hold"
+    facts = [
+        ("holds", f"{counts}; among them {report['records']:,} record(s)"),
+        (
+            "promise",
+            "the same files, byte for byte" if report["byte_exact"] else f"records: {_terms(report['options'])}",
+        ),
+        ("size", f"{report['size']:,} bytes for {report['original_size']:,}, {ratio:.2f} to 1"),
+        ("checked", "damaged" if verdict.damaged else "not wholly" if verdict.errors else soundness),
+    ]
+    common.say(f"{report['file']}: ecgzip pack {report['pack_version']}")
+    common.print_table(facts, 2, "  ")

@@ -1,0 +1,147 @@
+"""The verifier's job for one record or file of a store."""
+
+import contextlib
+import posixpath
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ecgzip.codec.decoder import Compressed
+from ecgzip.codec.reports.description import rounded_errors
+from ecgzip.codec.reports.physical import Step, in_units
+from ecgzip.dataset.pack.manifest import PackedRecord
+from ecgzip.dataset.pack.reader import Stored
+from ecgzip.dataset.stores import Content
+from ecgzip.dataset.verdict import Loss, loss_of
+from ecgzip.errors import OutputError
+from ecgzip.formats.discovery import names_a_record
+from ecgzip.formats.table import FORMATS
+from ecgzip.model.measures import NO_ERRORS, Errors
+from ecgzip.record.archive import Archive
+from ecgzip.record.decode import rehearse
+from ecgzip.record.inputs import open_input
+from ecgzip.record.proof import Proof
+from ecgzip.system.identity import Entry, sha256_of
+from ecgzip.system.ranges import Borrowed, Ranges
+from ecgzip.system.streams import is_special, reported, rereadable
+
+Info = dict[str, Any]  # what Archive.info gives, and what the checks add
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """What is to be found out. Every checksum is always checked."""
+
+    decode: bool = False
+    against: Path | None = None  # the folder of the originals, or one original
+    patient: bool = False
+    locate: bool = False  # the largest error, which takes a second pass
+    report: Callable[[Info, Archive], Any] | None = None  # runs in the worker, so that little has to be sent back
+
+
+@dataclass
+class Examined:
+    name: str
+    report: Any = None
+    loss: Loss | None = None
+    given_back: list[str] = field(default_factory=list)  # the originals, where no manifest lists them
+    changed: list[str] = field(default_factory=list)  # those that are not as the manifest has them
+
+
+def examine_file(entry: Entry, stored: Stored, against: Path | None) -> Examined:
+    stored.check()
+    is_changed = against and entry.kind == "file" and _hash_of(against / entry.path) != entry.sha256
+    return Examined(entry.path, changed=[entry.path] * bool(is_changed))
+
+
+def examine_record(record: PackedRecord, content: Content, proof: Proof, checks: Checks) -> Examined:
+    content.check()
+    examined, top = Examined(record.name), checks.against if checks.against and checks.against.is_dir() else None
+    if record.sha256 and not (checks.decode or checks.report):
+        return examined
+    with _readable_again(content.as_record()) as file:
+        if checks.decode and (proof.originals or top):
+            rehearse(file, proof)
+        if top:
+            hashes = {name: _hash_of(top / record.folder / name) for name in proof.originals}
+            changed = (name for name, entry in proof.originals.items() if hashes[name] != entry.sha256)
+            examined.changed = [record.path_of(name) for name in changed]
+        if proof.exact and not checks.report:
+            return examined
+        with Archive(file) as archive:
+            info = {"file": content.label, **archive.info(), "verified": checks.decode, "against": None}
+            examined.loss = loss_of(info)
+            if checks.patient:
+                info["patient"] = archive.patient()
+            if checks.against and not examined.changed:
+                _compare(archive, info, record, proof, checks, examined)
+            elif checks.decode and not proof.found:
+                archive.verify()
+            examined.report = checks.report(info, archive) if checks.report else None
+    return examined
+
+
+@contextlib.contextmanager
+def _readable_again(file: Compressed) -> Iterator[Compressed]:
+    if isinstance(file, str | bytes | Ranges):
+        yield file
+        return
+    with rereadable(file) as again:  # type: ignore[arg-type]
+        yield again if isinstance(again, Path) else Borrowed(again)
+
+
+def _compare(
+    archive: Archive, info: Info, record: PackedRecord, proof: Proof, checks: Checks, examined: Examined
+) -> None:
+    """Measures the errors against the original, and raises CheckError if the promise is broken."""
+    assert checks.against
+    original = info["against"] = checks.against
+    is_same = proof.exact
+    if original.is_dir():
+        folder, original = original / record.folder, original / record.original
+        if not record.files and not names_a_record(original):
+            original = original.with_name(archive.name)
+        info["against"] = original
+        if not record.files:
+            same = [name for name, sha256 in proof.found.items() if _hash_of(folder / name) == sha256]
+            is_same = info["byte_exact"] and len(same) == len(proof.found)
+            names = same if is_same else _stood_for(original, info, proof)
+            examined.given_back = [record.path_of(name) for name in names]
+    found = [NO_ERRORS] * len(info["channels"]) if is_same else archive.check(original)
+    _add_errors(info, found)
+    if checks.locate and any(errors.max_error for errors in found) and not is_special(original):
+        with contextlib.suppress(OutputError):  # it has no time axis
+            info["largest_error"] = (largest := archive.largest_error(original)) and largest._asdict()
+
+
+def _stood_for(original: Path, info: Info, proof: Proof) -> list[str]:
+    """The names of the files that a record stands for, if it keeps its promise. An excerpt stands for none."""
+    if any(info["input"][key] for key in ("channels", "start", "stop")):
+        return []
+    folder = original.parent
+    paths = open_input(original, {"annotations": False}).paths if FORMATS[info["kind"]].file_set else [original]
+    signals = [path.relative_to(folder).as_posix() for path in paths]
+
+    def is_written(name: str) -> bool:
+        """Under its own name, or under another where the record is renamed."""
+        sha256 = _hash_of(folder / name)
+        return sha256 == proof.found[name] if name in proof.found else sha256 in proof.found.values()
+
+    others = [posixpath.normpath(name) for name in info["stored_files"] if name not in signals]
+    return [
+        *(name for name in signals if not info["byte_exact"] or is_written(name)),
+        *(name for name in others if not info["metadata"] or is_written(name)),
+    ]
+
+
+def _add_errors(info: Info, found: list[Errors]) -> None:
+    for channel, errors in zip(info["channels"], found, strict=True):
+        physical = in_units(errors, Step(**channel["step"]))
+        channel["errors"], channel["physical_errors"] = rounded_errors(errors), physical._asdict()
+
+
+def _hash_of(path: Path) -> str:
+    """Empty if there is no such file."""
+    with reported(str(path)):
+        return sha256_of(path) if path.is_file() else ""
