@@ -59,7 +59,9 @@ def wider_builds(portable: list[Extension], instructions: str) -> list[Extension
         *package, name = kernel.name.split(".")
         if f'"{instructions}"' not in Path(*package, "__init__.py").read_text(encoding="utf-8"):
             continue
-        if "nogil" not in Path(*package, f"{name}.py").read_text(encoding="utf-8"):  # it has no loop over samples
+        if not any(
+            "nogil" in path.read_text(encoding="utf-8") for path in Path(*package).glob(f"{name}.p[yx]*")
+        ):  # it has no loop over samples
             continue
         Path(*package, instructions).mkdir(exist_ok=True)  # an editable install puts it there
         source = Path(kernel.sources[0])

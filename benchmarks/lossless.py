@@ -3,7 +3,7 @@
 python benchmarks/lossless.py CORPUS [SECTION...]
 
 CORPUS holds the folders of docs/benchmarks.md. It needs flac, h5py, a POSIX system, and for `sizes` the git history.
-ROUNDS sets how often each command runs.
+ROUNDS sets how often each command runs, and EFFORTS which efforts are timed.
 """
 
 import io
@@ -15,19 +15,12 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from racing import ECGZIP, ROUNDS, against_flac, flac_encode, long_record, main, race, run, size
-
-from ecgzip.system.processor import instruction_sets
+from racing import ECGZIP, ROUNDS, against_flac, builds, flac_encode, long_record, main, race, run, size, table
 
 FOLDERS = "mitdb qtdb svdb cudb cinc2017 cpsc2021 ptbdb ptbxl ludb cinc2020 cinc2021".split()  # noqa: SIM905
-SETTINGS = {"avx512": [], "avx2": ["ECGZIP_NO_AVX512=1"], "portable": ["ECGZIP_PORTABLE=1"]}
-BUILDS = {name: ["env", *setting] for name, setting in SETTINGS.items() if name in ("portable", *instruction_sets())}
+BUILDS = builds()
 READING = [sys.executable, Path(__file__).resolve().with_name("reading.py")]
 SECTOR, EXEMPT_BYTES = 4096, 8192
-
-
-def table(*headings: str) -> None:
-    print(f"\n| {' | '.join(headings)} |\n|{' --- |' * len(headings)}", flush=True)
 
 
 def encoded(records: Path, folder: Path) -> Path:
@@ -39,7 +32,7 @@ def encoded(records: Path, folder: Path) -> Path:
 def efforts(corpus: Path, work: Path) -> None:
     table("effort", "build", "size / flac -8", "encode CPU / flac -8 -V", "decode CPU / flac -d")
     commands = [[*build, *ECGZIP] for build in BUILDS.values()]
-    for effort in ("fast", "default", "best"):
+    for effort in os.environ.get("EFFORTS", "fast default best").split():
         rows = against_flac(corpus / "mitdb", work, commands, f"--effort {effort}", 1 if effort == "best" else ROUNDS)
         for name, row in zip(BUILDS, rows, strict=True):
             print(f"| `{effort}` | {name} | {row} |", flush=True)
@@ -53,7 +46,12 @@ def _reading(*arguments: object) -> None:
 
 def windows(corpus: Path, work: Path) -> None:
     day = encoded(long_record(corpus / "mitdb", work / "long", 1), work / "day") / "long.ecgz"
-    table("build", "10 s of a half-hour file / wfdb.rdrecord", "of a 24-hour file / of a half-hour one")
+    table(
+        "build",
+        "10 s of a half-hour file / wfdb.rdrecord",
+        "of one that is open already",
+        "of a 24-hour file / of a half-hour one",
+    )
     _reading("windows", corpus / "mitdb", encoded(corpus / "mitdb", work / "mitdb"), day)
 
 

@@ -1,4 +1,4 @@
-"""Reading batches from a pack against wfdb and h5py, and how the commands grow with the number of records.
+"""Writing and reading packs against gzip, wfdb and h5py, and how the commands grow with the number of records.
 
 python benchmarks/packs.py CORPUS [SECTION...]
 
@@ -9,13 +9,14 @@ RECORDS sets the largest number of records (20,000).
 import itertools
 import os
 import random
+import shutil
 import subprocess
 import sys
 import zipfile
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
-from racing import ECGZIP, main, run
+from racing import ECGZIP, builds, main, race, run, table
 
 RECORDS = int(os.environ.get("RECORDS", "20000"))
 FOLDERS = ("ptbxl", "ludb", "cinc2020", "cinc2021")
@@ -78,12 +79,46 @@ def growth(corpus: Path, work: Path) -> None:
         print(f"| `{name}` | {cells} | {costs[1].cpu / costs[0].cpu:.1f} |", flush=True)
 
 
-def batches(corpus: Path, work: Path) -> None:
+def packed(corpus: Path, work: Path) -> tuple[Path, Path]:
     folder, pack = database(corpus, work, RECORDS), work / f"db{RECORDS}.zip"
     if not pack.exists():
         run([*ECGZIP, "pack", folder, "-o", pack, "-q"])
-    code = "import sys, packs; packs.read_batches(*map(packs.Path, sys.argv[1:]))"
-    subprocess.run([sys.executable, "-c", code, folder, pack], cwd=Path(__file__).resolve().parent, check=True)
+    return folder, pack
+
+
+def in_a_process(before: list[str], function: str, *paths: Path) -> str:
+    code = f"import sys, packs; packs.{function}(*map(packs.Path, sys.argv[1:]))"
+    command = [*before, sys.executable, "-c", code, *paths]
+    return subprocess.check_output(command, cwd=Path(__file__).resolve().parent, text=True).strip()
+
+
+def writing(corpus: Path, work: Path) -> None:
+    folder, out = database(corpus, work, 1000), work / "written"
+    commands = [
+        ([*build, *ECGZIP, command, folder, "-o", output, "-j1", "-q"], out)
+        for build in builds().values()
+        for command, output in (("encode", out), ("pack", out / "db.zip"))
+    ]
+    gzip, *costs = race((["gzip", "-6", "-c", *sorted(folder.glob("*.dat"))], None), *commands)
+    table("build", f"CPU to encode 1,000 records / gzip -6 ({gzip.cpu:.1f} s)", "to pack them")
+    for name, encoded, made in zip(builds(), costs[::2], costs[1::2], strict=True):
+        print(f"| {name} | {encoded.cpu / gzip.cpu:.2f} | {made.cpu / gzip.cpu:.2f} |")
+
+
+def adding(corpus: Path, work: Path) -> None:
+    folder, pack, more = database(corpus, work, RECORDS), work / "growing.zip", work / "more"
+    shutil.copytree(database(corpus, work, 10), more / "new", dirs_exist_ok=True)
+    whole = run([*ECGZIP, "pack", folder, "-o", pack, "-f", "-q"])
+    added = run([*ECGZIP, "pack", more, "-o", pack, "--add", "-q"])
+    table(f"CPU to add 10 records to {RECORDS:,}", "to pack those", "ratio")
+    print(f"| {added.cpu:.1f} s | {whole.cpu:.1f} s | {added.cpu / whole.cpu:.3f} |")
+
+
+def batches(corpus: Path, work: Path) -> None:
+    headings = "read_batch / h5py with gzip", "with channels= and stop=", "speed on two threads / one"
+    table("build", *headings, "its speed / wfdb.rdsamp", "size / HDF5", "time to open / zipfile")
+    for name, build in builds().items():
+        print(f"| {name} | {in_a_process(build, 'read_batches', *packed(corpus, work))} |", flush=True)
 
 
 def read_batches(folder: Path, pack: Path) -> None:
@@ -99,29 +134,43 @@ def read_batches(folder: Path, pack: Path) -> None:
     if not (h5 := pack.with_suffix(".h5")).exists():
         with h5py.File(h5, "w") as file:
             shape = (FRAMES, LEADS)
-            table = file.create_dataset("ecg", (len(names), *shape), "i2", chunks=(1, *shape), compression="gzip")
+            dataset = file.create_dataset("ecg", (len(names), *shape), "i2", chunks=(1, *shape), compression="gzip")
             for number, name in enumerate(names):
-                table[number] = np.fromfile(folder / f"{name}.dat", "<i2").reshape(shape)
+                dataset[number] = np.fromfile(folder / f"{name}.dat", "<i2").reshape(shape)
     rng = random.Random(0)
     cases = [rng.sample(range(len(names)), BATCH) for _ in range(BATCHES)]
     with ecgzip.open_collection(pack) as records, h5py.File(h5) as file:
-        table = file["ecg"]
+        dataset, leads = file["ecg"], [0, 1, 6, 7, 8, 9, 10, 11]
         readers = (
             records.read_batch,
             lambda keys: np.stack([wfdb.rdsamp(str(folder / names[key]), return_res=32)[0] for key in keys]),
-            lambda keys: np.stack([table[key] for key in keys]) / np.float32(1000),
+            lambda keys: np.stack([dataset[key] for key in keys]) / np.float32(1000),
         )
-        assert all(np.allclose(records.read_batch(cases[0]), reader(cases[0])) for reader in readers)
-        ours, by_wfdb, by_h5py = in_turns(cases, *readers)
+        choosers = (
+            lambda keys: records.read_batch(keys, channels=[NAMES[lead] for lead in leads], stop=5),
+            lambda keys: np.stack([dataset[key, :2500][:, leads] for key in keys]) / np.float32(1000),
+        )
+        for first, *others in (readers, choosers):
+            assert all(np.allclose(first(cases[0]), reader(cases[0])) for reader in others)
+        ours, by_wfdb, by_h5py, chosen, chosen_by_h5py = in_turns(cases, *readers, *choosers)
+
+        def on_threads(count: int) -> None:
+            with ThreadPoolExecutor(count) as pool:
+                list(pool.map(lambda keys: records.read_batch(keys).shape, cases * 3))
+
+        one, two = in_turns([None], lambda _: on_threads(1), lambda _: on_threads(2))
     opening, by_zipfile = in_turns([pack], lambda pack_path: ecgzip.open_collection(pack_path).names, zipfile.ZipFile)
-    print(f"\n| a pack of {len(names):,} records | ratio |\n| --- | --- |")
-    print(
-        f"| speed of shuffled batches ({1e3 * ours / BATCH:.2f} ms a record) / `wfdb.rdsamp` | {by_wfdb / ours:.2f} |"
+    ratios = (
+        chosen / chosen_by_h5py,
+        one / two,
+        by_wfdb / ours,
+        pack.stat().st_size / h5.stat().st_size,
+        opening / by_zipfile,
     )
-    print(f"| their time / h5py with gzip | {ours / by_h5py:.2f} |")
-    print(f"| its size / that HDF5 file | {pack.stat().st_size / h5.stat().st_size:.2f} |")
-    print(f"| time to open it ({1e3 * opening:.0f} ms) / `zipfile` | {opening / by_zipfile:.2f} |")
+    print(
+        f"{ours / by_h5py:.2f} ({BATCH / ours:,.0f} records a second)", *(f"{ratio:.2f}" for ratio in ratios), sep=" | "
+    )
 
 
 if __name__ == "__main__":
-    main(__doc__, growth, batches)
+    main(__doc__, growth, writing, adding, batches)

@@ -18,6 +18,20 @@ RAW = ["--force-raw-format", "--endian=little", "--sign=signed"]
 ROUNDS = int(os.environ.get("ROUNDS", "3"))
 
 
+SETTINGS = {"avx512": [], "avx2": ["ECGZIP_NO_AVX512=1"], "portable": ["ECGZIP_PORTABLE=1"]}
+
+
+def builds() -> dict[str, list[str]]:
+    """For each build that this processor runs, what to put before a command."""
+    from ecgzip.system.processor import instruction_sets
+
+    return {name: ["env", *setting] for name, setting in SETTINGS.items() if name in ("portable", *instruction_sets())}
+
+
+def table(*headings: str) -> None:
+    print(f"\n| {' | '.join(headings)} |\n|{' --- |' * len(headings)}", flush=True)
+
+
 class Cost(NamedTuple):
     cpu: float
     wall: float

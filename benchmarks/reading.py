@@ -35,13 +35,15 @@ def windows(mitdb: Path, packed: Path, long: Path) -> None:
         with ecgzip.open(path) as archive:
             return archive.read(start=first / 360, stop=first / 360 + 10).physical
 
-    theirs, ours, in_a_day = in_turns(
+    opened = {path.stem: ecgzip.open(path) for path in packed.glob("*.ecgz")}
+    theirs, ours, again, in_a_day = in_turns(
         cases,
         lambda case: wfdb.rdrecord(str(mitdb / case[0]), sampfrom=case[1], sampto=case[1] + 3600).p_signal,
         lambda case: window(packed / f"{case[0]}.ecgz", case[1]),
+        lambda case: opened[case[0]].read(start=case[1] / 360, stop=case[1] / 360 + 10).physical,
         lambda case: window(long, int(case[2] * 360 * 86_000)),
     )
-    print(f"{ours / theirs:.2f} ({1e3 * ours:.2f} ms) | {in_a_day / ours:.2f}")
+    print(f"{ours / theirs:.2f} ({1e3 * ours:.2f} ms) | {again / theirs:.2f} | {in_a_day / ours:.2f}")
 
 
 def short(packed: Path, work: Path) -> None:

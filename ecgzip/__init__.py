@@ -75,9 +75,9 @@ if TYPE_CHECKING:
     )
     from ecgzip.codec.encoder import Encoded
     from ecgzip.codec.options import Options
-    from ecgzip.dataset.batch import Batch
-    from ecgzip.dataset.collection import Collection
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.dataset.pack.create import Packed
+    from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.verdict import Verdict
     from ecgzip.model.annotations import Labels
     from ecgzip.model.measures import Errors
@@ -89,8 +89,8 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "Archive": "record.archive",
-        "Batch": "dataset.batch",
-        "Collection": "dataset.collection",
+        "Batch": "dataset.jobs",
+        "Collection": "dataset.reading.collection",
         "Decoded": "record.decode",
         "Encoded": "codec.encoder",
         "Errors": "model.measures",

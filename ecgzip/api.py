@@ -22,10 +22,10 @@ from ecgzip.system.names import is_url
 if TYPE_CHECKING:
     from ecgzip.codec.decoder import Compressed
     from ecgzip.codec.encoder import Encoded
-    from ecgzip.dataset.batch import Batch
-    from ecgzip.dataset.collection import Collection
     from ecgzip.dataset.finding import Inputs
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.dataset.pack.create import Packed
+    from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.verdict import Verdict
     from ecgzip.record.archive import Archive
     from ecgzip.record.decode import Decoded
@@ -145,8 +145,8 @@ def decode(
     format_named(format)
     request = Request(format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=jobs)
     if is_pack(file):
-        from ecgzip.dataset.batch import Workers
         from ecgzip.dataset.decoding import as_one, decode_store
+        from ecgzip.dataset.jobs import Workers
 
         batch = decode_store([cast(str, file)], output, _patterns(only), request, Workers(jobs, None, progress))
         return as_one(batch, salvage)
@@ -274,9 +274,9 @@ def encode_all(
     UsageError
         If the options are wrong.
     """
-    from ecgzip.dataset.batch import Workers
     from ecgzip.dataset.encoding import encode_records
     from ecgzip.dataset.finding import paths_of
+    from ecgzip.dataset.jobs import Workers
 
     make_plan(options)
     return encode_records(paths_of(inputs), output, options, force, resume, Workers(jobs, scheduler, progress))
@@ -323,9 +323,9 @@ def decode_all(
     DamagedError, UnsupportedError
         If a pack cannot be opened at all.
     """
-    from ecgzip.dataset.batch import Workers
     from ecgzip.dataset.decoding import decode_store
     from ecgzip.dataset.finding import paths_of
+    from ecgzip.dataset.jobs import Workers
     from ecgzip.record.decode import Request
 
     format_named(format)
@@ -386,8 +386,8 @@ def pack(
     DamagedError
         If a source pack is damaged.
     """
-    from ecgzip.dataset.batch import Workers
     from ecgzip.dataset.finding import paths_of
+    from ecgzip.dataset.jobs import Workers
     from ecgzip.dataset.pack.create import PackRequest, pack_sources, plain_options, target_of
 
     chosen, unwanted = _patterns(only), _patterns(exclude)
@@ -431,8 +431,8 @@ def verify(
     EcgzipError
         If `place` or `against` cannot be read, or the machine fails. Damage is reported, and not raised.
     """
-    from ecgzip.dataset.batch import Workers
     from ecgzip.dataset.examining import Checks
+    from ecgzip.dataset.jobs import Workers
     from ecgzip.dataset.stores import open_store
     from ecgzip.dataset.verdict import Verdict
     from ecgzip.dataset.verifying import raise_if_undecided, verify_store
@@ -469,7 +469,7 @@ def open_collection(place: str | os.PathLike[str]) -> Collection:
     DamagedError, UnsupportedError
         If a pack's list of records is damaged, or a newer ecgzip wrote it.
     """
-    from ecgzip.dataset.collection import Collection
+    from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.stores import open_whole_store
 
     return Collection(open_whole_store(place))

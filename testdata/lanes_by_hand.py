@@ -2,46 +2,31 @@
 
 import numpy as np
 
-from ecgzip.algorithms.lossless.batches import Batches
-from ecgzip.algorithms.lossless.encoder import written
+from ecgzip.algorithms.lossless.table_choice import choose_tables
 from ecgzip.payloads.binary_coder.beat_grid import Beats
-from ecgzip.payloads.lanes import lockstep
-from ecgzip.payloads.lanes.beats import Grid
-from ecgzip.payloads.lanes.layout import LANES, Layout
-from ecgzip.payloads.lanes.part import expectations_of
-from ecgzip.payloads.lanes.plan import Pass
-from ecgzip.payloads.lanes.predictor import Predictor, Ramp, ScaleWeights, Templates, Window
-from ecgzip.payloads.lanes.tracks import Track, Tracks
+from ecgzip.payloads.lanes.layout import Layout
+from ecgzip.payloads.lanes.model import Model
+from ecgzip.payloads.lanes.passes import Passes
+from ecgzip.payloads.lanes.predictor import Grid, Predictor, Ramp, ScaleWeights, Templates, Window
+from ecgzip.payloads.lanes.writing import write_part
 from ecgzip.payloads.predictive.mixing import Mix
 
 
 def random_part(channels, rng, stretches, strands, wild=True):
     """With `wild`, numbers also lie at the ends of their ranges; without, they are such as predict a little."""
     count = len(channels[0])
-    layout, grid = Layout(count, stretches, strands), _grid(count, rng)
-    batches = Batches(layout, grid, 1)
-    levels, predictors, tracks, residuals = [], [], [], []
+    model, grid, levels = Model(Layout(count, stretches, strands), len(channels)), _grid(count, rng), []
+    model.set_grid(grid)
     for number, samples in enumerate(channels):
-        predictor = _predictor(number, grid, rng, wild)
-        level = samples
+        predictor, level = _predictor(number, grid, rng, wild), samples
         if rng.random() < 0.3:
             predictor.alphabet, level = np.unique(samples, return_inverse=True)
-        level, places = level.astype(np.int32), batches.places if predictor.templates else None
-        if predictor.mix:
-            base, dropped = predictor.mix.apply(levels)
-            values, places = batches.arranged(level - base, False), batches.fraction_places(dropped)
-        else:
-            predictor.firsts = level[np.maximum(np.arange(stretches) * layout.span - 1, 0)].astype(np.int64)
-            values = batches.arranged(level, True)
-        tracks.append(Tracks(*[Track(layout.length, LANES, batches.count) for _ in Tracks()]))
-        folded, contexts = batches.empty(np.int32), batches.empty(np.uint8)
-        channel_pass = Pass(predictor, expectations_of(predictor, grid), tracks, layout.length, LANES)
-        for k in range(batches.count):
-            lockstep.encode(channel_pass, k, None if places is None else places[k], values[k], folded[k], contexts[k])
-        levels.append(level)
-        predictors.append(predictor)
-        residuals.append((folded, contexts))
-    return written(channels, predictors, residuals, batches)
+        model.set_predictor(number, predictor)
+        levels.append(level.astype(np.int32))
+    passes = Passes(model, levels)
+    passes.run_all()
+    choose_tables(passes)
+    return write_part(passes, channels)
 
 
 def _grid(count, rng):

@@ -27,7 +27,7 @@ from ecgzip.container import chunks
 from ecgzip.container.description import DICTIONARY
 from ecgzip.container.reader import Reader
 from ecgzip.model.record import Role, Source
-from ecgzip.payloads.lanes.parameters import pack_parameters
+from ecgzip.payloads.lanes.writing import write_part
 from ecgzip.system.compression import deflate, from_lzma2, inflate, to_lzma2
 
 HERE = Path(__file__).parent
@@ -245,11 +245,12 @@ def _with_changed_stretch(data):
 def _with_wrong_stretch_check():
     """All else agrees with that check, the digests too."""
 
-    def off_by_one(parameters):
-        return pack_parameters(parameters._replace(checks=parameters.checks + 1))
+    def off_by_one(*given):
+        part = write_part(*given)
+        return part._replace(parameters=part.parameters[:2] + bytes([part.parameters[2] ^ 1]) + part.parameters[3:])
 
     with (
-        mock.patch("ecgzip.algorithms.lossless.encoder.pack_parameters", off_by_one),
+        mock.patch("ecgzip.algorithms.lossless.encoder.write_part", off_by_one),
         mock.patch("ecgzip.codec.block_encoder.decode_parts", return_value=[ecg(2)[:, 0].astype(np.int32)]),
     ):
         return ecgzip.compress(ecg(2)[:, 0], fs=360)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from ecgzip.bench.roundtrip import Result, measure
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.codec.reports.physical import PhysicalErrors, worst
-from ecgzip.dataset.batch import Batch, Job, Workers, run_batch
 from ecgzip.dataset.finding import Paths, find_records
+from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
 from ecgzip.model.measures import Errors
 from ecgzip.system.workers import Progress
 from ecgzip.version import __version__

@@ -18,7 +18,7 @@ from ecgzip.system.names import printable
 from ecgzip.system.threads import usable_cores
 
 if TYPE_CHECKING:
-    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.system.workers import Progress
 
 F = TypeVar("F", bound=Callable[..., Any])

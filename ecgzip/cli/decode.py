@@ -37,7 +37,7 @@ def command(
 ) -> int:
     """Restore records from .ecgz files, from all under folders, or from -; or a folder from its pack."""
     from ecgzip import api
-    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.dataset.pack import is_pack
     from ecgzip.model.units import span_text
 

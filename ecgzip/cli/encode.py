@@ -17,7 +17,7 @@ from ecgzip.system.streams import is_interrupted, is_special, reported
 
 if TYPE_CHECKING:
     from ecgzip.codec.encoder import Encoded
-    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.system.outputs import Output
 
 
@@ -48,7 +48,7 @@ def command(
     a folder, or -.
     """
     from ecgzip.api import encode_all
-    from ecgzip.dataset.batch import Batch
+    from ecgzip.dataset.jobs import Batch
 
     many, stopped = common.is_batch(inputs, output, scheduler), 0
     if many:

@@ -13,8 +13,8 @@ from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import CheckError, EcgzipError, UsageError
 
 if TYPE_CHECKING:
-    from ecgzip.dataset.batch import Batch
     from ecgzip.dataset.examining import Examined
+    from ecgzip.dataset.jobs import Batch
     from ecgzip.dataset.verdict import Verdict
     from ecgzip.record.archive import Archive
 
@@ -60,8 +60,8 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
     With --against DIR, each record is compared with the one at the same place in DIR, and the last line says what
     deleting DIR would lose.
     """
-    from ecgzip.dataset.batch import Workers
     from ecgzip.dataset.examining import Checks
+    from ecgzip.dataset.jobs import Workers
     from ecgzip.dataset.stores import open_store
     from ecgzip.dataset.verifying import verify_store
     from ecgzip.system.names import is_url

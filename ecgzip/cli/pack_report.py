@@ -5,8 +5,8 @@ from typing import Any, cast
 
 from ecgzip.cli import common, describing
 from ecgzip.codec.options import Options, make_plan
-from ecgzip.dataset.batch import Batch
 from ecgzip.dataset.examining import Examined
+from ecgzip.dataset.jobs import Batch
 from ecgzip.dataset.pack.manifest import VERSION
 from ecgzip.dataset.pack.reader import Pack
 from ecgzip.dataset.verdict import Verdict

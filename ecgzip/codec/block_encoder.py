@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgzip.algorithms.artefacts import steady_bound
 from ecgzip.algorithms.table import ALGORITHMS
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.codec.options import Plan
@@ -38,8 +39,6 @@ class VerifiedBlock(NamedTuple):
 
 def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = None) -> VerifiedBlock:
     """`budget` is how many bytes the block's body may take."""
-    from ecgzip.algorithms.artefacts import steady_bound  # decoding loads this module too
-
     signals = record.segments[index := record.segment_at(block.start)].signals
     channels = [
         n for n, s in zip(record.channel_numbers(index), signals, strict=True) if not is_kept_as_file(record, s)
@@ -70,12 +69,24 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
         from ecgzip.codec.as_numerals import smallest
 
         coded = smallest(coded, original, lambda some: _parts([leads[n] for n in some], [True] * len(some), plan, None))
-    failure = f"{record.name}: {plan.algorithm.name} failed its own check in the block at frame {block.start}"
+    decoded = (
+        _checked(coded, record, plan, leads, original) if plan.decodes_again or plan.promise.is_lossy else original
+    )
+    digest = block_digest(coded, decoded)
+    coded.check = digest[: blocks.CHECK_BYTES]
+    return VerifiedBlock(coded, digest, original, decoded)
+
+
+def _checked(
+    coded: CodedBlock, record: Record, plan: Plan, leads: list[Lead], original: list[Samples]
+) -> list[Samples]:
+    """Decodes the block's bytes, sets its limits, and returns the samples if they keep the promise."""
+    failure = f"{plan.algorithm.name} failed its own check in the block at frame {coded.start}"
     remedy = "nothing is put in place; please report this, and use another algorithm meanwhile"
     try:
         decoded = decode_parts(blocks.unpack_block(blocks.pack_block(coded), record), record)
     except DamagedError as error:
-        raise OutputError(f"{failure} ({error})", remedy) from error
+        raise OutputError(f"{failure} ({error})", remedy, subject=record.name, is_internal=True) from error
     if plan.promise.is_lossy:
         for number, (lead, samples) in enumerate(zip(leads, decoded, strict=True)):
             if limits := lead.limits_for(samples):
@@ -83,10 +94,8 @@ def encode_block(block: Block, record: Record, plan: Plan, budget: int | None = 
     for number, samples in enumerate(decoded):
         apply_limits_and_gaps(coded, number, samples)
     if not all(map(keeps_bound, original, decoded, (lead.bound for lead in leads))):
-        raise OutputError(failure, remedy)
-    digest = block_digest(coded, decoded)
-    coded.check = digest[: blocks.CHECK_BYTES]
-    return VerifiedBlock(coded, digest, original, decoded)
+        raise OutputError(failure, remedy, subject=record.name, is_internal=True)
+    return decoded
 
 
 def spare_parts(piece: Piece, record: Record, plan: Plan) -> list[Part]:

@@ -12,7 +12,7 @@ from ecgzip.container.blocks import CodedBlock, coded_signals
 from ecgzip.container.reader import Reader
 from ecgzip.container.stored_flac import with_flac_signals
 from ecgzip.errors import OutputError
-from ecgzip.formats.interpreting import described, interpreted
+from ecgzip.formats.interpreting import described, interpreted, is_laid_out
 from ecgzip.model.marks import marked
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Interpreted, Items, Record, Signal, Source
@@ -20,6 +20,7 @@ from ecgzip.payloads import Part, known_payload
 from ecgzip.system.names import is_url
 from ecgzip.system.ranges import InMemory, Ranges, open_ranges, ranges_of
 from ecgzip.system.streams import UNNAMED, reported, stream_label, stream_paths
+from ecgzip.system.threads import cached_property
 
 Compressed = str | os.PathLike[str] | bytes | IO[bytes] | Ranges
 
@@ -44,23 +45,29 @@ class Mended(NamedTuple):
 
 
 class Opened(NamedTuple):
-    stream: IO[bytes]
+    file: Ranges | IO[bytes]  # a stream only if it is a pipe
     label: str
     paths: tuple[Path, ...]
-    ranges: Ranges | None  # None for a pipe
+    is_ours: bool = False  # it was opened here
+
+    def close(self) -> None:
+        if self.is_ours:
+            self.file.close()
 
 
 class Decoder:
     """Use it in a `with` block. Its errors name the file and the remedy."""
 
     def __init__(self, file: Compressed, mended: Mended | None = None) -> None:
-        with contextlib.ExitStack() as stack:
-            opened = open_compressed(file, stack)
-            self.label, self.paths, self.damage = mended or (opened.label, opened.paths, "")
-            self.ranges = opened.ranges
+        self._opened = opened = open_compressed(file)
+        self.label, self.paths, self.damage = mended or (opened.label, opened.paths, "")
+        self.ranges = opened.file if isinstance(opened.file, Ranges) else None
+        try:
             with self.reading():
-                self.reader = Reader(opened.stream)
-            self._stack = stack.pop_all()
+                self.reader = Reader(opened.file)
+        except BaseException:
+            opened.close()
+            raise
 
     @property
     def promise(self) -> Promise:
@@ -72,10 +79,10 @@ class Decoder:
         Restoring needs the bytes of a stored FLAC file, but not its samples. Without `annotations`, the annotation
         files may be left out.
         """
-        reader = self.reader
+        reader, label = self.reader, self.label
 
         def items(start: int, stop: int | None) -> Items:
-            with self.reading():
+            with chunks.reading(label):
                 yield from with_flac_signals(
                     reader.record, reader.items(start, stop, threads, annotations), decode_flac
                 )
@@ -84,7 +91,14 @@ class Decoder:
 
     def meant(self, events: bool = False) -> Interpreted:
         """Return the samples as the record's format interprets them. With `events`, the annotations are read too."""
-        return interpreted(explained(self.stored(annotations=events), self.promise), events)
+        if events or not self.reader.seekable or is_laid_out(self.reader.record):
+            return interpreted(explained(self.stored(annotations=events), self.promise), events)
+        return replace(self._meant, notes=list(self._meant.notes))
+
+    @cached_property
+    def _meant(self) -> Interpreted:
+        """Reading such samples adds no notes, so they can be read again and again."""
+        return interpreted(explained(self.stored(annotations=False), self.promise), False)
 
     def parts(self, first: int = 0, end: int | None = None) -> Iterator[PlacedPart]:
         """Yield the parts of the blocks that overlap a span of frames."""
@@ -102,13 +116,11 @@ class Decoder:
                     yield PlacedPart(chunk, numbers[position], signal, part, count, start)
                     position += part.channels
 
-    @contextlib.contextmanager
-    def reading(self) -> Iterator[None]:
-        with reported(self.label), chunks.reading(self.label):
-            yield
+    def reading(self) -> chunks.reading:
+        return chunks.reading(self.label)
 
     def close(self) -> None:
-        self._stack.close()
+        self._opened.close()
 
     def __enter__(self) -> "Decoder":
         return self
@@ -130,20 +142,17 @@ def timed_record(decoder: Decoder) -> Record:
     return explained(decoder.stored(), decoder.promise).record
 
 
-def open_compressed(file: Compressed, stack: contextlib.ExitStack) -> Opened:
-    """`stack` closes it only if it was opened here."""
-    ranges: Ranges | None
+def open_compressed(file: Compressed) -> Opened:
     if isinstance(file, Ranges):
-        ranges = file
-    elif isinstance(file, bytes | bytearray | memoryview):
-        ranges = InMemory(bytes(file), UNNAMED)
-    elif not isinstance(file, str | os.PathLike):
+        return Opened(file, file.label, file.paths)
+    if isinstance(file, bytes | bytearray | memoryview):
+        return Opened(InMemory(bytes(file), UNNAMED), UNNAMED, ())
+    if not isinstance(file, str | os.PathLike):
         with reported(stream_label(file)):
-            if not (ranges := ranges_of(file)):
-                return Opened(file, stream_label(file), stream_paths(file), None)
-    else:
-        with reported(str(file)):
-            if not is_url(file) and not Path(file).is_file():
-                return Opened(stack.enter_context(Path(file).open("rb")), str(file), (Path(file),), None)  # noqa: SIM115
-        stack.callback((ranges := open_ranges(file)).close)
-    return Opened(ranges.stream(), ranges.label, ranges.paths, ranges)
+            given = ranges_of(file)
+        return open_compressed(given) if given else Opened(file, stream_label(file), stream_paths(file))
+    with reported(str(file)):
+        if not is_url(file) and not os.path.isfile(file):  # noqa: PTH113
+            return Opened(Path(file).open("rb"), str(file), (Path(file),), is_ours=True)  # noqa: SIM115
+    ranges = open_ranges(file)
+    return Opened(ranges, ranges.label, ranges.paths, is_ours=True)

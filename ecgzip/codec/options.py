@@ -122,6 +122,7 @@ class Plan:
     start: float | None
     stop: float | None
     block: float | None
+    decodes_again: bool = True  # False only if it is lossless, and the caller checks the whole output
 
 
 def seconds(value: Time | None) -> float | None:

@@ -20,6 +20,7 @@ from ecgzip.model.promise import Promise
 from ecgzip.model.record import Source
 from ecgzip.model.timeline import Run, seconds_of
 from ecgzip.model.units import span_text
+from ecgzip.system.ranges import Ranges
 from ecgzip.system.streams import reported, rereadable
 
 Span = tuple[float, float | None]  # from, to in seconds; None: the end
@@ -38,8 +39,8 @@ class Rescued(NamedTuple):
 def salvaging(file: Compressed) -> Iterator[Decoder | Rescued]:
     """The file as usual if it is intact or its parity mends it, else what is left of it."""
     with contextlib.ExitStack() as stack:
-        given, label, paths, _ = open_compressed(file, stack)
-        stream = stack.enter_context(rereadable(given))
+        given, label, paths, _ = stack.enter_context(contextlib.closing(open_compressed(file)))
+        stream = stack.enter_context(rereadable(given.stream() if isinstance(given, Ranges) else given))
         assert not isinstance(stream, Path)
         if not (damage := _first_fault(stream, label)):
             stream.seek(0)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgzip.container.stored_flac import is_kept_as_file
+from ecgzip.container.stored_flac import has_flac, is_kept_as_file
 from ecgzip.errors import DamagedError
+from ecgzip.model.interleaving import extremes
 from ecgzip.model.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES, MAX_PART_CHANNELS
 from ecgzip.model.record import HIGHEST, INVALID, Record, Samples, Signal
 from ecgzip.payloads import Part
@@ -28,9 +29,8 @@ class CodedBlock:
 
 def coded_signals(record: Record, frame: int) -> list[Signal]:
     """The signals that a block at `frame` has payloads for."""
-    return [
-        signal for signal in record.segments[record.segment_at(frame)].signals if not is_kept_as_file(record, signal)
-    ]
+    signals = record.segments[record.segment_at(frame)].signals
+    return [signal for signal in signals if not is_kept_as_file(record, signal)] if has_flac(record) else list(signals)
 
 
 def pack_block(block: CodedBlock) -> bytes:
@@ -102,7 +102,7 @@ def placed_parts(block: CodedBlock, record: Record) -> Iterator[tuple[Part, int,
 
 def gap_runs(samples: Samples) -> list[int]:
     """The lengths of the valid and invalid runs in turn, up to the last invalid one."""
-    if samples.min() != INVALID:
+    if extremes(samples)[0] != INVALID:
         return []
     edges = np.flatnonzero(np.diff(samples == INVALID, prepend=False, append=False))
     return np.diff(edges, prepend=0).tolist()

@@ -1,13 +1,13 @@
 """The signature and the framing of chunks."""
 
-import contextlib
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import IO, NamedTuple
 
 from ecgzip.errors import DamagedError, UnsupportedError
 from ecgzip.model.limits import MAX_CHUNK_BYTES
+from ecgzip.system.streams import reported
 
 VERSION = 1
 MAGIC = b"\x89ECGZ"
@@ -29,6 +29,9 @@ NAMES = {
     SECTOR_CHECKS: "the sectors' checks",
 }
 
+ReadAt = Callable[[int, int], bytes]  # so many bytes from an offset; fewer only at the end
+
+_HEAD = struct.Struct("<cIH")
 HEAD_BYTES = 7
 FRAMING_BYTES = HEAD_BYTES + 4
 REMEDY = "restore it from a copy, or try decode --salvage"
@@ -85,8 +88,19 @@ def read_up_to(stream: IO[bytes], count: int) -> bytes:
     return b"".join(parts)
 
 
-def read_signature(stream: IO[bytes]) -> None:
-    found = read_up_to(stream, len(SIGNATURE))
+def reader_of(stream: IO[bytes], seeks: bool = True) -> ReadAt:
+    """Without `seeks`, each read must begin where the last one ended."""
+
+    def read_at(offset: int, count: int) -> bytes:
+        if seeks:
+            stream.seek(offset)
+        return read_up_to(stream, count)
+
+    return read_at
+
+
+def read_signature(read_at: ReadAt) -> None:
+    found = read_at(0, len(SIGNATURE))
     if found == SIGNATURE:
         return
     if SIGNATURE.startswith(found):
@@ -102,44 +116,51 @@ def read_signature(stream: IO[bytes]) -> None:
     raise DamagedError(f"the version at byte {len(MAGIC)} is damaged")
 
 
-def read_chunk(stream: IO[bytes], offset: int, key: int) -> Chunk:
-    """The chunk at the stream's position, which is `offset`."""
-    head = read_up_to(stream, HEAD_BYTES)
+def read_chunk(read_at: ReadAt, offset: int, key: int) -> Chunk:
+    head = read_at(offset, HEAD_BYTES)
     if len(head) < HEAD_BYTES:
         raise DamagedError(f"cut short at byte {offset + len(head)}")
-    kind, length = head[:1], body_length(head, key)
-    if length is None:
+    kind, length, check = _HEAD.unpack(head)
+    seed = zlib.crc32(head[:5], _seed(kind, key))
+    if seed & 0xFFFF != check:
         raise DamagedError(f"the head of the chunk at byte {offset} is damaged")
     if length > MAX_CHUNK_BYTES:
         raise DamagedError(f"the chunk at byte {offset} declares {length} bytes, over the limit of {MAX_CHUNK_BYTES}")
-    body, crc = read_up_to(stream, length), read_up_to(stream, 4)
+    body, crc = read_at(offset + HEAD_BYTES, length), read_at(offset + HEAD_BYTES + length, 4)
     if len(crc) < 4:
         raise DamagedError(f"cut short at byte {offset + HEAD_BYTES + len(body) + len(crc)}")
-    if zlib.crc32(body, zlib.crc32(head[:5], _seed(kind, key))) != int.from_bytes(crc, "little"):
+    if zlib.crc32(body, seed) != int.from_bytes(crc, "little"):
         raise DamagedError(f"{NAMES.get(kind, 'the chunk')} at byte {offset} fails its checksum")
     if kind not in NAMES and not kind.islower():
         raise UnsupportedError(f"it has a chunk of an unknown kind, {kind[0]}, at byte {offset}")
     return Chunk(kind, offset, body)
 
 
-@contextlib.contextmanager
-def inside(chunk: Chunk) -> Iterator[None]:
-    """Adds the place to errors about a chunk's content."""
-    try:
-        yield
-    except DamagedError as error:
-        raise DamagedError(f"{NAMES[chunk.kind]} at byte {chunk.offset} is malformed: {error}") from error
+class inside:
+    """A context that adds the place to errors about a chunk's content."""
 
+    def __init__(self, chunk: Chunk) -> None:
+        self._chunk = chunk
 
-@contextlib.contextmanager
-def reading(label: str, remedy: str = REMEDY) -> Iterator[None]:
-    """Adds the file and the remedy to errors that do not name a file yet."""
-    try:
-        yield
-    except (DamagedError, UnsupportedError) as error:
-        if error.subject == label:
-            raise
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if isinstance(error, DamagedError):
-            raise DamagedError(error.without_remedy, error.remedy or remedy, subject=label) from error
-        cause = f"{error.without_remedy}, so it was made by a newer ecgzip"
-        raise UnsupportedError(cause, "upgrade to read it", subject=label) from error
+            raise DamagedError(
+                f"{NAMES[self._chunk.kind]} at byte {self._chunk.offset} is malformed: {error}"
+            ) from error
+
+
+class reading(reported):
+    """A context that also adds the file and the remedy to errors about damage that do not name the file yet."""
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if error is None:
+            return
+        if isinstance(error, DamagedError) and error.subject != self.label:
+            raise DamagedError(error.without_remedy, error.remedy or REMEDY, subject=self.label) from error
+        if isinstance(error, UnsupportedError) and error.subject != self.label:
+            cause = f"{error.without_remedy}, so it was made by a newer ecgzip"
+            raise UnsupportedError(cause, "upgrade to read it", subject=self.label) from error
+        super().__exit__(kind, error, trace)

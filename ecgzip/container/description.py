@@ -6,8 +6,8 @@ import json
 import operator
 import re
 import types
-import typing
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any, cast
 
 from ecgzip.container.needs import KNOWN, needs_of
 from ecgzip.errors import DamagedError, InputError, UnsupportedError, UsageError
@@ -15,14 +15,14 @@ from ecgzip.formats.sample_bytes import BITS
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import limits
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import GAP, Record, Signal
+from ecgzip.model.record import GAP, Record, Signal, defaults_of, frozen_instance
 from ecgzip.model.units import Amount, parse_band
 from ecgzip.system.compression import deflate, inflate
 
-T = TypeVar("T")
-
 _DEFAULT_KIND = "wfdb"
-_SIGNAL_DEFAULTS = vars(Signal())
+_FIELDS = operator.attrgetter(*defaults_of(Signal))
+_KNOWN_FORMATS = {0, *BITS}
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)?")
 _NEEDY = "+"  # before the kind of a record with needs: the first release knows no such kind, and so calls it newer
 
 # DEFLATE's preset dictionary: what descriptions commonly hold, the most common last. It is part of
@@ -72,12 +72,13 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
     if isinstance(tree.get("record"), dict):
         kind = tree["record"].get("kind", _DEFAULT_KIND)
         tree["record"]["kind"] = kind.removeprefix(_NEEDY) if needs and isinstance(kind, str) else kind
-    builder = _Builder()
-    record, promise = builder.build(Record, tree.get("record")), builder.build(Promise, tree.get("promise"))
+    room = [limits.MAX_SIGNALS_IN_ALL_SEGMENTS]
+    record: Record = _converter(Record)(tree.get("record"), "record", room)
+    promise: Promise = _converter(Promise)(tree.get("promise"), "promise", room)
     row = FORMATS.get(record.kind)
     if not row or not row.is_input or (row.is_embedded and "embedded" not in needs):
         raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
-    if unknown := {signal.format for segment in record.segments for signal in segment.signals} - {0, *BITS}:
+    if unknown := record.formats - _KNOWN_FORMATS:
         raise UnsupportedError(f"it holds a signal in an unknown format, {min(unknown)}")
     if fault := record.fault() or _fault(record, promise):
         raise DamagedError(fault)
@@ -95,10 +96,10 @@ def _fault(record: Record, promise: Promise) -> str | None:
     for segment in record.segments:
         if segment.name == GAP and segment.signals:
             return "a gap has signals"
-        if any(signal.format and not signal.file for signal in segment.signals):
+        if [signal for signal in segment.signals if signal.format and not signal.file]:
             return "a signal has a format but no file"
     for heading in [record.heading, *(segment.heading for segment in record.segments)]:
-        if not re.fullmatch(r"(\d{4}-\d\d-\d\d)?", heading.date) or len(heading.original) > limits.MAX_HEADER_BYTES:
+        if (heading.date and not _DATE.fullmatch(heading.date)) or len(heading.original) > limits.MAX_HEADER_BYTES:
             return "a header is too large or has no valid date"
     if (
         min(promise.start, promise.stop or 0, promise.prd or 0, promise.ratio or 0, *promise.channels, *promise.kept)
@@ -119,81 +120,116 @@ def _fault(record: Record, promise: Promise) -> str | None:
 
 def _plain(value: Any) -> Any:
     """As JSON values. Defaults are left out, and signals are given by column."""
-    if dataclasses.is_dataclass(value):
-        given = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {field.name: _plain(member) for field, member in given if member != field.default}
+    if type(value) in (str, int, bool):
+        return value
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if isinstance(value, tuple) and value and isinstance(value[0], Signal):
         columns: dict[str, Any] = {"count": len(value)}
-        for field in dataclasses.fields(Signal):
-            column = list(map(operator.attrgetter(field.name), value))
-            if len(set(column)) > 1:
-                columns[field.name] = list(map(_plain, column))
-            elif column[0] != field.default:
-                columns[field.name] = _plain(column[0])
+        defaults = defaults_of(Signal)
+        for (name, default), column in zip(defaults.items(), zip(*map(_FIELDS, value), strict=True), strict=True):
+            if column.count(column[0]) < len(column):
+                columns[name] = list(map(_plain, column))
+            elif column[0] != default:
+                columns[name] = _plain(column[0])
         return columns
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, bytes):
-        return value.decode("latin-1")
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
+    if dataclasses.is_dataclass(value):
+        given = ((name, getattr(value, name), default) for name, default in defaults_of(cast(Any, type(value))).items())
+        return {name: _plain(member) for name, member, default in given if member != default}
+    return value.decode("latin-1") if isinstance(value, bytes) else value
+
+
+# The reverse of _plain. A converter checks a JSON value against its field's type, and is worked out once for each.
+_Converter = Callable[[Any, str, list[int]], Any]  # the value, its key, and how many more signals there may be
+
+
+def _wrong_value(key: str) -> DamagedError:
+    return DamagedError(f"'{key}' has a value of the wrong type or size")
+
+
+def _text(value: Any, key: str, _: list[int]) -> str:
+    if type(value) is not str:
+        raise _wrong_value(key)
     return value
 
 
+def _flag(value: Any, key: str, _: list[int]) -> bool:
+    if type(value) is not bool:
+        raise _wrong_value(key)
+    return value
+
+
+def _whole(value: Any, key: str, _: list[int]) -> int:
+    if type(value) is not int or not -(2**53) < value < 2**53:
+        raise _wrong_value(key)
+    return value
+
+
+def _real(value: Any, key: str, _: list[int]) -> float:
+    if (type(value) is not int and type(value) is not float) or not -1e100 < value < 1e100:
+        raise _wrong_value(key)
+    return float(value)
+
+
+def _octets(value: Any, key: str, _: list[int]) -> bytes:
+    if type(value) is not str or not (value.isascii() or max(value) <= "\xff"):
+        raise _wrong_value(key)
+    return value.encode("latin-1")
+
+
 @functools.cache
-def _field_kinds(kind: Any) -> dict[str, Any]:
-    return {field.name: field.type for field in dataclasses.fields(kind)}
+def _converter(kind: Any) -> _Converter:
+    if isinstance(kind, types.UnionType):
+        inner = _converter(kind.__args__[0])
+        return lambda value, key, room: None if value is None else inner(value, key, room)
+    if isinstance(kind, types.GenericAlias):
+        return _signals if kind.__args__[0] is Signal else functools.partial(_items, _converter(kind.__args__[0]))
+    if dataclasses.is_dataclass(kind):
+        return functools.partial(_instance, kind, _field_converters(cast(Any, kind)))
+    return {str: _text, bool: _flag, int: _whole, float: _real, bytes: _octets}[kind]
 
 
-class _Builder:
-    """The reverse of _plain, checking each value against its field's type. Unknown keys are ignored."""
+@functools.cache
+def _field_converters(kind: Any) -> dict[str, _Converter]:
+    return {field.name: _converter(cast(Any, field.type)) for field in dataclasses.fields(kind)}
 
-    def __init__(self) -> None:
-        self._signals_left = limits.MAX_SIGNALS_IN_ALL_SEGMENTS
 
-    def build(self, kind: type[T], tree: object) -> T:
-        if not isinstance(tree, dict):
-            raise DamagedError(f"a {kind.__name__.lower()} is not a JSON object")
-        kinds = _field_kinds(typing.cast(Any, kind))
-        return kind(**{key: self._value(kinds[key], value, key) for key, value in tree.items() if key in kinds})
+def _items(convert: _Converter, value: Any, key: str, room: list[int]) -> tuple[Any, ...]:
+    if type(value) is not list:
+        raise _wrong_value(key)
+    if key == "segments" and len(value) > limits.MAX_SEGMENTS:
+        raise DamagedError(f"it declares more than the limit of {limits.MAX_SEGMENTS} segments")
+    return tuple([convert(item, key, room) for item in value])
 
-    def _value(self, kind: Any, value: Any, key: str) -> Any:
-        if type(value) is kind and kind in (str, bool):
-            return value
-        if kind in (int, float) and type(value) in (int, kind) and abs(value) < (2**53 if kind is int else 1e100):
-            return kind(value)
-        if kind is bytes and isinstance(value, str) and (value.isascii() or max(value) <= "\xff"):
-            return value.encode("latin-1")
-        if isinstance(kind, types.UnionType):
-            return None if value is None else self._value(kind.__args__[0], value, key)
-        if key == "signals" and isinstance(value, dict):
-            return self._signals(value)
-        if isinstance(kind, types.GenericAlias) and isinstance(value, list) and key != "signals":
-            if key == "segments" and len(value) > limits.MAX_SEGMENTS:
-                raise DamagedError(f"it declares more than the limit of {limits.MAX_SEGMENTS} segments")
-            return tuple(self._value(kind.__args__[0], item, key) for item in value)
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-            return self.build(kind, value)
-        raise DamagedError(f"'{key}' has a value of the wrong type or size")
 
-    def _signals(self, columns: dict[str, Any]) -> tuple[Signal, ...]:
-        count = self._value(int, columns.get("count"), "count")
-        if not 0 <= count <= min(limits.MAX_SIGNALS, self._signals_left):
-            raise DamagedError(f"it declares {count} signals, beyond the limit of {limits.MAX_SIGNALS} or of all")
-        self._signals_left -= count
-        shared, varying = {}, {}
-        kinds = _field_kinds(Signal)
-        for key in filter(kinds.__contains__, columns):
-            if isinstance(column := columns[key], list):
-                if len(column) != count:
-                    raise DamagedError("a column of the signals has the wrong length")
-                is_text = kinds[key] is str and set(map(type, column)) == {str}
-                varying[key] = column if is_text else [self._value(kinds[key], value, key) for value in column]
+def _instance(kind: Any, converters: dict[str, _Converter], tree: Any, _: str, room: list[int]) -> Any:
+    """Unknown keys are ignored."""
+    if type(tree) is not dict:
+        raise DamagedError(f"a {kind.__name__.lower()} is not a JSON object")
+    fields = {key: converters[key](value, key, room) for key, value in tree.items() if key in converters}
+    return frozen_instance(kind, defaults_of(kind) | fields)
+
+
+def _signals(columns: Any, key: str, room: list[int]) -> tuple[Signal, ...]:
+    if type(columns) is not dict:
+        raise _wrong_value(key)
+    count = _whole(columns.get("count"), "count", room)
+    if not 0 <= count <= min(limits.MAX_SIGNALS, room[0]):
+        raise DamagedError(f"it declares {count} signals, beyond the limit of {limits.MAX_SIGNALS} or of all")
+    room[0] -= count
+    shared, varying, converters = defaults_of(Signal).copy(), [], _field_converters(Signal)
+    for name, column in columns.items():
+        if convert := converters.get(name):
+            if type(column) is not list:
+                shared[name] = convert(column, name, room)
+            elif len(column) != count:
+                raise DamagedError("a column of the signals has the wrong length")
             else:
-                shared[key] = self._value(kinds[key], column, key)
-        # A frozen class sets its fields one by one, which would take longer than all else in opening a short record.
-        signals, fields = tuple(object.__new__(Signal) for _ in range(count)), _SIGNAL_DEFAULTS | shared
-        for signal, *row in zip(signals, *varying.values(), strict=True):
-            vars(signal).update(fields)
-            vars(signal).update(zip(varying, row, strict=True))
-        return signals
+                varying.append((name, convert, column))
+    rows = [shared.copy() for _ in range(count)]
+    for name, convert, column in varying:
+        for row, value in zip(rows, column):  # noqa: B905
+            row[name] = convert(value, name, room)
+    return tuple([frozen_instance(Signal, row) for row in rows])

@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from typing import IO
+from typing import IO, cast
 
 from ecgzip.container import chunks
 from ecgzip.container.blocks import CodedBlock, unpack_block
@@ -12,15 +12,17 @@ from ecgzip.container.chunks import Chunk
 from ecgzip.container.description import unpack_description
 from ecgzip.container.excerpts import excerpt
 from ecgzip.container.pieces import is_beside_the_samples, piece_digest, unpack_piece
-from ecgzip.container.samples import decode_block
+from ecgzip.container.samples import OpenBlock
 from ecgzip.container.trailer import END_BYTES, End, Entry, pack_index, unpack_end, unpack_index, unpack_summary
-from ecgzip.errors import DamagedError, UsageError
+from ecgzip.errors import DamagedError, UnsupportedError, UsageError
 from ecgzip.model.limits import MAX_BLOCK_SAMPLES, MAX_FRAMES
 from ecgzip.model.measures import Errors
 from ecgzip.model.record import Block, Items, Piece, Record
-from ecgzip.system.threads import ordered_map
+from ecgzip.system.ranges import Ranges, ranges_of
+from ecgzip.system.threads import cached_property, ordered_map
 
 _SMALLEST_BLOCK = chunks.FRAMING_BYTES + 8
+_MOST_KEPT, _LARGEST_KEPT = 64, 1 << 16  # blocks, and the bytes of one that was read whole
 
 Content = tuple[Chunk, CodedBlock | Piece | None]
 
@@ -39,23 +41,25 @@ def _touches(content: CodedBlock | Piece | None, start: int, stop: int) -> bool:
 class Reader:
     """Errors say the cause and the place; chunks.reading adds the file's name."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
-        self.seekable = stream.seekable() and stream.tell() == 0
+    def __init__(self, file: Ranges | IO[bytes]) -> None:
+        ranges = file if isinstance(file, Ranges) else ranges_of(file)
+        self.seekable = ranges is not None
         self.end: End | None = None
         self.summary: list[Errors] | None = None
-        self._stream = stream
+        self._read_at = ranges.read_at if ranges else chunks.reader_of(cast(IO[bytes], file), seeks=False)
         self._spent = False
         self._last_heads: list[tuple[bytes, int]] = []  # kinds and offsets: from the index on, or else of all chunks
-        chunks.read_signature(stream)
-        self.description = chunks.read_chunk(stream, len(chunks.SIGNATURE), 0)
+        self._kept: dict[int, OpenBlock | None] = {}  # by offset: recent blocks, and None for pieces that no span needs
+        chunks.read_signature(self._read_at)
+        self.description = chunks.read_chunk(self._read_at, len(chunks.SIGNATURE), 0)
         if self.description.kind != chunks.DESCRIPTION:
             raise DamagedError(f"there is no description at byte {self.description.offset}")
         with chunks.inside(self.description):
             self.record, self.promise = unpack_description(self.description.body)
         self._key = zlib.crc32(self.description.body)
         self._first = self.description.offset + self.description.size
-        if self.seekable:
-            self._size = stream.seek(0, 2)
+        if ranges:
+            self._size = ranges.size
             self.end = self._read_end()
             self.record = self.record.with_length(self.end.frames)
             check_capacity(self.record, self._size)
@@ -92,7 +96,7 @@ class Reader:
     def touching(self, start: int, stop: int | None) -> Iterator[Content]:
         """The stored pieces, and the blocks that touch a span of frames."""
         limit = MAX_FRAMES if stop is None else stop
-        entries = self._entries() if start or stop is not None else None
+        entries = self._entries if start or stop is not None else None
         if entries is None:
             yield from (found for found in self.contents() if _touches(found[1], start, limit))
         else:
@@ -103,32 +107,69 @@ class Reader:
 
         Without `annotations`, their files may be left out; but not from the whole, whose hash needs them.
         """
-        whole, limit = start == 0 and stop is None, MAX_FRAMES if stop is None else stop
-        entries = None if whole else self._entries()
-        wanted = self.touching(start, stop) if entries is None else self._window(entries, start, limit, annotations)
+        whole = start == 0 and stop is None
         content_hash = hashlib.sha256(self.description.body)
-        for item, digest in ordered_map(partial(self._decode, start, stop), wanted, threads if self.seekable else 1):
+        is_long = self.seekable and threads > 1 and self.end and self.end.index_offset
+        for item, digest in ordered_map(
+            partial(self._decode, start, stop), self._opened(start, stop, annotations), threads if is_long else 1
+        ):
             content_hash.update(digest)
             yield item
         if whole and not (self.end and content_hash.digest().startswith(self.end.content_hash)):
             raise DamagedError("its content does not match the hash in the end chunk")
 
-    def _window(self, entries: list[Entry], start: int, stop: int, annotations: bool) -> Iterator[Content | Block]:
-        for entry in self._wanted(entries, start, stop):
-            if entry.frames and (block := excerpt(self._stream, self._key, self.record, entry, start, stop)):
-                yield block
-            elif (found := self._listed(entry, annotations))[1]:
-                yield found
+    def blocks(self, start: int, stop: int) -> list[OpenBlock]:
+        """The blocks that touch a span, ready to be decoded."""
+        return [found for found in self._opened(start, stop, False) if isinstance(found, OpenBlock)]
 
-    def _decode(self, start: int, stop: int | None, found: Content | Block) -> tuple[Block | Piece, bytes]:
-        if isinstance(found, Block):
-            return found, b""
-        chunk, content = found
-        if isinstance(content, Piece):
-            return content, piece_digest(content)
-        assert content is not None
-        with chunks.inside(chunk):
-            return decode_block(content, self.record, start, stop)
+    def _opened(self, start: int, stop: int | None, annotations: bool) -> Iterator[OpenBlock | Piece]:
+        limit = MAX_FRAMES if stop is None else stop
+        if (start == 0 and stop is None) or self._entries is None:
+            yield from map(self._open, self.touching(start, stop))
+            return
+        for entry in self._wanted(self._entries, start, limit):
+            found: OpenBlock | Piece | None = None
+            is_little = 2 * (min(limit, entry.start + entry.frames) - max(start, entry.start)) <= entry.frames
+            if not entry.frames and not annotations and entry.offset in self._kept:
+                continue
+            if entry.frames and is_little:
+                found = self._kept.get(entry.offset) or excerpt(self._read_at, self._key, self.record, entry)
+            if not found and (content := self._listed(entry, annotations))[1]:
+                found = self._open(content)
+            if found:
+                yield found
+            else:
+                self._kept[entry.offset] = None
+
+    def _open(self, content: Content) -> OpenBlock | Piece:
+        chunk, found = content
+        assert found is not None
+        return (
+            found if isinstance(found, Piece) else OpenBlock(found, self.record, chunk._replace(body=b""), chunk.size)
+        )
+
+    def _decode(self, start: int, stop: int | None, found: OpenBlock | Piece) -> tuple[Block | Piece, bytes]:
+        if isinstance(found, Piece):
+            return found, piece_digest(found)
+        try:
+            result = found.decode(start, stop)
+        except (DamagedError, UnsupportedError):
+            if found.size:
+                raise
+            # Only a part of it was read. Reading all of it finds the cause.
+            whole = self._open(self._listed(Entry(found.chunk.offset, found.start, found.frames), False))
+            return self._decode(start, stop, whole)
+        if result[0].frames < found.frames and found.size <= _LARGEST_KEPT:
+            self._keep(found)
+        return result
+
+    def _keep(self, block: OpenBlock) -> None:
+        """So that another window of it costs only its strands. Threads may do this at the same time."""
+        if block.chunk.offset not in self._kept:
+            blocks = [offset for offset, kept in list(self._kept.items()) if kept]
+            for offset in blocks[: 1 - _MOST_KEPT]:
+                self._kept.pop(offset, None)
+            self._kept[block.chunk.offset] = block
 
     def _parse(self, chunk: Chunk, annotations: bool = True) -> CodedBlock | Piece | None:
         with chunks.inside(chunk):
@@ -146,16 +187,14 @@ class Reader:
         while kind != chunks.END:
             chunk = self._chunk_at(offset)
             offset, kind = offset + chunk.size, chunk.kind
-            if kind == chunks.END and (more := chunks.read_up_to(self._stream, len(chunks.MAGIC))):
+            if kind == chunks.END and (more := self._read_at(offset, len(chunks.MAGIC))):
                 if more == chunks.MAGIC:
                     raise chunks.joined_files(offset)
                 raise DamagedError(f"other bytes follow its end, from byte {offset}")
             yield chunk
 
     def _chunk_at(self, offset: int) -> Chunk:
-        if self.seekable:
-            self._stream.seek(offset)
-        return chunks.read_chunk(self._stream, offset, self._key)
+        return chunks.read_chunk(self._read_at, offset, self._key)
 
     def _read_end(self) -> End:
         try:
@@ -177,14 +216,14 @@ class Reader:
     def _leads_to(self, offset: int, last: int) -> bool:
         """Whether the chunks from `offset` on reach the last one. That may be another file's, joined to this one."""
         while offset < last:
-            self._stream.seek(offset)
-            head = chunks.read_up_to(self._stream, chunks.HEAD_BYTES)
+            head = self._read_at(offset, chunks.HEAD_BYTES)
             if head[:1] == chunks.END or (length := chunks.body_length(head, self._key)) is None:
                 return False
             self._last_heads.append((head[:1], offset))
             offset += length + chunks.FRAMING_BYTES
         return offset == last
 
+    @cached_property
     def _entries(self) -> list[Entry] | None:
         """Where the blocks and pieces lie, if that can be told without reading them."""
         if not self.seekable or self.end is None:

@@ -57,7 +57,7 @@ class Rescue:
             if chunk is None:
                 raise DamagedError(f"the chunk at byte {offset} changed while it was read")
             if chunk.kind == chunks.BLOCK:
-                block, _ = decode_block(unpack_block(chunk.body, record), record, first, first + frames)
+                block = decode_block(unpack_block(chunk.body, record), record, first, first + frames)
                 yield from self._invalid(position, block.start)
                 yield block
                 position = block.start + block.frames
@@ -159,7 +159,7 @@ def _lose(found: Rescue, start: int, stop: int | None) -> None:
 def _intact_chunk(stream: IO[bytes], offset: int, key: int) -> Chunk | None:
     stream.seek(offset)
     try:
-        return chunks.read_chunk(stream, offset, key)
+        return chunks.read_chunk(chunks.reader_of(stream), offset, key)
     except (DamagedError, UnsupportedError):
         return None
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from ecgzip.errors import DamagedError, InputError
 from ecgzip.formats.sample_bytes import FLAC_FORMATS
-from ecgzip.formats.wfdb.files import file_groups
-from ecgzip.formats.wfdb.flac import FlacReader
 from ecgzip.model.record import INVALID, Block, Items, Piece, Record, Role, Samples, Signal
 
 
@@ -18,12 +16,17 @@ def is_kept_as_file(record: Record, signal: Signal) -> bool:
     return record.exact and signal.format in FLAC_FORMATS
 
 
+def has_flac(record: Record) -> bool:
+    """Whether any of its signals does."""
+    return record.exact and not record.formats.isdisjoint(FLAC_FORMATS)
+
+
 def with_flac_signals(record: Record, items: Items, decode: bool = True, strict: bool = True) -> Items:
     """Completes blocks of coded signals with the stored ones.
 
     Without `decode`, or without `strict` where their file is lost, those are invalid.
     """
-    if not any(is_kept_as_file(record, signal) for segment in record.segments for signal in segment.signals):
+    if not has_flac(record):
         yield from items
         return
     with contextlib.ExitStack() as stack:
@@ -47,6 +50,9 @@ def _gather(piece: Piece, files: dict[str, IO[bytes]], stack: contextlib.ExitSta
 
 
 def _completed(record: Record, block: Block, files: dict[str, IO[bytes]], strict: bool) -> Block:
+    from ecgzip.formats.wfdb.files import file_groups
+    from ecgzip.formats.wfdb.flac import FlacReader
+
     index = record.segment_at(block.start)
     signals = record.segments[index].signals
     coded = iter(block.channels)

@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from ecgzip.container.chunks import REMEDY
-from ecgzip.dataset.batch import Batch, Job, Workers, run_batch, worst_of
 from ecgzip.dataset.choosing import Choice, choose
 from ecgzip.dataset.finding import Paths
+from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch, worst_of
 from ecgzip.dataset.pack import is_pack
 from ecgzip.dataset.pack.extract import extract_file, is_there, make_link, restored_folders, set_attributes
 from ecgzip.dataset.stores import Content, Store, open_store

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ecgzip.codec.encoder import Encoded
 from ecgzip.codec.options import Options
-from ecgzip.dataset.batch import Batch, Job, Workers, run_batch
 from ecgzip.dataset.finding import Paths, find_records
+from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
 from ecgzip.formats.discovery import SUFFIX, record_path
 from ecgzip.record.encode import EncodeRequest, encode_record
 from ecgzip.system.outputs import Places, shared_output

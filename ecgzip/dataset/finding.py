@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecgzip.dataset.batch import Batch
+from ecgzip.dataset.jobs import Batch
 from ecgzip.errors import EcgzipError, InputError, UsageError, WrongType
 from ecgzip.formats.discovery import Listing, Listings, Located, locate, record_path, survey
 from ecgzip.formats.table import Format, format_named

@@ -7,7 +7,7 @@ import io
 import os
 import posixpath
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Protocol, Self, cast
 
@@ -71,6 +71,10 @@ class Store(ABC):
 
     @abstractmethod
     def content(self, record: PackedRecord) -> Content: ...
+
+    def fetch(self, records: Sequence[PackedRecord]) -> Callable[[int], Compressed]:
+        """Gives any of these records by its place among them."""
+        return lambda number: self.content(records[number]).as_record()
 
     @abstractmethod
     def key(self, member: str) -> Path:

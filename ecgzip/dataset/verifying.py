@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgzip.dataset.batch import Batch, Job, Workers, run_batch
 from ecgzip.dataset.examining import Checks, Examined, examine_file, examine_record
+from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
 from ecgzip.dataset.stores import Store
 from ecgzip.dataset.tree import ROOT, Inside, listed, outward_links, parent_of
 from ecgzip.dataset.verdict import Verdict

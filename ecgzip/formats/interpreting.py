@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from ecgzip.errors import InputError
 from ecgzip.formats.annotation_files import bare_definitions
+from ecgzip.formats.sample_bytes import FLAC_FORMATS
 from ecgzip.formats.stored_annotations import with_annotations
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import selection, views
@@ -33,6 +34,14 @@ def described(record: Record) -> Record:
 def is_laid_out(record: Record) -> bool:
     """Whether its own header still says what lies among its samples."""
     return bool(FORMATS[record.kind].layout and record.heading.original)
+
+
+def is_stored_as_meant(record: Record) -> bool:
+    """Whether each stored frame has one sample of every channel, at the time that its number says."""
+    if record.segmented or record.segments[0].shift or is_laid_out(record):
+        return False
+    signals = record.segments[0].signals
+    return not [signal for signal in signals if signal.skew or signal.per_frame > 1 or signal.format in FLAC_FORMATS]
 
 
 def inexact(source: Source, keep_preambles: bool = False) -> Source:

@@ -3,6 +3,7 @@
 A row names its functions as `module:function` in this package, so that a format is imported only when it is used.
 """
 
+import functools
 from dataclasses import dataclass
 from enum import Enum, auto
 from importlib import import_module
@@ -12,6 +13,11 @@ from typing import Any
 from ecgzip.errors import UsageError
 
 
+@functools.cache
+def _module(name: str) -> Any:
+    return import_module(f"ecgzip.formats.{name}")
+
+
 @dataclass(frozen=True)
 class Lazy:
     """A function that is imported when it is first called."""
@@ -19,8 +25,8 @@ class Lazy:
     place: str
 
     def load(self) -> Any:
-        module, name = self.place.split(":")
-        return getattr(import_module(f"ecgzip.formats.{module}"), name)
+        module, _, name = self.place.partition(":")
+        return getattr(_module(module), name)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.load()(*arguments)

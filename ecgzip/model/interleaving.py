@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.system.native import doubles, floats, int16s, int32s
+from cython.cimports.ecgzip.model.interleaving import Column
+from cython.cimports.ecgzip.system.native import doubles, floats, int16s, int32s, octets
 from cython.cimports.libc.math import NAN
-from cython.cimports.libc.string import memcmp
+from cython.cimports.libc.string import memcmp, memcpy
 from numpy.typing import NDArray
 
-from ecgzip.model.record import INVALID, Reals, Samples, Signal
+from ecgzip.model.record import Reals, Samples, Signal
 
 
 def woven(first: Samples, second: Samples) -> Samples:
@@ -36,43 +37,91 @@ def unwoven(flat: Samples) -> list[Samples]:
 def physical_table(channels: Sequence[Samples], signals: Sequence[Signal]) -> Reals:
     """What Signal.physical gives, with a column for each of these channels of one length."""
     table = np.empty((len(channels[0]), len(channels)))
-    fill_physical(table, channels, signals)
+    fill_physical(table, channels, [signal.baseline for signal in signals], [signal.scale for signal in signals])
     return table
 
 
-def fill_physical(table: Reals, channels: Sequence[Samples], signals: Sequence[Signal]) -> None:
-    """The same into a table of doubles or of singles. Singles need no division to be within their last bit."""
+def fill_physical(
+    table: Reals, channels: Sequence[Samples], baselines: Sequence[float], gains: Sequence[float]
+) -> None:
+    """The same into a table of doubles or of singles."""
     n: cy.Py_ssize_t = len(channels[0])
     width: cy.Py_ssize_t = len(channels)
-    is_single: cy.bint = table.dtype == np.float32
-    out: cy.p_double = cy.NULL if is_single else doubles(table, n * width)
-    short: cy.p_float = floats(table, n * width) if is_single else cy.NULL
-    buffer, short_buffer, invalid = cy.declare(cy.double[256]), cy.declare(cy.float[256]), cy.declare(cy.int, INVALID)
-    x, baseline, gain = cy.declare(cy.p_int[16]), cy.declare(cy.double[16]), cy.declare(cy.double[16])
-    kept = list(map(np.ascontiguousarray, channels))
-    for group in range((width + 15) // 16):  # some columns of some rows at a time, so that those stay in the cache
-        columns: cy.Py_ssize_t = min(16, width - 16 * group)
-        for k in range(columns):
-            signal = signals[16 * group + k]
-            x[k], baseline[k], gain[k] = int32s(kept[16 * group + k], n), signal.baseline, signal.scale
-        with cy.nogil:
-            for number in range((n + 255) // 256):
-                rows: cy.Py_ssize_t = min(256, n - 256 * number)
-                for k in range(columns):
-                    src: cy.p_int = x[k] + 256 * number
-                    at: cy.Py_ssize_t = 256 * number * width + 16 * group + k
-                    zero, unit = baseline[k], 1 / gain[k]
-                    if is_single:
-                        for i in range(rows):
-                            value: cy.float = (src[i] - zero) * unit
-                            short_buffer[i] = NAN if src[i] == invalid else value
-                        for i in range(rows):
-                            short[at + i * width] = short_buffer[i]
-                    else:
-                        for i in range(rows):
-                            buffer[i] = ((NAN if src[i] == invalid else cy.cast(cy.double, src[i])) - zero) / gain[k]
-                        for i in range(rows):
-                            out[at + i * width] = buffer[i]
+    is_single: cy.bint = table.itemsize == 4
+    out = cy.cast(cy.p_void, floats(table, n * width)) if is_single else cy.cast(cy.p_void, doubles(table, n * width))
+    kept, memory = list(map(np.ascontiguousarray, channels)), bytearray(width * cy.sizeof(Column))
+    columns = cy.cast(cy.pointer[Column], octets(memory, 0))
+    for k in range(width):
+        columns[k].samples, columns[k].baseline, columns[k].gain = int32s(kept[k], n), baselines[k], gains[k]
+    with cy.nogil:
+        fill_table(columns, width, n, out, is_single)
+
+
+def fill_table(
+    columns: cy.pointer[Column], width: cy.Py_ssize_t, rows: cy.Py_ssize_t, table: cy.p_void, is_single: cy.bint
+) -> cy.void:
+    """Some rows at a time, so that those stay in the cache. Singles need no division to be within their last bit."""
+    for number in range((rows + 127) // 128):
+        first: cy.Py_ssize_t = 128 * number
+        if is_single:
+            _fill_singles(columns, width, first, min(128, rows - first), cy.cast(cy.p_float, table) + first * width)
+        else:
+            _fill_doubles(columns, width, first, min(128, rows - first), cy.cast(cy.p_double, table) + first * width)
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _fill_singles(
+    columns: cy.pointer[Column], width: cy.Py_ssize_t, first: cy.Py_ssize_t, rows: cy.Py_ssize_t, out: cy.p_float
+) -> cy.void:
+    """Four columns are interleaved at a time, which vectors can do, and then copied as one piece to each row."""
+    by_column, by_row = cy.declare(cy.float[512]), cy.declare(cy.float[512])
+    for k in range(width):
+        samples, zero, unit, column = (
+            columns[k].samples + first,
+            columns[k].baseline,
+            1 / columns[k].gain,
+            by_column + 128 * (k & 3),
+        )
+        for i in range(rows):
+            value: cy.float = (samples[i] - zero) * unit
+            column[i] = cy.cast(cy.float, NAN) if samples[i] == -2147483647 - 1 else value
+        if k >= width & ~3:
+            for i in range(rows):
+                out[i * width + k] = column[i]
+        elif k & 3 == 3:
+            for i in range(rows):
+                for j in range(4):
+                    by_row[4 * i + j] = by_column[128 * j + i]
+            for i in range(rows):
+                memcpy(out + i * width + k - 3, by_row + 4 * i, 16)
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _fill_doubles(
+    columns: cy.pointer[Column], width: cy.Py_ssize_t, first: cy.Py_ssize_t, rows: cy.Py_ssize_t, out: cy.p_double
+) -> cy.void:
+    column = cy.declare(cy.double[128])
+    for k in range(width):
+        samples, zero, scale = columns[k].samples + first, columns[k].baseline, columns[k].gain
+        for i in range(rows):
+            column[i] = ((NAN if samples[i] == -2147483647 - 1 else cy.cast(cy.double, samples[i])) - zero) / scale
+        for i in range(rows):
+            out[i * width + k] = column[i]
+
+
+def extremes(samples: Samples) -> tuple[int, int]:
+    """The lowest and the highest, in a fraction of the time that NumPy takes for a short array."""
+    values = np.ascontiguousarray(samples, np.int32)
+    n: cy.Py_ssize_t = len(values)
+    x = int32s(values, max(1, n))
+    low, high = x[0], x[0]
+    for i in range(n):
+        low, high = min(low, x[i]), max(high, x[i])
+    return low, high
 
 
 def are_same(one: Samples, other: Samples) -> bool:

@@ -1,6 +1,8 @@
 """The one in-memory model of a record, whatever kind of file it came from."""
 
 import bisect
+import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -18,6 +20,7 @@ from ecgzip.model.heading import DAY, Heading
 from ecgzip.system.names import stays_inside
 from ecgzip.system.threads import cached_property
 
+T = TypeVar("T")
 Samples = NDArray[np.int32]
 Reals = NDArray[np.floating[Any]]  # float64, where a kernel reads them
 
@@ -25,6 +28,18 @@ INVALID = -(2**31)  # marks a sample with no value; each file format's own mark 
 HIGHEST = 2**31 - 1
 GAP = "~"  # the name of a segment without signals, and of the file of a signal without samples
 READ_SAMPLES = 1 << 21  # how many samples a reader hands over at once, at most
+
+
+@functools.cache
+def defaults_of(kind: Any) -> dict[str, Any]:
+    return {member.name: member.default for member in dataclasses.fields(kind)}
+
+
+def frozen_instance(kind: type[T], fields: dict[str, Any]) -> T:
+    """Takes all its fields as they are. A frozen class sets them one by one, which takes five times as long."""
+    instance = object.__new__(kind)
+    object.__setattr__(instance, "__dict__", fields)
+    return instance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -246,6 +261,11 @@ class Record:
     def signal_files(self) -> dict[str, Signal]:
         """Each signal file's name, with one of its signals."""
         return {signal.file: signal for segment in self.segments for signal in segment.signals if signal.format}
+
+    @cached_property
+    def formats(self) -> set[int]:
+        """Those of its signal files, with 0 for a signal that has none."""
+        return {signal.format for segment in self.segments for signal in segment.signals}
 
     def fault(self) -> str | None:
         """What makes this record impossible or puts it beyond the format's limits, if anything does."""

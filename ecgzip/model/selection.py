@@ -14,11 +14,18 @@ from ecgzip.model.units import clock_text
 
 def channel_numbers(source: Source, wanted: str | Sequence[int | str]) -> list[int]:
     """Channels by number or by name, from a list or from `0,V5`."""
-    names = [signal.name for signal in source.record.channels]
+    return numbers_among([signal.name for signal in source.record.channels], wanted, source.label)
+
+
+def numbers_among(
+    names: list[str], wanted: str | Sequence[int | str], label: str, more: Sequence[str] = ()
+) -> list[int]:
+    """The channels in `more` follow the others, and can be asked for only by name."""
+    count, names = len(names), [*names, *more]
     numbers = []
     for word in [word.strip() for word in wanted.split(",")] if isinstance(wanted, str) else wanted:
         text = str(word)
-        if text.isdecimal() and int(text) < len(names):
+        if text.isdecimal() and int(text) < count:
             found = [int(text)]
         else:
             found = [number for number, name in enumerate(names) if name == text]
@@ -26,10 +33,10 @@ def channel_numbers(source: Source, wanted: str | Sequence[int | str]) -> list[i
         if len(found) != 1:
             cause = "more than one channel is named" if found else "it has no channel"
             listed = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
-            raise UsageError(f"{cause} '{word}'", f"choose from {listed or 'none'}", subject=source.label)
+            raise UsageError(f"{cause} '{word}'", f"choose from {listed or 'none'}", subject=label)
         numbers += found
     if not numbers or len(set(numbers)) < len(numbers):
-        raise UsageError("name at least one channel, and none twice", subject=source.label)
+        raise UsageError("name at least one channel, and none twice", subject=label)
     return numbers
 
 

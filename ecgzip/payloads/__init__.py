@@ -1,7 +1,9 @@
 """Payloads turn vertices, knots or residuals into bits, and bits into samples. A file or folder a spec page."""
 
+import functools
 from enum import IntEnum
 from importlib import import_module
+from types import ModuleType
 from typing import NamedTuple
 
 from ecgzip.errors import UnsupportedError
@@ -56,6 +58,12 @@ def known_payload(part: Part) -> Payload:
     return Payload(part.payload)
 
 
+@functools.cache
+def decoder_of(payload: int) -> ModuleType:
+    """It is imported when a file first needs it."""
+    return import_module(f"ecgzip.payloads.{_MODULES[Payload(payload)]}")
+
+
 def decode_part(part: Part, count: int, first: int) -> list[Samples]:
     """`count` samples of each of the part's channels; `first` is the number of the first in the record."""
-    return import_module(f"ecgzip.payloads.{_MODULES[known_payload(part)]}").decode(part, count, first)
+    return decoder_of(known_payload(part)).decode(part, count, first)

@@ -7,6 +7,7 @@ import numpy as np
 from cython.cimports.ecgzip.system.native import int32s, octets
 
 from ecgzip.errors import DamagedError
+from ecgzip.model.interleaving import extremes
 from ecgzip.model.record import HIGHEST, Samples
 from ecgzip.payloads import Part, Payload
 from ecgzip.system.fields import Cursor, signed_varint, varint
@@ -25,8 +26,8 @@ def encode(channels: Sequence[Samples], limit: int) -> Part | None:
             return None
     parameters, fields, size = b"", [], 0
     for samples in channels:
-        low = int(samples.min())
-        width = (int(samples.max()) - low).bit_length()
+        low, high = extremes(samples)
+        width = (high - low).bit_length()
         parameters += signed_varint(low) + varint(width)
         size += (len(samples) * width + 7) // 8
         if len(parameters) + size >= limit:

@@ -87,12 +87,12 @@ _KINDS = {
         ("algorithm effort format scheduler time_unit decimal annotator layout", "a string", _is_text),
         ("names units only exclude", "a string, or a list of strings", _texts),
         ("channels keep_lossless", "a list of names or numbers, or a string such as '0,V5'", _channels),
-        ("prd ratio fs gain n_channels skip_rows jobs", "a number", _is_number),
+        ("prd ratio fs gain n_channels skip_rows jobs fill", "a number", _is_number),
         ("first_frame frames", "a whole number", is_whole),
         ("time_column", "a name or a number", lambda value: _is_text(value) or is_whole(value)),
         ("bandpass", "a pair of corners in Hz, or a string such as '1-25'", _is_band),
         (
-            "force resume add salvage annotations full_disclosure",
+            "force resume add derive salvage annotations full_disclosure",
             "True or False",
             lambda value: not getattr(value, "ndim", 0),
         ),
@@ -127,8 +127,10 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         if unknown := named.keys() - known:
             raise WrongType(f"unknown option '{min(unknown)}'", f"{function.__name__} takes {', '.join(sorted(known))}")
         for name, value in (*zip(parameters, given, strict=False), *named.items()):
+            is_each = name == "start" and "keys" in parameters and is_list(value)  # a time for each record
             if value is not None or name in needed:
-                check(name, value)
+                for item in cast(Any, value) if is_each else [value]:
+                    check(name, item)
         try:
             return function(*given, **named)
         except TypeError:

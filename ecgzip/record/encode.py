@@ -9,6 +9,7 @@ from ecgzip.codec.options import Options, make_plan
 from ecgzip.codec.preparation import prepare
 from ecgzip.errors import UsageError
 from ecgzip.formats.discovery import SUFFIX, Listing
+from ecgzip.model.record import Source
 from ecgzip.model.views import watched
 from ecgzip.record.inputs import Input, open_input
 from ecgzip.record.receiving import Receiver, fail_if_input_changes
@@ -30,6 +31,7 @@ class EncodeRequest:
     threads: int = 1
     siblings: Listing | None = None  # the names beside it, if its folder has been listed already
     name: str = ""  # in place of the record's own name
+    is_proven_later: bool = False  # the caller restores the files from the output, and compares them with the input
 
 
 def encode_record(
@@ -38,11 +40,14 @@ def encode_record(
     request: EncodeRequest,
     taken: Taken | None = None,
     progress: Progress | None = None,
+    opened: Source | None = None,
 ) -> Encoded:
-    """`taken` has the files that the other inputs of a batch have written."""
+    """`taken` has the files that the other inputs of a batch have written. `opened` is the record, if it is open."""
     options = request.options
     plan = make_plan(options)
-    source = open_input(record, options, request.siblings)
+    if request.is_proven_later:
+        plan = replace(plan, decodes_again=False)
+    source = opened or open_input(record, options, request.siblings)
     with reported(source.label):
         stamps = Stamps(source.paths)
     named = isinstance(record, str | os.PathLike) and not source.live

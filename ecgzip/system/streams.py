@@ -64,14 +64,19 @@ def is_special(path: Path) -> bool:
     )
 
 
-@contextlib.contextmanager
-def reported(label: str) -> Iterator[None]:
-    """Turns the system's errors in reading into ours."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
+class reported:
+    """A context that turns the system's errors in reading into ours. A class is quicker than a generator."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if not isinstance(error, OSError) or isinstance(error, BrokenPipeError):
+            return
+        label = self.label
         reason = error.strerror or error
         # Reading takes no space, so it is a temporary file that does not fit. tempfile names no file if none does.
         if error.errno in _DISK_FULL or (error.errno == errno.ENOENT and not error.filename):

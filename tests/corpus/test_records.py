@@ -10,8 +10,8 @@ from support import INVALID, errors, read, run, run_json, tree
 import ecgzip
 from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.preparation import selected
-from ecgzip.dataset.batch import Batch
 from ecgzip.dataset.finding import find_records
+from ecgzip.dataset.jobs import Batch
 from ecgzip.model.frames import FrameQueue
 from ecgzip.record.inputs import open_input
 from ecgzip.record.recording import block_recordings

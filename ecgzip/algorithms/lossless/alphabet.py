@@ -6,6 +6,7 @@ from cython.cimports.ecgzip.system.native import int32s, int64s
 from cython.cimports.libc.math import ceil, floor, log2
 from numpy.typing import NDArray
 
+from ecgzip.model.interleaving import extremes
 from ecgzip.model.record import Samples
 from ecgzip.payloads.predictive.side_information import MOST_VALUES
 
@@ -61,21 +62,22 @@ def find_alphabet(samples: Samples) -> tuple[Samples | None, Samples]:
 
 def _distinct(samples: Samples) -> tuple[Samples, NDArray[np.int64]]:
     """The values in use, and how often each occurs."""
-    low: cy.longlong = samples.min()
-    span: cy.longlong = int(samples.max()) - low + 1
+    lowest, highest = extremes(samples)
+    low: cy.longlong = lowest
+    span: cy.longlong = highest - lowest + 1
     if span > _WIDEST_TABLE:
         return np.unique(samples, return_counts=True)
     n: cy.Py_ssize_t = len(samples)
-    counts, values = np.zeros(span, np.int64), np.empty(min(n, span), np.int32)
+    counts, values = np.zeros(span, np.int64), np.empty(min(n, span) + 1, np.int32)
     x, count, value = int32s(samples, n), int64s(counts, span), int32s(values, min(n, span))
     used: cy.Py_ssize_t = 0
     with cy.nogil:
         for i in range(n):
             count[x[i] - low] += 1
         for i in range(span):
-            if count[i]:
-                value[used], count[used] = low + i, count[i]
-                used += 1
+            seen: cy.longlong = count[i]  # without a branch, which could not be foreseen
+            value[used], count[used] = low + i, seen
+            used += seen != 0
     return values[:used], counts[:used]
 
 

@@ -1,74 +1,72 @@
-"""The taps from which a fit may choose, each as ramp, back, track and offset."""
+"""The taps from which a fit may choose, and those whose coefficients are learned."""
 
-import functools
-import math
+import cython as cy
+from cython.cimports.ecgzip.algorithms.lossless.candidates import MOST_CANDIDATES
+from cython.cimports.ecgzip.algorithms.lossless.fit import Fit
+from cython.cimports.ecgzip.payloads.lanes.model import Channel, Tap
+from cython.cimports.ecgzip.payloads.lanes.numbers import DEVIATION, HUM, RESIDUAL, SHORTEST_HUM
 
-import numpy as np
-
-from ecgzip.algorithms.lossless.efforts import Effort
-from ecgzip.model.record import Samples
-from ecgzip.payloads.lanes.predictor import DEVIATION, HUM, LONGEST_HUM, RESIDUAL, SHORTEST_HUM, Numbers, Window
-
-_DERIVED_HISTORY = 4
-_DERIVED_REFERENCES = 2  # III, aVR, aVL and aVF share the rounding errors of only two leads
-_HUM_HISTORY = 4  # samples: enough to whiten the hum as the deviations are
-_MAINS = (50, 60)  # Hz
-_HUM_SECONDS = 16  # that are enough to tell which
-_NEAR_RATE, _FAR_RATE = 54, 24  # codes: the coefficients of the nearest samples change fastest
-_MOST_RESIDUALS = 11  # so the last of twelve leads draws on all the others
-
-Tap = tuple[int, int, int, int]
+_DERIVED_HISTORY = cy.declare(cy.int, 4)
+_DERIVED_REFERENCES = cy.declare(cy.int, 2)  # III, aVR, aVL and aVF share the rounding errors of only two leads
+_HUM_HISTORY = cy.declare(cy.int, 4)  # samples: enough to whiten the hum as the deviations are
+# As codes: the coefficients of the nearest samples change fastest.
+_NEAR_RATE, _FAR_RATE = cy.declare(cy.int, 54), cy.declare(cy.int, 24)
+_MOST_RESIDUALS = cy.declare(cy.int, 11)  # so the last of twelve leads draws on all the others
 
 
-@functools.lru_cache(maxsize=256)
-def ordinary_taps(effort: Effort, backs: tuple[int, ...], hum_period: int, ramps: int) -> Numbers:
-    """`backs` are the earlier channels that may be drawn on, the nearest first."""
-    references = backs[: effort.references]
+def list_candidates(fit: cy.pointer[Fit], channel: cy.pointer[Channel], taps: cy.pointer[Tap]) -> cy.int:
+    """Fills `taps` in the order in which the payload sums them, and returns how many there are."""
+    settings = fit.settings
+    count: cy.int = 0
+    if channel.mix.count:
+        for k in range(min(fit.alike, _DERIVED_REFERENCES) - 1, -1, -1):
+            count = _add(taps, count, 0, fit.backs[k], DEVIATION, -1, 1)
+        return _add(taps, count, 0, 0, DEVIATION, -_DERIVED_HISTORY, -1)
     # A single earlier channel's residual tells little that its deviations do not, and it takes time to keep.
-    residuals = backs[:_MOST_RESIDUALS] if effort.residuals and len(backs) > 1 else ()
-    taps = _deviations(0, effort.history, references, *effort.around)
-    if hum_period:
-        lags = range(max(SHORTEST_HUM, hum_period - 1), hum_period + _HUM_HISTORY + 1)
-        taps += [(ramp, 0, HUM, -lag) for ramp in range(ramps + 1) for lag in lags]
-    for ramp in range(1, ramps + 1):
-        taps += _deviations(ramp, effort.ramp_history, references, effort.ramp_history // 3, effort.ramp_history // 3)
-    return _in_order(taps + [(ramp, back, RESIDUAL, 0) for ramp in range(ramps + 1) for back in residuals])
+    residuals: cy.int = _MOST_RESIDUALS if settings.residuals and fit.alike > 1 else 0
+    period: cy.int = channel.hum_period
+    for ramp in range(channel.ramps + 1):
+        before: cy.int = settings.ramp_history // 3 if ramp else settings.before
+        after: cy.int = settings.ramp_history // 3 if ramp else settings.after
+        for k in range(fit.alike - 1, -1, -1):
+            if k < residuals:
+                count = _add(taps, count, ramp, fit.backs[k], RESIDUAL, 0, 0)
+            if k < settings.references:
+                count = _add(taps, count, ramp, fit.backs[k], DEVIATION, -before, after)
+        if period:
+            count = _add(
+                taps, count, ramp, 0, HUM, -period - _HUM_HISTORY, -max(period - 1, cy.cast(cy.int, SHORTEST_HUM))
+            )
+        count = _add(taps, count, ramp, 0, DEVIATION, -(settings.ramp_history if ramp else settings.history), -1)
+    return count
 
 
-@functools.lru_cache(maxsize=64)
-def derived_taps(backs: tuple[int, ...]) -> Numbers:
-    return _in_order(_deviations(0, _DERIVED_HISTORY, backs[:_DERIVED_REFERENCES], 1, 1))
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _add(
+    taps: cy.pointer[Tap], count: cy.int, ramp: cy.int, back: cy.int, track: cy.int, first: cy.int, last: cy.int
+) -> cy.int:
+    for offset in range(first, min(last + 1, first + MOST_CANDIDATES - count)):
+        taps[count].ramp, taps[count].back, taps[count].track, taps[count].offset = ramp, back, track, offset
+        count += 1
+    return count
 
 
-def _deviations(ramp: int, history: int, backs: tuple[int, ...], before: int, after: int) -> list[Tap]:
-    from_history = [(ramp, 0, DEVIATION, -lag) for lag in range(1, history + 1)]
-    return from_history + [(ramp, back, DEVIATION, offset) for back in backs for offset in range(-before, after + 1)]
+def set_windows(fit: cy.pointer[Fit], channel: cy.pointer[Channel]) -> cy.void:
+    learned: cy.int = fit.settings.learned
+    if learned and not channel.mix.count:
+        _add_window(channel, 0, -learned, learned - 2, _FAR_RATE)
+        _add_window(channel, 0, -2, 2, _NEAR_RATE)
+        for k in range(min(fit.alike, fit.settings.references)):
+            _add_window(channel, fit.backs[k], -5, 4, _FAR_RATE)
+            _add_window(channel, fit.backs[k], -1, 3, _NEAR_RATE)
 
 
-def _in_order(taps: list[Tap]) -> Numbers:
-    """That in which the payload sums them."""
-    return np.array(sorted(taps, key=lambda tap: (tap[0], -tap[1], -tap[2], tap[3])), np.int64)
-
-
-def learned_windows(effort: Effort, backs: tuple[int, ...]) -> list[Window]:
-    if not effort.learned:
-        return []
-    windows = [Window(0, -effort.learned, effort.learned - 2, _FAR_RATE), Window(0, -2, 2, _NEAR_RATE)]
-    for back in backs[: effort.references]:
-        windows += [Window(back, -5, 4, _FAR_RATE), Window(back, -1, 3, _NEAR_RATE)]
-    return windows
-
-
-def hum_period(levels: list[Samples], rate: float) -> int:
-    """The fewest samples that hold whole cycles of the stronger mains frequency; 0 if those are too many."""
-    second = round(rate)
-    seconds = len(levels[0]) // max(second, 1)
-    if second < 2 * min(_MAINS) or not seconds:
-        return 0
-    some = [level[: seconds * second].reshape(seconds, second)[:: -(-seconds // _HUM_SECONDS)] for level in levels]
-    signs = np.sign(np.diff(np.concatenate(some).astype(np.float32)))  # in which the QRS counts for little
-    phases = (2 * np.pi / rate * np.outer(np.arange(second - 1), _MAINS)).astype(np.float32)
-    mains = _MAINS[np.hypot(signs @ np.cos(phases), signs @ np.sin(phases)).sum(axis=0).argmax()]
-    period = second // math.gcd(second, mains)
-    period *= math.ceil(SHORTEST_HUM / period)
-    return period if period <= LONGEST_HUM else 0
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _add_window(channel: cy.pointer[Channel], back: cy.int, offset: cy.int, taps: cy.int, rate: cy.int) -> cy.void:
+    window = channel.windows + channel.window_count
+    window.back, window.offset, window.taps, window.rate = back, offset, taps, rate
+    channel.window_count += 1

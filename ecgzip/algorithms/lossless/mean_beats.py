@@ -7,6 +7,7 @@ import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.payloads.lanes.synthesis import (
     COLOUR_BITS,
+    LARGEST_COARSENESS,
     LARGEST_STEP,
     ORDER,
     TEMPLATE_UNIT,
@@ -18,9 +19,7 @@ from cython.cimports.libc.math import fabs, fabsf, floor, log2
 
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.binary_coder.beat_grid import QUARTER_TAPS
-from ecgzip.payloads.lanes.beats import Grid
-from ecgzip.payloads.lanes.predictor import Numbers, Templates
-from ecgzip.payloads.lanes.templates import LARGEST_COARSENESS
+from ecgzip.payloads.lanes.predictor import Grid, Numbers, Templates
 
 # The mean of n beats is itself off by 1/sqrt(n) of a residual. A step of about this many such errors wastes least.
 _STEP_ERRORS = 2.6

@@ -4,27 +4,23 @@ A size is taken from the mean of the roots, which a few wild residuals move litt
 """
 
 import cython as cy
-import numpy as np
+from cython.cimports.ecgzip.algorithms.lossless.fit import Fit
 from cython.cimports.ecgzip.payloads.lanes.numbers import LANES, LAST_PROFILE
+from cython.cimports.ecgzip.payloads.lanes.passes import Passes
 from cython.cimports.ecgzip.payloads.lanes.singles import size_of
-from cython.cimports.ecgzip.system.native import doubles, int32s, int64s, uint16s
+from cython.cimports.ecgzip.system.arena import allocate_zeros
 from cython.cimports.libc.math import log2, sqrtf
 
-from ecgzip.algorithms.lossless.batches import Batches
-from ecgzip.model.record import Reals, Samples
-from ecgzip.payloads.lanes.predictor import Numbers
-from ecgzip.payloads.lanes.templates import Places
-
 _MEAN_OVER_ROOTS = cy.declare(cy.double, 1.2)  # a mean size over the squared mean root
-_PRIOR_SAMPLES = 6  # by how many the size outside beats is drawn towards that of all samples
+_PRIOR_SAMPLES = cy.declare(cy.double, 6)  # by how many the size outside beats is drawn towards that of all samples
 # A code that is one off costs each sample about 1/40 bit, and a change of code about three bits.
 _SAMPLES_PER_CHANGE = cy.declare(cy.double, 120)
 
 
-def of_all(folded: Samples, lanes: cy.int) -> int:
+def usual_profile(passes: Passes, number: cy.int, batch: cy.Py_ssize_t) -> cy.int:
     """The code of one batch's residuals."""
-    rows: cy.Py_ssize_t = len(folded) // LANES
-    residual, sums = int32s(folded, rows * LANES), cy.declare(cy.float[16])
+    rows, lanes = passes.part.length, passes.lanes
+    residual, sums = passes.folded[number] + batch * passes.size, cy.declare(cy.float[16])
     for lane in range(LANES):
         sums[lane] = 0
     for row in range(rows):
@@ -36,44 +32,53 @@ def of_all(folded: Samples, lanes: cy.int) -> int:
     return cy.cast(cy.int, _code(total / (rows * lanes)) + 0.5)
 
 
-def of_places(folded: Samples, places: Places, batches: Batches) -> tuple[int, Numbers]:
-    """The code outside beats, and those of each class's cells, from the trial batches."""
-    grid, length = batches.grid, batches.grid.beats.length
-    sums = np.zeros((1 + 4 * grid.classes * length, 2))
-    for k in batches.trials:
-        _add_roots(folded[k], places[k], batches.lanes, sums)
-    roots, count = sums.sum(axis=0).tolist()
-    usual = cy.cast(cy.int, _code((sums[0, 0] + _PRIOR_SAMPLES * roots / count) / (sums[0, 1] + _PRIOR_SAMPLES)) + 0.5)
-    by_place = sums[1:].reshape(grid.classes, 4, length, 2).sum(axis=1)
-    cells = np.ascontiguousarray(np.add.reduceat(by_place, np.arange(0, length, grid.cell), axis=1))
-
-    profiles = np.empty((grid.classes, grid.cells), np.int64)
-    cell, profile = doubles(cells, 2 * profiles.size), int64s(profiles, profiles.size)
-    each: cy.Py_ssize_t = grid.cells
-    for i in range(cy.cast(cy.Py_ssize_t, profiles.size)):
-        last: cy.longlong = profile[i - 1] if i % each else usual
-        seen: cy.double = cell[2 * i + 1]
-        wanted: cy.double = _code(cell[2 * i] / seen) if seen else last
-        pays: cy.bint = seen * ((wanted - last) * (wanted - last) - 0.1) > _SAMPLES_PER_CHANGE
-        profile[i] = cy.cast(cy.int, wanted + 0.5) if pays else last
-    return usual, profiles
-
-
-def _add_roots(folded: Samples, places: Places, lanes: cy.int, sums: Reals) -> None:
-    """Adds one batch's residuals to `sums`, by place: the root of the size, and 1."""
-    n: cy.Py_ssize_t = len(folded)
-    residual, place, total = int32s(folded, n), uint16s(places, n), doubles(sums, 2)
-    root = cy.declare(cy.float[16])
-    with cy.nogil:
-        for row in range(n // LANES):
-            for lane in range(LANES):
-                root[lane] = sqrtf(size_of(residual[row * LANES + lane]))
-            for lane in range(lanes):
-                cell: cy.p_double = total + 2 * place[row * LANES + lane]
-                cell[0], cell[1] = cell[0] + root[lane], cell[1] + 1
+def fit_profiles(passes: Passes, fit: cy.pointer[Fit]) -> cy.int:
+    """Sets the codes of each class's cells from the trial batches, and returns the code outside beats."""
+    grid = cy.address(passes.part.grid)
+    places: cy.Py_ssize_t = 1 + 4 * grid.classes * grid.places
+    sums = cy.cast(cy.p_double, allocate_zeros(cy.address(fit.scratch), 8 * 2 * places))
+    batch: cy.Py_ssize_t = fit.settings.first_trial
+    while batch < passes.batches:
+        _add_roots(
+            passes, passes.folded[fit.number] + batch * passes.size, passes.places + batch * passes.places_size, sums
+        )
+        batch += fit.settings.trial_every
+    roots: cy.double = 0
+    seen: cy.double = 0
+    for place in range(places):
+        roots, seen = roots + sums[2 * place], seen + sums[2 * place + 1]
+    usual = cy.cast(cy.int, _code((sums[0] + _PRIOR_SAMPLES * roots / seen) / (sums[1] + _PRIOR_SAMPLES)) + 0.5)
+    for kind in range(grid.classes):
+        last: cy.longlong = usual
+        for cell in range(grid.cells):
+            roots, seen = 0, 0
+            for quarter in range(4):
+                row: cy.p_double = sums + 2 * (1 + (4 * kind + quarter) * grid.places)
+                for i in range(cell * grid.cell, min(grid.places, (cell + 1) * grid.cell)):
+                    roots, seen = roots + row[2 * i], seen + row[2 * i + 1]
+            wanted: cy.double = _code(roots / seen) if seen else last
+            if seen * ((wanted - last) * (wanted - last) - 0.1) > _SAMPLES_PER_CHANGE:
+                last = cy.cast(cy.int, wanted + 0.5)
+            fit.profiles[kind * grid.cells + cell] = last
+    return usual
 
 
 @cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _add_roots(passes: Passes, residual: cy.p_int, place: cy.p_ushort, sums: cy.p_double) -> cy.void:
+    """Adds one batch's residuals to `sums`, by place: the root of the size, and 1."""
+    root, lanes = cy.declare(cy.float[16]), passes.lanes
+    for row in range(passes.part.length):
+        for lane in range(LANES):
+            root[lane] = sqrtf(size_of(residual[row * LANES + lane]))
+        for lane in range(lanes):
+            cell: cy.p_double = sums + 2 * place[row * LANES + lane]
+            cell[0], cell[1] = cell[0] + root[lane], cell[1] + 1
+
+
+@cy.cfunc
+@cy.nogil
 @cy.exceptval(check=False)
 def _code(mean_root: cy.double) -> cy.double:
     """Four an octave, from 2^-8. The payload's are linear within an octave, and so on average 0.2 lower."""

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from ecgzip.codec.options import Options, make_plan
-from ecgzip.dataset.batch import Job, Workers, run_batch, worst_of
 from ecgzip.dataset.finding import Paths
+from ecgzip.dataset.jobs import Job, Workers, run_batch, worst_of
 from ecgzip.dataset.pack import is_pack, sources
 from ecgzip.dataset.pack.contents import Outcomes, contents_of, notes_on_other_files
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
@@ -260,13 +260,15 @@ def _work(
     overlay: Overlay, is_merged: bool, request: PackRequest, workspace: Path, workers: Workers
 ) -> tuple[dict[str, Part], list[Task]]:
     """The records that are copied from a pack, and the tasks that encode the others."""
-    copies, tasks = dict[str, Part](), list[Task]()
+    copies, tasks, is_lossy = dict[str, Part](), list[Task](), bool(make_plan(request.options).promise.remark())
     for name, (layer, record) in overlay.records.items():
         if layer.pack and _is_copied(layer, request.options):
             copies[name] = _copy(layer.pack, record, is_merged)
             continue
         path, folder = workers.path(layer.top / name), workers.path(workspace)
-        task = Task(path=path, name=name, options=request.options, workspace=folder, resume=request.resume)
+        task = Task(
+            path=path, name=name, options=request.options, workspace=folder, resume=request.resume, is_lossy=is_lossy
+        )
         if layer.pack:
             stored = layer.pack.stored(record)
             tasks.append(replace(task, packed=(stored, layer.manifest.proof_of(record, stored.label))))

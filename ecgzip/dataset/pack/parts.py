@@ -9,13 +9,13 @@ import json
 import os
 import shutil
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
-from ecgzip.codec.options import Options, make_plan
+from ecgzip.codec.options import Options
 from ecgzip.dataset.pack.reader import Stored
 from ecgzip.dataset.pack.workspace import temporary_path
 from ecgzip.errors import DamagedError, EcgzipError, InputError, OutputError, UsageError
@@ -41,6 +41,7 @@ class Task:
     options: Options
     workspace: Path
     resume: bool
+    is_lossy: bool
     format: str = ""
     siblings: Listing | None = None
     threads: int = 1
@@ -56,11 +57,7 @@ class Task:
     @property
     def lossless(self) -> "Task":
         kept = {name: value for name, value in self.options.items() if name in ("effort", "metadata", "block")}
-        return replace(self, options=cast(Options, kept), earlier=None)
-
-    @property
-    def is_lossy(self) -> bool:
-        return bool(make_plan(self.options).promise.remark())
+        return replace(self, options=cast(Options, kept), is_lossy=False, earlier=None)
 
     @property
     def is_exact(self) -> bool:
@@ -158,7 +155,9 @@ def _part(task: Task) -> Part:
     is_exact = task.is_exact
     options: Options = {**task.options, "format": task.format, "exact": is_exact and FORMATS[task.format].is_text}
     with reported(str(task.path)):
-        originals = _originals(task)
+        # A table is one file, and opening it reads all of it, which a resumed run need not do.
+        source = None if FORMATS[task.format].is_text else open_input(task.path, options, task.siblings)
+        originals = _originals(task.path, source.paths if source else [task.path])
     if task.resume and (part := _finished(task, originals)):
         return part
     # It gets its name only when it is whole, so that a worker which outlives its run can spoil nothing.
@@ -168,9 +167,9 @@ def _part(task: Task) -> Part:
             notes = list[str]()
             if not (was_there := _copied(task, originals, stream)):
                 request = EncodeRequest(
-                    options=options, threads=task.threads, siblings=task.siblings, name=task.renamed
+                    options=options, threads=task.threads, name=task.renamed, is_proven_later=is_exact
                 )
-                notes = encode_record(task.path, stream, request).notes
+                notes = encode_record(task.path, stream, request, opened=source).notes
             part = proven_part(stream, str(task.path), task.threads)
             if is_exact and part.outputs != originals:
                 raise InputError("its files would not come back byte for byte from their samples", subject=task.path)
@@ -206,12 +205,15 @@ def files_of(path: Path, format: str, siblings: Listing | None) -> dict[str, Pat
     return {file.relative_to(path.parent).as_posix(): file for file in paths}
 
 
-def _originals(task: Task) -> dict[str, str]:
-    folder, files = task.path.parent, files_of(task.path, task.format, task.siblings)
-    for name in files:
-        if any((folder / step).is_symlink() for step in (Path(name), *Path(name).parents[:-1])):
-            raise InputError(f"its file {name} is behind a link, which is packed as a link", subject=task.path)
-    return {name: sha256_of(path) for name, path in files.items()}
+def _originals(header: Path, paths: Sequence[Path]) -> dict[str, str]:
+    folder, hashes = header.parent, {}
+    for path in paths:
+        name = path.name if path.parent == folder else path.relative_to(folder).as_posix()
+        steps = [path, *path.parents[: name.count("/")]] if "/" in name else [path]
+        if any(step.is_symlink() for step in steps):
+            raise InputError(f"its file {name} is behind a link, which is packed as a link", subject=header)
+        hashes[name] = sha256_of(path)
+    return hashes
 
 
 def _copied(task: Task, originals: dict[str, str], stream: IO[bytes]) -> bool:

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from ecgzip.container import chunks
+from ecgzip.container.chunks import reading
 from ecgzip.dataset.pack import manifest, members
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
 from ecgzip.dataset.pack.members import Member
@@ -22,13 +22,6 @@ from ecgzip.system.threads import cached_property
 
 _LONGEST_TARGET = 1 << 12  # of a link
 _IN_MEMORY = 1 << 24  # bytes of a copy, beyond which it goes to a temporary file
-
-
-@contextlib.contextmanager
-def reading(label: str) -> Iterator[None]:
-    """Adds the file and the remedy to errors about it."""
-    with reported(label), chunks.reading(label):
-        yield
 
 
 def spool() -> IO[bytes]:

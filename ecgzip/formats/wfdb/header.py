@@ -2,6 +2,8 @@
 
 import contextlib
 import datetime
+import functools
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ from ecgzip.formats.sample_bytes import BITS, valid_range
 from ecgzip.model.heading import Heading
 from ecgzip.model.limits import MAX_HEADER_BYTES, MAX_SIGNALS
 from ecgzip.model.marks import marks_of
-from ecgzip.model.record import Record, Signal
+from ecgzip.model.record import Record, Signal, defaults_of, frozen_instance
 from ecgzip.model.units import ascii_units, number_text, volt_symbol
 from ecgzip.system.text import decode_text
 
@@ -41,6 +43,12 @@ class Header:
     spare_lines: int = 0  # beyond those that the record line declares
 
 
+@functools.lru_cache(maxsize=1024)
+def _fullmatch(pattern: str, word: str) -> re.Match[str] | None:
+    """Most words recur in line after line, and in header after header."""
+    return re.fullmatch(pattern, word)
+
+
 class _Fields:
     """The fields of one line, with errors that name the place."""
 
@@ -55,7 +63,7 @@ class _Fields:
         word = self.words[index] if index < len(self.words) else default
         if word is None:
             raise self.error(f"the {what} is missing")
-        if len(word) > 1000 or not (match := re.fullmatch(pattern, word)):
+        if len(word) > 1000 or not (match := _fullmatch(pattern, word)):
             raise self.error(f"'{word[:40]}' is not a valid {what}")
         return match
 
@@ -69,7 +77,7 @@ class _Fields:
 
 def read_header(path: Path, names_only: bool = False) -> Header:
     with path.open("rb") as stream:
-        data = stream.read(min(path.stat().st_size, MAX_HEADER_BYTES + 1))
+        data = stream.read(min(os.fstat(stream.fileno()).st_size, MAX_HEADER_BYTES + 1))
     return parse_header(data, str(path), names_only)
 
 
@@ -126,8 +134,8 @@ def _parse_signal(fields: _Fields) -> Signal:
     initial = fields.whole(5, "initial value", zero)
     low, high = valid_range(fmt)
     # wfdb takes a last field that is no number for the description, and headers rely on that.
-    described = len(fields.words) > 7 and not re.fullmatch(_WHOLE, fields.words[7])
-    return Signal(
+    described = len(fields.words) > 7 and not _fullmatch(_WHOLE, fields.words[7])
+    found = dict(  # noqa: C408
         name=" ".join(fields.words[7 if described else 8 :]),
         units=scale[3] or "mV",
         gain=float(scale[1]),
@@ -143,6 +151,7 @@ def _parse_signal(fields: _Fields) -> Signal:
         offset=int(storage[4] or 0),
         initial=initial if fmt == 8 else 0,
     )
+    return frozen_instance(Signal, defaults_of(Signal) | found)
 
 
 def _parse_start(words: Sequence[str]) -> tuple[float | None, str]:

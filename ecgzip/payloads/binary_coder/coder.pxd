@@ -20,6 +20,18 @@ cdef class BinaryCoder:
     cdef int* cells_of(self, object name, Py_ssize_t count) except NULL
     cdef long long field(self, object name, long long value, long long low, long long high) except? -1
     cdef void shift(self) noexcept nogil
+    cdef int refuse(self, const char* name, long long value, long long low, long long high) except -1 with gil
+
+cdef int damaged(const char* cause) except -1 with gil
+
+# A field with these cells as its model, for code that does not hold the GIL. It is signed if `low` is negative.
+cdef inline long long ranged(
+    BinaryCoder coder, int* cells, const char* name, long long value, long long low, long long high
+) except -4611686018427387904 nogil:
+    value = coder.integer(cells, value) if low < 0 else coder.natural(cells, value)
+    if value < low or value > high:
+        coder.refuse(name, value, low, high)
+    return value
 
 # Here rather than in the class, so that other modules' loops can inline it.
 cdef inline int read_bit(BinaryCoder coder, int one_in_65536) noexcept nogil:

@@ -101,6 +101,9 @@ class BinaryCoder:
             within(value, low, high, f"the field {name}")
         return value
 
+    def refuse(self, name: cy.p_const_char, value: cy.longlong, low: cy.longlong, high: cy.longlong) -> cy.int:
+        raise DamagedError(f"the field {name.decode()} is {value}, outside {low} to {high}")
+
     def number(self, name: object, value: int, low: int, high: int) -> int:
         """One number under the model `name`: an integer if `low` is negative, else a natural one."""
         cells = self.cells_of(name, 1)
@@ -135,6 +138,11 @@ class BinaryCoder:
         if self.failed:
             raise MemoryError
         return self.data[: self.at]
+
+
+def damaged(cause: cy.p_const_char) -> cy.int:
+    """Raises the error, for code that does not hold the GIL."""
+    raise DamagedError(cause.decode())
 
 
 @cy.cfunc

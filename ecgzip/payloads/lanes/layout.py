@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-LANES, MOST_LANES = 16, 32  # as in numbers.pxd
-SPARE_ROWS = 3  # of places beyond a strand's end, which the last quad may read
-MOST_STRANDS = 16  # of a stretch
-SHORTEST_STRAND, LONGEST_STRAND = 64, 1 << 15  # but a part's only strand may be shorter
+LANES, MOST_LANES, MOST_STRANDS, LONGEST_STRAND = 16, 32, 16, 1 << 15  # as in numbers.pxd
 
 
 class Layout(NamedTuple):

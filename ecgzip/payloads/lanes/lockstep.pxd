@@ -1,4 +1,5 @@
 from ecgzip.payloads.lanes.plan cimport Plan
+from ecgzip.payloads.lanes.streams cimport Streams
 
 cdef enum:
     TILE = 32  # rows that a decoder hands out together
@@ -32,3 +33,6 @@ cdef struct Loop:
     Py_ssize_t lanes
     # Where the row lies: in the tracks, in the sliding buffer, and in its quad.
     Py_ssize_t now, here, within
+
+cdef void decode_rows(Plan* plan, Streams* streams, int* firsts, int* levels, Py_ssize_t count) noexcept nogil
+cdef void encode_rows(Plan* plan, int* values, int* residuals, unsigned char* contexts) noexcept nogil

@@ -6,8 +6,8 @@ directions run the same stages.
 
 import cython as cy
 from cython.cimports.ecgzip.payloads.lanes.lockstep import TILE, Loop, Width
-from cython.cimports.ecgzip.payloads.lanes.numbers import BEFORE, LANES, LAST_CONTEXT
-from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, SLIDE, Pass, Plan
+from cython.cimports.ecgzip.payloads.lanes.numbers import BEFORE, LANES
+from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, SLIDE, Plan
 from cython.cimports.ecgzip.payloads.lanes.singles import (
     bits_of,
     context_of,
@@ -22,61 +22,39 @@ from cython.cimports.ecgzip.payloads.lanes.singles import (
 )
 from cython.cimports.ecgzip.payloads.lanes.streams import Streams, read_row
 from cython.cimports.ecgzip.system.cache import prefetch
-from cython.cimports.ecgzip.system.native import int32s, octets
 from cython.cimports.libc.math import fabsf
-
-from ecgzip.model.record import Samples
-from ecgzip.payloads.lanes.templates import Places
-from ecgzip.payloads.lanes.tracks import Contexts
 
 _AHEAD = cy.declare(cy.Py_ssize_t, 16)  # rows
 
 
-def decode(
-    channel_pass: Pass, streams: Streams, places: Places | None, firsts: Samples | None, levels: Samples
-) -> None:
+def decode_rows(
+    plan: cy.pointer[Plan], streams: cy.pointer[Streams], firsts: cy.p_int, levels: cy.p_int, count: cy.Py_ssize_t
+) -> cy.void:
     """Fills `levels` from the lanes in turn: with the values, or with their running sums from `firsts`."""
-    plan = channel_pass.planned(0, places)
-    plan.lowest, plan.highest = streams.lowest, streams.highest
-    first: cy.p_int = cy.NULL if firsts is None else int32s(firsts, plan.lanes)
-    count: cy.Py_ssize_t = len(levels)
-    out = int32s(levels, count)
-    if plan.lanes not in (8, 16, 32):
-        raise ValueError("a decoder has 8, 16 or 32 lanes")
-    with cy.nogil:
-        if plan.lanes == 8:
-            _decode(cy.cast(cy.char, 0), plan, streams, first, out, count)
-        elif plan.lanes == 16:
-            _decode(cy.cast(cy.short, 0), plan, streams, first, out, count)
-        else:
-            _decode(cy.cast(cy.int, 0), plan, streams, first, out, count)
-
-
-def encode(
-    channel_pass: Pass, batch: int, places: Places | None, values: Samples, folded: Samples, contexts: Contexts
-) -> None:
-    """Fills `folded` and `contexts`. All are by row and lane."""
-    plan = channel_pass.planned(batch, places)
-    plan.lowest, plan.highest = 0, LAST_CONTEXT
-    count: cy.Py_ssize_t = plan.length * LANES
-    value, residual, context = int32s(values, count), int32s(folded, count), octets(contexts, count)
-    if plan.lanes != LANES:
-        raise ValueError("an encoder has 16 lanes")
-    with cy.nogil:
-        _encode(plan, value, residual, context)
+    if plan.lanes == 8:
+        _decode(cy.cast(cy.char, 0), plan, streams, firsts, levels, count)
+    elif plan.lanes == 16:
+        _decode(cy.cast(cy.short, 0), plan, streams, firsts, levels, count)
+    else:
+        _decode(cy.cast(cy.int, 0), plan, streams, firsts, levels, count)
 
 
 @cy.cfunc
 @cy.nogil
 @cy.exceptval(check=False)
 def _decode(
-    width: Width, plan: cy.pointer[Plan], streams: Streams, firsts: cy.p_int, out: cy.p_int, count: cy.Py_ssize_t
+    width: Width,
+    plan: cy.pointer[Plan],
+    streams: cy.pointer[Streams],
+    firsts: cy.p_int,
+    out: cy.p_int,
+    count: cy.Py_ssize_t,
 ) -> cy.void:
     state, readers = cy.declare(Loop), streams.readers
-    loop, tile, level = cy.address(state), cy.declare(cy.int[1024]), cy.declare(cy.int[32])
-    slots, words = streams.slot, streams.word
+    loop, tile, level = cy.address(state), cy.declare(cy.int[1024]), cy.declare(cy.uint[32])
+    slots, words, tokens = streams.slots, streams.words, streams.tokens
     _begin(loop, plan, 8 * cy.sizeof(width))
-    kept: cy.int = -1 if firsts else 0
+    kept: cy.uint = cy.cast(cy.uint, -1) if firsts else 0
     for lane in range(loop.lanes):
         level[lane] = firsts[lane] if firsts else 0
     for number in range((plan.length + TILE - 1) // TILE):
@@ -87,24 +65,22 @@ def _decode(
                 line: cy.Py_ssize_t = row * (loop.lanes // 16) + k
                 prefetch(out, 4 * (line // 2 * plan.length + (number + 1) * TILE + 16 * (line & 1) - 1))
             _judge_scale(loop)
-            read_row(cy.address(readers), slots, words, streams.tokens, loop.lanes, loop.context, loop.folded)
+            read_row(cy.address(readers), slots, words, tokens, loop.lanes, loop.context, loop.folded)
             _predict(loop)
             for lane in range(loop.lanes):
                 # The half says which neighbour of the prediction is the likelier. That one has the smaller token.
-                miss: cy.int = cy.cast(cy.int, cy.cast(cy.uint, loop.folded[lane]) >> 1) ^ -(loop.folded[lane] & 1)
-                turn: cy.int = (loop.halves[lane] & 1) - 1
-                loop.value[lane] = ((loop.halves[lane] + 1) >> 1) + (miss ^ turn) - turn
-                level[lane] = (level[lane] & kept) + loop.value[lane]
+                miss: cy.uint = cy.cast(cy.uint, loop.folded[lane]) >> 1 ^ cy.cast(cy.uint, -(loop.folded[lane] & 1))
+                turn: cy.uint = (loop.halves[lane] & 1) - 1
+                loop.value[lane] = _predicted(loop.halves[lane]) + (miss ^ turn) - turn
+                level[lane] = (level[lane] & kept) + cy.cast(cy.uint, loop.value[lane])
                 tile[row * loop.lanes + lane] = level[lane]
             _remember(loop)
         _hand_out(tile, loop.lanes, rows, out + number * TILE, plan.length, count - number * TILE)
     streams.readers = readers
 
 
-@cy.cfunc
-@cy.nogil
-@cy.exceptval(check=False)
-def _encode(plan: cy.pointer[Plan], values: cy.p_int, residuals: cy.p_int, contexts: cy.p_uchar) -> cy.void:
+def encode_rows(plan: cy.pointer[Plan], values: cy.p_int, residuals: cy.p_int, contexts: cy.p_uchar) -> cy.void:
+    """Fills the folded residuals and their contexts. All are by row and lane."""
     state = cy.declare(Loop)
     loop = cy.address(state)
     _begin(loop, plan, LANES)
@@ -116,14 +92,23 @@ def _encode(plan: cy.pointer[Plan], values: cy.p_int, residuals: cy.p_int, conte
         _predict(loop)
         for lane in range(LANES):
             loop.value[lane] = values[loop.now + lane]
-            turn: cy.int = (loop.halves[lane] & 1) - 1
-            miss: cy.int = ((loop.value[lane] - ((loop.halves[lane] + 1) >> 1)) ^ turn) - turn
-            loop.folded[lane] = (miss + miss) ^ miss >> 31
+            turn: cy.uint = (loop.halves[lane] & 1) - 1
+            miss: cy.uint = ((cy.cast(cy.uint, loop.value[lane]) - _predicted(loop.halves[lane])) ^ turn) - turn
+            loop.folded[lane] = (miss + miss) ^ cy.cast(cy.uint, cy.cast(cy.int, miss) >> 31)
         _remember(loop)
         for lane in range(LANES):
             residuals[loop.now + lane] = loop.folded[lane]
         for lane in range(LANES):
             contexts[loop.now + lane] = loop.context[lane]
+
+
+@cy.cfunc
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _predicted(halves: cy.int) -> cy.uint:
+    """Values wrap around, so their sums are unsigned: C leaves a signed overflow undefined."""
+    return cy.cast(cy.int, cy.cast(cy.uint, halves) + cy.cast(cy.uint, 1)) >> 1
 
 
 @cy.cfunc
@@ -268,7 +253,7 @@ def _predict(loop: cy.pointer[Loop]) -> cy.void:
             total[lane] += _sum(loop, k, lane) * (single_of(risen) * plan.ramp_unit[k])
     for lane in range(loop.lanes):  # adding so large a number leaves the halves in the lowest bits
         rounded: cy.float = total[lane] + _sum(loop, 0, lane) + plan.rounder
-        loop.halves[lane] = cy.cast(cy.uint, bits_of(rounded) - bits_of(plan.rounder)) << plan.grain
+        loop.halves[lane] = cy.cast(cy.uint, bits_of(rounded)) - cy.cast(cy.uint, bits_of(plan.rounder)) << plan.grain
 
 
 @cy.cfunc
@@ -320,7 +305,8 @@ def _remember(loop: cy.pointer[Loop]) -> cy.void:
             plan.deviation[loop.now + lane] = row[lane]
     if plan.residual or plan.relative:
         for lane in range(loop.lanes):  # the value less the middle of the half that was predicted
-            row[lane] = single_of(2 * loop.value[lane] - loop.halves[lane]) * single(0.5) - single(0.25)
+            value: cy.uint = loop.value[lane]
+            row[lane] = single_of(value + value - cy.cast(cy.uint, loop.halves[lane])) * single(0.5) - single(0.25)
         if plan.residual:
             for lane in range(loop.lanes):
                 plan.residual[loop.now + lane] = row[lane]

@@ -6,6 +6,30 @@ cdef enum:
     MOST_LANES = 32
     BEFORE = 128  # rows of zeros around a track: how far a tap may reach
     AFTER = 16
+    SPARE_ROWS = 3  # beyond a strand's end, which the last quad may read
+
+    # The limits of the format. Python code has some of them from layout.py and predictor.py.
+    MOST_CHANNELS = 32
+    MOST_STRANDS = 16  # of a stretch
+    SHORTEST_STRAND = 64  # but a part's only strand may be shorter
+    LONGEST_STRAND = 1 << 15
+    MOST_CLASSES = 32
+    MOST_PLACES = (1 << 14) - 1  # in all of a channel's templates, so that those of four quarters have 16 bits
+    LONGEST_CELL = 256
+    MOST_RAMPS = 3
+    MOST_TAPS = 256
+    MOST_LEARNED = 128  # taps whose coefficients a strand learns
+    SHORTEST_HUM = 4  # its period; nor may a tap read it any nearer
+    LONGEST_HUM = 64
+    COARSEST_GRAIN = 11
+    LARGEST_WEIGHT = 191  # as a code
+    FRACTIONS = 16  # that the rounding of a mix can drop
+
+    # The tracks: a tap reads one of the first three, and a window the last.
+    DEVIATION = 0
+    RESIDUAL = 1
+    HUM = 2
+    RELATIVE = 3
 
     # A slot of a table is one word: its token, the token's frequency, and which of the token's slots it is.
     SLOT_BITS = 10

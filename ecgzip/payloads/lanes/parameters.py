@@ -1,190 +1,207 @@
-"""The lanes payload's parameters. Each function writes or reads."""
-
-from typing import NamedTuple
+"""Writes and reads the lanes payload's parameters. One function does both, so the two cannot differ."""
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.payloads.binary_coder.coder import MODEL_CELLS, BinaryCoder, capped_bit_length
-from cython.cimports.ecgzip.payloads.lanes.numbers import AFTER, BEFORE, LAST_CONTEXT, LAST_PROFILE
-from cython.cimports.ecgzip.system.native import int64s
-
-from ecgzip.errors import DamagedError
-from ecgzip.model.record import HIGHEST, INVALID, Samples
-from ecgzip.payloads.lanes.beats import Grid, code_grid
-from ecgzip.payloads.lanes.layout import LONGEST_STRAND, MOST_STRANDS, SHORTEST_STRAND, Layout
-from ecgzip.payloads.lanes.predictor import (
+from cython.cimports.ecgzip.payloads.binary_coder.coder import (
+    MODEL_CELLS,
+    BinaryCoder,
+    capped_bit_length,
+    damaged,
+    ranged,
+)
+from cython.cimports.ecgzip.payloads.lanes.beats import code_grid
+from cython.cimports.ecgzip.payloads.lanes.fields import Models
+from cython.cimports.ecgzip.payloads.lanes.model import Channel, Model, Parameters
+from cython.cimports.ecgzip.payloads.lanes.numbers import (
+    AFTER,
+    BEFORE,
     COARSEST_GRAIN,
     DEVIATION,
     HUM,
     LARGEST_WEIGHT,
+    LAST_CONTEXT,
+    LAST_PROFILE,
     LONGEST_HUM,
     MOST_LEARNED,
     MOST_RAMPS,
     MOST_TAPS,
     SHORTEST_HUM,
-    Numbers,
-    Predictor,
-    Ramp,
-    ScaleWeights,
-    Window,
 )
-from ecgzip.payloads.lanes.tables import Tables, code_tables
-from ecgzip.payloads.lanes.templates import code_templates
-from ecgzip.payloads.predictive.side_information import code_alphabet, code_mix
-from ecgzip.system.fields import Cursor, sized, varint, within
+from cython.cimports.ecgzip.payloads.lanes.tables import code_tables
+from cython.cimports.ecgzip.payloads.lanes.templates import code_templates
+from cython.cimports.ecgzip.payloads.predictive.side_information import code_alphabet, code_mix
+from cython.cimports.ecgzip.system.arena import Arena, allocate_zeros, release
+from cython.cimports.ecgzip.system.native import int32s, octets
+from cython.cimports.libc.string import memcpy
 
-CHECK_BYTES = 4
-_FASTEST_RATE = 96  # the code of 1/16
-_BLANK = Predictor()
+from ecgzip.system.fields import sized, varint
 
-
-class Parameters(NamedTuple):
-    layout: Layout
-    checks: Samples  # of each stretch's samples
-    words: Numbers  # in each strand's stream
-    tables: Tables
-    grid: Grid
-    predictors: list[Predictor]
+_FASTEST_RATE = cy.declare(cy.int, 96)  # the code of 1/16
+_HIGHEST = cy.declare(cy.longlong, 2147483647)
+_BLANK = cy.declare(Channel)  # what the first channel is compared with
 
 
-def pack_parameters(given: Parameters) -> bytes:
-    coder, plain, layout = BinaryCoder(), bytearray(), given.layout
-    _code_model(coder, given, plain)
-    checks = given.checks.astype("<i4").tobytes()
-    return varint(layout.stretches) + varint(layout.strands) + checks + sized(bytes(plain)) + coder.finish()
+def pack_parameters(model: Model) -> bytes:
+    part, coder = cy.address(model.parameters), cy.cast(BinaryCoder, BinaryCoder())
+    plain, checks = bytearray(2 * part.grid.count + 4), np.empty(part.stretches, np.int32)
+    bits, size = octets(plain, 0), cy.declare(cy.Py_ssize_t, 0)
+    code_parameters(coder, part, bits, cy.address(size))
+    memcpy(int32s(checks, part.stretches), part.checks, 4 * part.stretches)
+    head = varint(part.stretches) + varint(part.strands) + checks.astype("<i4").tobytes()
+    return head + sized(bytes(plain[:size])) + coder.finish()
 
 
-def unpack_parameters(data: bytes, count: int, channels: int) -> Parameters:
-    cursor = Cursor(data)
-    stretches = cursor.varint("the count of stretches", 1, count)
-    layout = Layout(count, stretches, cursor.varint("the strands of a stretch", 1, MOST_STRANDS))
-    within(layout.length, 1 if layout.all_strands == 1 else SHORTEST_STRAND, LONGEST_STRAND, "a strand's length")
-    within((layout.all_strands - 1) * layout.length, 0, count - 1, "the last strand's start")
-    checks = np.frombuffer(cursor.take(CHECK_BYTES * stretches), "<i4")
-    plain = bytearray(cursor.sized())
-    coder = BinaryCoder(cursor.take(cursor.left))
-    blank = Parameters(layout, checks, np.empty(0, np.int64), Tables(), Grid(), [_BLANK] * channels)
-    parameters = _code_model(coder, blank, plain)
-    coder.finish()
-    return parameters
-
-
-def _code_model(coder: BinaryCoder, given: Parameters, plain: bytearray) -> Parameters:
-    layout = given.layout
-    words = _code_changes(coder, "words", given.words, layout.all_strands, 0, HIGHEST)
-    tables = code_tables(coder, given.tables)
-    grid = code_grid(coder, given.grid, plain, layout.samples)
-    predictors: list[Predictor] = []
-    for predictor in given.predictors:
-        predictors.append(_code_predictor(coder, predictor, predictors, layout, grid))
-    return Parameters(layout, given.checks, words, tables, grid, predictors)
-
-
-def _code_predictor(
-    coder: BinaryCoder, given: Predictor, earlier: list[Predictor], layout: Layout, grid: Grid
-) -> Predictor:
-    channel: cy.int = len(earlier)
-    last = earlier[-1] if earlier else _BLANK
-    new = Predictor(code_alphabet(coder, given.alphabet, layout.samples), code_mix(coder, given.mix, channel))
-    new.usual = _code_change(coder, "usual", given.usual, last.usual, LAST_PROFILE)
-    if not new.mix:
-        new.firsts = _code_changes(coder, "first", given.firsts, layout.stretches, INVALID, HIGHEST)
-        if grid.beats.length and coder.field("has templates", given.templates is not None, 0, 1):
-            new.templates = code_templates(coder, given.templates, grid, new.usual)
-    given_weights, other, weights = given.weights, last.weights, []
-    for k in range(len(given_weights)):
-        weights.append(_code_change(coder, "weight", given_weights[k], other[k], LARGEST_WEIGHT))
-    new.weights = ScaleWeights(*weights)
-    new.opening = _code_change(coder, "opening", given.opening, last.opening, LARGEST_WEIGHT)
-    if new.weights.guide:
-        new.guide = coder.field("guide", given.guide, 1, channel)
-    new.hum_period = _code_change(coder, "hum period", given.hum_period, last.hum_period, LONGEST_HUM)
-    if new.hum_period:
-        within(new.hum_period, SHORTEST_HUM, LONGEST_HUM, "the hum's period")
-        new.hum_memory = coder.field("hum memory", given.hum_memory, 1, 8)
-    new.grain = coder.field("grain", given.grain, 0, COARSEST_GRAIN)
-    for index in range(coder.field("ramps", len(given.ramps), 0, MOST_RAMPS)):
-        low, high = (0, 0) if coder.reading else given.ramps[index]
-        width = coder.field("ramp width", high - low, 1, LAST_CONTEXT)
-        low = new.usual + coder.field("ramp", low - new.usual, -LAST_PROFILE, LAST_CONTEXT)
-        new.ramps.append(Ramp(low, low + width))
-    new.precision = _code_change(coder, "precision", given.precision, last.precision, 14)
-    new.taps = _code_taps(coder, given.taps, len(new.ramps), channel, new.hum_period > 0)
-    new.windows = _code_windows(coder, given.windows, earlier)
-    return new
+def code_parameters(
+    coder: BinaryCoder, part: cy.pointer[Parameters], plain: cy.p_uchar, plain_size: cy.p_Py_ssize_t
+) -> cy.int:
+    """All that goes through the binary coder, and the beats' plain bits, of which a writer sets the size."""
+    scratch = cy.declare(Arena)
+    scratch.latest = cy.NULL
+    try:
+        models = cy.cast(cy.pointer[Models], allocate_zeros(cy.address(scratch), cy.sizeof(Models)))
+        side = cy.address(models.side)
+        side.alphabet_size, side.level, side.gap = models.alphabet_size, models.level, models.gap
+        side.mix_size, side.back, side.mix_shift = models.mix_size, models.back, models.mix_shift
+        side.mix_weight, side.mix_offset = models.mix_weight, models.mix_offset
+        _code_changes(coder, models.words, b"words", part.words, part.all_strands, 0)
+        code_tables(coder, models, cy.address(part.tables))
+        code_grid(coder, models, part, plain, plain_size)
+        for number in range(part.channel_count):
+            _code_channel(coder, models, part, number)
+    finally:
+        release(cy.address(scratch))
+    return 0
 
 
 @cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
+def _code_channel(
+    coder: BinaryCoder, models: cy.pointer[Models], part: cy.pointer[Parameters], number: cy.int
+) -> cy.int:
+    new = part.channels + number
+    last: cy.pointer[Channel] = new - 1 if number else cy.address(_BLANK)
+    code_alphabet(coder, cy.address(models.side), cy.address(new.alphabet), part.samples, cy.address(part.arena))
+    code_mix(coder, cy.address(models.side), cy.address(new.mix), number)
+    new.usual = _code_change(coder, models.usual, b"usual", new.usual, last.usual, LAST_PROFILE)
+    if not new.mix.count:
+        _code_changes(coder, models.first, b"first", new.firsts, part.stretches, -_HIGHEST - 1)
+        if part.grid.count:
+            new.has_templates = ranged(coder, models.has_templates, b"has templates", new.has_templates, 0, 1)
+        if new.has_templates:
+            code_templates(coder, models, part, new)
+    for k in range(6):
+        new.weights[k] = _code_change(coder, models.weight, b"weight", new.weights[k], last.weights[k], LARGEST_WEIGHT)
+    new.opening = _code_change(coder, models.opening, b"opening", new.opening, last.opening, LARGEST_WEIGHT)
+    if new.weights[5]:
+        new.guide = ranged(coder, models.guide, b"guide", new.guide, 1, number)
+    new.hum_period = _code_change(coder, models.hum_period, b"hum period", new.hum_period, last.hum_period, LONGEST_HUM)
+    if 0 < new.hum_period < SHORTEST_HUM:
+        damaged(b"the hum's period is too short")
+    if new.hum_period:
+        new.hum_memory = ranged(coder, models.hum_memory, b"hum memory", new.hum_memory, 1, 8)
+    new.grain = ranged(coder, models.grain, b"grain", new.grain, 0, COARSEST_GRAIN)
+    new.ramps = ranged(coder, models.ramps, b"ramps", new.ramps, 0, MOST_RAMPS)
+    for k in range(new.ramps):
+        new.ramp_width[k] = ranged(coder, models.ramp_width, b"ramp width", new.ramp_width[k], 1, LAST_CONTEXT)
+        above = ranged(coder, models.ramp, b"ramp", new.ramp_low[k] - new.usual, -LAST_PROFILE, LAST_CONTEXT)
+        new.ramp_low[k] = new.usual + above
+    new.precision = _code_change(coder, models.precision, b"precision", new.precision, last.precision, 14)
+    _code_taps(coder, models, new, number)
+    return _code_windows(coder, models, new, number)
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
 def _code_change(
-    coder: BinaryCoder, name: str, value: cy.longlong, last: cy.longlong, highest: cy.longlong
-) -> cy.longlong:
+    coder: BinaryCoder, cells: cy.p_int, name: cy.p_const_char, value: cy.int, last: cy.int, highest: cy.int
+) -> cy.int:
     """A number that tends to be as in the channel before."""
-    value = last + coder.integer(coder.cells_of(name, 1), value - last)
-    if not 0 <= value <= highest:
-        raise DamagedError(f"the field {name} is out of range")
-    return value
+    coded: cy.longlong = last + coder.integer(cells, value - last)
+    if not 0 <= coded <= highest:
+        coder.refuse(name, coded, 0, highest)
+    return coded
 
 
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
 def _code_changes(
-    coder: BinaryCoder, name: str, given: Numbers, count: cy.Py_ssize_t, low: cy.longlong, high: cy.longlong
-) -> Numbers:
+    coder: BinaryCoder,
+    cells: cy.p_int,
+    name: cy.p_const_char,
+    values: cy.p_longlong,
+    count: cy.Py_ssize_t,
+    lowest: cy.longlong,
+) -> cy.int:
     """Numbers of which each is near the one before."""
-    numbers = coder.working_copy(given, count)
-    value, cells = int64s(numbers, count), coder.cells_of(name, 1)
     last: cy.longlong = 0
     for i in range(count):
-        last += coder.integer(cells, value[i] - last)
-        if not low <= last <= high:
-            raise DamagedError(f"the field {name} is out of range")
-        value[i] = last
-    return numbers
+        last += coder.integer(cells, values[i] - last)
+        if not lowest <= last <= _HIGHEST:
+            coder.refuse(name, last, lowest, _HIGHEST)
+        values[i] = last
+    return 0
 
 
-def _code_taps(coder: BinaryCoder, given: Numbers, ramps: cy.int, channel: cy.int, has_hum: cy.bint) -> Numbers:
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
+def _code_taps(coder: BinaryCoder, models: cy.pointer[Models], new: cy.pointer[Channel], number: cy.int) -> cy.int:
     """The stream has them from the last to the first, since a source's latest entries are the likeliest to be there."""
-    count: cy.int = coder.field("taps", len(given), 0, MOST_TAPS)
-    taps = coder.working_copy(given, 5 * count)
-    tap, cells = int64s(taps, 5 * count), coder.cells_of("tap", 16)
-    sources: cy.int = 3 * channel + 3  # a source is 3 × back + track
+    new.tap_count = ranged(coder, models.taps, b"taps", new.tap_count, 0, MOST_TAPS)
+    cells: cy.p_int = models.tap
+    sources: cy.int = 3 * number + 3  # a source is 3 × back + track
     group: cy.longlong = 0
     offset: cy.longlong = 0
     size: cy.longlong = 0
-    for k in range(count):
-        entry: cy.p_longlong = tap + 5 * (count - 1 - k)
-        wanted: cy.longlong = (ramps - entry[0]) * sources + 3 * entry[1] + entry[2]
+    for k in range(new.tap_count):
+        tap = new.taps + (new.tap_count - 1 - k)
         last: cy.longlong = group
+        wanted: cy.longlong = (new.ramps - tap.ramp) * sources + 3 * tap.back + tap.track
         group = last + coder.natural(cells + MODEL_CELLS * (offset > -3), wanted - last)
-        entry[0], entry[1], entry[2] = ramps - group // sources, group % sources // 3, group % 3
+        if group >= (new.ramps + 1) * sources:
+            damaged(b"a tap lies out of reach")
+        source: cy.int = cy.cast(cy.int, group) % sources
+        tap.ramp, tap.back, tap.track = new.ramps - cy.cast(cy.int, group) // sources, source // 3, source % 3
         if k and group == last:
-            offset -= 1 + coder.natural(cells + MODEL_CELLS * (2 + (offset < -8)), offset - 1 - entry[3])
+            offset -= 1 + coder.natural(cells + MODEL_CELLS * (2 + (offset < -8)), offset - 1 - tap.offset)
         else:
-            nearest: cy.int = 0 if entry[1] else -1
-            offset = nearest + coder.integer(cells + MODEL_CELLS * (4 + (entry[1] > 0)), entry[3] - nearest)
+            nearest: cy.int = 0 if tap.back else -1
+            offset = nearest + coder.integer(cells + MODEL_CELLS * (4 + (tap.back > 0)), tap.offset - nearest)
             size = -1
-        entry[3] = offset
-        entry[4] = coder.integer(cells + MODEL_CELLS * (15 if size < 0 else 6 + capped_bit_length(size, 8)), entry[4])
-        size = abs(entry[4])
-        is_in_reach = entry[0] >= 0 and -BEFORE <= offset <= AFTER and _is_known(entry[1], entry[2], offset, has_hum)
-        if not is_in_reach or size > 32767:
-            raise DamagedError("a tap lies out of reach, or its coefficient does not fit 16 bits")
-    return taps.reshape(count, 5)
+        model: cy.int = 15 if size < 0 else 6 + capped_bit_length(size, 8)
+        coefficient: cy.longlong = coder.integer(cells + MODEL_CELLS * model, tap.coefficient)
+        size = max(coefficient, -coefficient)
+        if not (-BEFORE <= offset <= AFTER and _is_known(tap.back, tap.track, offset, new.hum_period)) or size > 32767:
+            damaged(b"a tap lies out of reach, or its coefficient does not fit 16 bits")
+        tap.offset, tap.coefficient = offset, coefficient
+    return 0
 
 
 @cy.cfunc
-def _is_known(back: cy.longlong, track: cy.longlong, offset: cy.longlong, has_hum: cy.bint) -> cy.bint:
+@cy.nogil
+@cy.exceptval(check=False)
+def _is_known(back: cy.int, track: cy.int, offset: cy.longlong, hum_period: cy.int) -> cy.bint:
     """Whether a decoder has that entry when it needs it."""
     if back:
         return track != HUM
-    return offset < 0 if track == DEVIATION else track == HUM and has_hum and offset <= -SHORTEST_HUM
+    return offset < 0 if track == DEVIATION else track == HUM and hum_period > 0 and offset <= -SHORTEST_HUM
 
 
-def _code_windows(coder: BinaryCoder, given: list[Window], earlier: list[Predictor]) -> list[Window]:
-    windows, left = [], MOST_LEARNED
-    for index in range(coder.field("windows", len(given), 0, MOST_LEARNED)):
-        back, offset, taps, rate = Window(0, 0, 0, 0) if coder.reading else given[index]
-        back = coder.field("window back", back, 0, len(earlier))
-        offset = coder.field("window offset", offset, -BEFORE, AFTER)
-        taps = coder.field("window taps", taps, 1, min(left, (AFTER + 1 if back else 0) - offset))
-        windows.append(Window(back, offset, taps, coder.field("window rate", rate, 1, _FASTEST_RATE)))
-        left -= taps
-    return windows
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
+def _code_windows(coder: BinaryCoder, models: cy.pointer[Models], new: cy.pointer[Channel], number: cy.int) -> cy.int:
+    left: cy.int = MOST_LEARNED
+    new.window_count = ranged(coder, models.windows, b"windows", new.window_count, 0, MOST_LEARNED)
+    for k in range(new.window_count):
+        window = new.windows + k
+        window.back = ranged(coder, models.window_back, b"window back", window.back, 0, number)
+        window.offset = ranged(coder, models.window_offset, b"window offset", window.offset, -BEFORE, AFTER)
+        most: cy.int = min(left, (AFTER + 1 if window.back else 0) - window.offset)
+        window.taps = ranged(coder, models.window_taps, b"window taps", window.taps, 1, most)
+        window.rate = ranged(coder, models.window_rate, b"window rate", window.rate, 1, _FASTEST_RATE)
+        left -= window.taps
+    return 0

@@ -1,4 +1,6 @@
+from ecgzip.payloads.lanes.model cimport Parameters
 from ecgzip.payloads.lanes.numbers cimport BEFORE
+from ecgzip.system.arena cimport Arena
 
 cdef enum:
     QUAD = 4  # rows whose taps are summed together: all but the three nearest, which have to wait for each other
@@ -41,9 +43,8 @@ cdef struct Plan:
     float* learned_source[128]
     float rate[128]
 
-cdef class Pass:
-    cdef Plan plan
-    cdef object predictor, tracks, expectations
+cdef struct Tracks:
+    float* first[4]  # by kind: row 0 of batch 0, or NULL if nothing reads it
 
-    cdef Plan* planned(self, Py_ssize_t batch, object places) except NULL
-    cdef int plan_taps(self, Py_ssize_t batch) except -1
+cdef float* new_track(Arena* arena, Py_ssize_t length, Py_ssize_t lanes, Py_ssize_t batches) except NULL nogil
+cdef void make_plan(Plan* plan, Parameters* part, int number, Tracks* tracks, Py_ssize_t lanes, Py_ssize_t batch) noexcept nogil

@@ -1,95 +1,89 @@
-"""A predictor as the sample loop needs it: in C numbers, with a pointer for every tap."""
-
-from collections.abc import Sequence
+"""A channel's predictor as the sample loop needs it: in floats, with a pointer for every tap."""
 
 import cython as cy
-from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, Plan
-from cython.cimports.ecgzip.payloads.lanes.tracks import Track, row_of
-from cython.cimports.ecgzip.system.native import int32s, int64s, uint16s
+from cython.cimports.ecgzip.payloads.lanes.model import Parameters
+from cython.cimports.ecgzip.payloads.lanes.numbers import AFTER, BEFORE, DEVIATION, HUM, RELATIVE, RESIDUAL, SPARE_ROWS
+from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, Plan, Tracks
+from cython.cimports.ecgzip.payloads.lanes.singles import weight_of
+from cython.cimports.ecgzip.system.arena import Arena, allocate
 from cython.cimports.libc.string import memset
 
-from ecgzip.payloads.lanes.layout import SPARE_ROWS
-from ecgzip.payloads.lanes.predictor import MOST_LEARNED, MOST_RAMPS, MOST_TAPS, WEIGHTS, Predictor
-from ecgzip.payloads.lanes.tables import Words
-from ecgzip.payloads.lanes.tracks import Tracks
+
+def new_track(
+    arena: cy.pointer[Arena], length: cy.Py_ssize_t, lanes: cy.Py_ssize_t, batches: cy.Py_ssize_t
+) -> cy.p_float:
+    """One real for each sample, by batch, row and lane, with zeros around each batch. Returns row 0 of batch 0."""
+    stride: cy.Py_ssize_t = (BEFORE + length) * lanes
+    start = cy.cast(cy.p_float, allocate(arena, 4 * (batches * stride + (AFTER + SPARE_ROWS) * lanes)))
+    for batch in range(batches):
+        memset(start + batch * stride, 0, 4 * BEFORE * lanes)
+    memset(start + batches * stride, 0, 4 * (AFTER + SPARE_ROWS) * lanes)
+    return start + BEFORE * lanes
 
 
-@cy.cclass
-class Pass:
-    """Over one channel. `tracks` are those of the channels so far, and last its own, which a pass fills."""
+def make_plan(
+    plan: cy.pointer[Plan],
+    part: cy.pointer[Parameters],
+    number: cy.int,
+    tracks: cy.pointer[Tracks],
+    lanes: cy.Py_ssize_t,
+    batch: cy.Py_ssize_t,
+) -> cy.void:
+    """`tracks` are those of the channels so far, and last the channel's own, which the sample loop fills."""
+    channel, at = part.channels + number, batch * (BEFORE + part.length) * lanes
+    plan.length, plan.lanes, plan.expectations = part.length, lanes, channel.expectations
+    plan.latest_weight, plan.fast_weight = weight_of(channel.weights[0]), weight_of(channel.weights[1])
+    plan.slow_weight, plan.profile_weight = weight_of(channel.weights[2]), weight_of(channel.weights[3])
+    plan.template_weight, plan.guide_weight = weight_of(channel.weights[4]), weight_of(channel.weights[5])
+    plan.opening = weight_of(channel.opening)
+    plan.grain, plan.rounder = channel.grain, cy.cast(cy.longlong, 3) << 21 + channel.grain
+    plan.hum_period, plan.hum_share = channel.hum_period, 1.0 / (1 << channel.hum_memory)
+    plan.ramps = channel.ramps
+    for k in range(channel.ramps):
+        plan.ramp_low[k + 1], plan.ramp_width[k + 1] = channel.ramp_low[k], channel.ramp_width[k]
+        plan.ramp_unit[k + 1] = 1.0 / channel.ramp_width[k]
+    current = tracks + number
+    plan.deviation, plan.residual = _row(current, DEVIATION, at), _row(current, RESIDUAL, at)
+    plan.hum, plan.relative = _row(current, HUM, at), _row(current, RELATIVE, at)
+    plan.guide = _row(current - channel.guide, RESIDUAL, at) if channel.weights[5] else cy.NULL
+    plan.learned = 0
+    for k in range(channel.window_count):
+        window = channel.windows + k
+        for i in range(window.taps):
+            plan.learned_source[plan.learned] = _row(current - window.back, RELATIVE, at + (window.offset + i) * lanes)
+            plan.rate[plan.learned] = weight_of(window.rate)
+            plan.learned += 1
 
-    def __init__(
-        self, predictor: Predictor, expectations: Words, tracks: Sequence[Tracks], length: int, lanes: int
-    ) -> None:
-        learned = sum([window.taps for window in predictor.windows])
-        if len(predictor.taps) > MOST_TAPS or len(predictor.ramps) > MOST_RAMPS or learned > MOST_LEARNED:
-            raise ValueError("a predictor has too many taps, ramps or windows")
-        self.predictor, self.tracks, self.expectations = predictor, list(tracks), expectations
-        plan = cy.address(self.plan)  # type: ignore[attr-defined]
-        plan.length, plan.lanes, plan.expectations = length, lanes, int32s(expectations, 1)
-        latest, fast, slow, profile, template, guide = [WEIGHTS[code] for code in predictor.weights]
-        plan.latest_weight, plan.fast_weight, plan.slow_weight = latest, fast, slow
-        plan.profile_weight, plan.template_weight, plan.guide_weight = profile, template, guide
-        plan.opening = WEIGHTS[predictor.opening]
-        plan.grain, plan.rounder = predictor.grain, 3 << 21 + predictor.grain
-        plan.hum_period, plan.hum_share = predictor.hum_period, 0.5**predictor.hum_memory
-        plan.ramps = len(predictor.ramps)
-        for k, (low, high) in enumerate(predictor.ramps, 1):
-            plan.ramp_low[k], plan.ramp_width[k], plan.ramp_unit[k] = low, high - low, 1 / (high - low)
-
-    def planned(self, batch: cy.Py_ssize_t, places: object) -> cy.pointer[Plan]:
-        plan, tracks = cy.address(self.plan), self.tracks  # type: ignore[attr-defined]
-        plan.places = cy.NULL if places is None else uint16s(places, (plan.length + SPARE_ROWS) * plan.lanes)
-        deviation, residual, hum, relative = tracks[-1]
-        plan.deviation, plan.residual = _start(deviation, batch), _start(residual, batch)
-        plan.hum, plan.relative = _start(hum, batch), _start(relative, batch)
-        plan.guide = _start(tracks[-1 - self.predictor.guide].residual, batch) if plan.guide_weight else cy.NULL
-        self.plan_taps(batch)
-        plan.learned = 0
-        for back, offset, taps, rate in self.predictor.windows:
-            source: cy.p_float = _start(tracks[-1 - back].relative, batch)
-            for k in range(taps):
-                plan.learned_source[plan.learned] = source + cy.cast(cy.int, offset + k) * plan.lanes
-                plan.rate[plan.learned] = WEIGHTS[rate]
-                plan.learned += 1
-        return plan
-
-    def plan_taps(self, batch: cy.Py_ssize_t) -> cy.int:
-        plan = cy.address(self.plan)  # type: ignore[attr-defined]
-        left: cy.Py_ssize_t = len(self.predictor.taps)
-        tap, end = int64s(self.predictor.taps, 5 * left), cy.declare(cy.int, 0)
-        unit: cy.float = 0.5**self.predictor.precision
-        memset(plan.near, 0, cy.sizeof(plan.near))
-        plan.first_tap[0] = 0
-        plan.deviation_reach, plan.hum_reach = QUAD, plan.hum_period + QUAD if plan.hum_period else 0
-        for ramp in range(plan.ramps + 1):
-            plan.first_own_tap[ramp] = end
-            while left and tap[0] == ramp:
-                back, track, offset, coefficient = tap[1], tap[2], tap[3], tap[4] * unit
-                left, tap = left - 1, tap + 5
-                if not back and offset > -QUAD:
-                    plan.near[QUAD * ramp - offset] = coefficient
-                    continue
-                if back:
-                    plan.source[end] = _start(self.tracks[-1 - back][track], batch) + offset * plan.lanes
+    tap, last_tap = cy.address(channel.taps[0]), channel.taps + channel.tap_count
+    end: cy.int = 0
+    memset(plan.near, 0, cy.sizeof(plan.near))
+    plan.first_tap[0] = 0
+    plan.deviation_reach, plan.hum_reach = QUAD, plan.hum_period + QUAD if plan.hum_period else 0
+    for ramp in range(plan.ramps + 1):
+        plan.first_own_tap[ramp] = end
+        while tap < last_tap and tap.ramp == ramp:
+            coefficient: cy.float = tap.coefficient / cy.cast(cy.double, 1 << channel.precision)
+            if not tap.back and tap.offset > -QUAD:
+                plan.near[QUAD * ramp - tap.offset] = coefficient
+            else:
+                if tap.back:
+                    plan.source[end] = _row(current - tap.back, tap.track, at + tap.offset * lanes)
                     plan.first_own_tap[ramp] = end + 1
-                elif track:
-                    plan.own_source[end] = (OWN_HUM + offset) * plan.lanes
-                    plan.hum_reach = max(plan.hum_reach, -offset)
+                elif tap.track:
+                    plan.own_source[end] = (OWN_HUM + tap.offset) * lanes
+                    plan.hum_reach = max(plan.hum_reach, -tap.offset)
                 else:
-                    plan.own_source[end] = (OWN_DEVIATION + offset) * plan.lanes
-                    plan.deviation_reach = max(plan.deviation_reach, -offset)
+                    plan.own_source[end] = (OWN_DEVIATION + tap.offset) * lanes
+                    plan.deviation_reach = max(plan.deviation_reach, -tap.offset)
                 plan.coefficient[end] = coefficient
                 end += 1
-            plan.first_tap[ramp + 1] = end
-        return 0
+            tap += 1
+        plan.first_tap[ramp + 1] = end
 
 
 @cy.cfunc
-@cy.exceptval(check=True)
-def _start(track: Track | None, batch: cy.Py_ssize_t) -> cy.p_float:
-    if track is None:
-        return cy.NULL
-    if not 0 <= batch < track.batches:
-        raise IndexError("a track has no such batch")
-    return row_of(track, batch, 0)
+@cy.inline
+@cy.nogil
+@cy.exceptval(check=False)
+def _row(tracks: cy.pointer[Tracks], kind: cy.int, at: cy.Py_ssize_t) -> cy.p_float:
+    return tracks.first[kind] + at if tracks.first[kind] else cy.NULL

@@ -1,4 +1,4 @@
-"""What the lanes payload says about one channel."""
+"""What the lanes payload says about the beats and about one channel, as an encoder hands it to a model."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,21 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.model.record import Samples
+from ecgzip.payloads.binary_coder.beat_grid import NO_BEATS, Beats
 from ecgzip.payloads.predictive.mixing import Mix
 
 Numbers = NDArray[np.int64]
 
-DEVIATION, RESIDUAL, HUM, RELATIVE = range(4)  # the tracks: a tap reads one of the first three, and a window the last
-RAMP, BACK, TRACK, OFFSET, COEFFICIENT = range(5)  # the columns of a table of taps
-MOST_RAMPS = 3
-MOST_TAPS = 256
-MOST_LEARNED = 128  # taps whose coefficients a strand learns
-SHORTEST_HUM, LONGEST_HUM = 4, 64  # its period; nor may a tap read it any nearer
-COARSEST_GRAIN = 11
-LARGEST_WEIGHT = 191  # as a code
+# As in numbers.pxd.
+DEVIATION, RESIDUAL, HUM = range(3)
+SHORTEST_HUM, LONGEST_HUM = 4, 64
+MOST_PLACES, LONGEST_CELL = (1 << 14) - 1, 256
 
-# By code: eight an octave, with 128 for 1. Code 0 is 0.
-WEIGHTS = [(8 + (code & 7)) * 2.0 ** ((code >> 3) - 19) if code else 0.0 for code in range(LARGEST_WEIGHT + 1)]
+
+class Grid(NamedTuple):
+    beats: Beats = NO_BEATS
+    classes: int = 0
+    cell: int = 1  # the places that share an entry of a profile
+
+    @property
+    def cells(self) -> int:
+        return -(-self.beats.length // self.cell)
 
 
 class ScaleWeights(NamedTuple):
@@ -65,7 +69,6 @@ class Templates(NamedTuple):
 class Predictor:
     alphabet: Samples | None = None  # if given, the levels are positions in it
     mix: Mix | None = None
-    firsts: Numbers = field(default_factory=np.empty(0, np.int64).copy)  # the level before each stretch
     usual: int = 0  # the profile's code outside beats
     templates: Templates | None = None
     weights: ScaleWeights = ScaleWeights()
@@ -76,5 +79,5 @@ class Predictor:
     grain: int = 0  # low bits of a prediction that are zero, for values beyond 20 bits
     ramps: list[Ramp] = field(default_factory=list)
     precision: int = 0  # fraction bits of the coefficients
-    taps: Numbers = field(default_factory=np.empty((0, 5), np.int64).copy)  # in the order of summing
+    taps: Numbers = field(default_factory=np.empty((0, 5), np.int64).copy)  # ramp, back, track, offset, coefficient
     windows: list[Window] = field(default_factory=list)

@@ -2,6 +2,12 @@
 
 from ecgzip.payloads.lanes.numbers cimport CONTEXT_AT, FIRST_CONTEXT, FIRST_PROFILE, PROFILE_MASK, Word
 
+cdef inline float weight_of(int code) noexcept nogil:
+    # Eight codes an octave, with 128 for 1. Code 0 is 0.
+    cdef Word word
+    word.bits = (code + 8 * (127 - 16)) << 20 if code else 0
+    return word.real
+
 cdef inline float size_of(int folded) noexcept nogil:
     return <float>(folded & 0x7FFFFFFF) + <float>0.03125
 

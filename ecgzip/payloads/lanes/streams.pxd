@@ -1,5 +1,8 @@
+# The strands' rANS streams, as the sample loop reads them. It is all here so that the loop can inline it.
+
 from ecgzip.payloads.lanes.numbers cimport (
-    ESCAPE, ESCAPE_ORDER, FREQUENCY_AT, LONGEST_ESCAPE, SLOT_BITS, SLOTS, TABLES, TOKEN_AT, WORD_BITS, low_bits_of, table_of
+    ESCAPE, ESCAPE_ORDER, FREQUENCY_AT, LONGEST_ESCAPE, MOST_LANES, SLOT_BITS, SLOTS, TABLES, TOKEN_AT, WORD_BITS,
+    low_bits_of, table_of
 )
 
 cdef struct Readers:
@@ -8,22 +11,35 @@ cdef struct Readers:
     int at[32]
     int end[32]
 
-cdef class Streams:
-    cdef Readers readers
-    cdef unsigned int* word
-    cdef unsigned int* slot
-    cdef int tokens[40]
-    cdef int lowest, highest
-    cdef object words, slots
+cdef struct Streams:
+    # Those of the strands that are being decoded.
+    Readers readers
+    unsigned int* words
+    unsigned int* slots  # by table and slot
+    int* tokens  # how many each table has
 
-cdef inline void count_tokens(int* frequency, int* tokens) noexcept nogil:
-    cdef int table
-    for table in range(TABLES):
-        tokens[table] = 0
-        while tokens[table] < ESCAPE and frequency[table * (ESCAPE + 1) + tokens[table]]:
-            tokens[table] += 1
+cdef inline void open_streams(Streams* streams, unsigned char* data, long long* sizes, Py_ssize_t lanes) noexcept nogil:
+    # `data` holds the streams of a batch's strands in turn, and `sizes` are their words.
+    cdef unsigned int* word = streams.words
+    cdef unsigned int state
+    cdef Py_ssize_t i, lane, count = 0
+    cdef int at = 0, end
+    for lane in range(lanes):
+        count += sizes[lane]
+    for i in range(count):
+        word[i] = data[2 * i] | data[2 * i + 1] << 8
+    word[count] = 0
+    for lane in range(MOST_LANES):
+        end, state = at + (sizes[lane] if lane < lanes else 0), 0
+        while at < end and state >> WORD_BITS == 0:
+            state = state << WORD_BITS | word[at]
+            at += 1
+        streams.readers.state[lane], streams.readers.at[lane], streams.readers.end[lane] = state, at, end
+        at = end
 
-# What follows is here so that the sample loop can inline it.
+cdef inline bint is_finished(Streams* streams, Py_ssize_t lane) noexcept nogil:
+    # Whether the lane's stream has been used up exactly.
+    return streams.readers.state[lane] == 0 and streams.readers.at[lane] == streams.readers.end[lane]
 
 cdef inline unsigned int read_bits(Readers* readers, unsigned int* word, int lane, int count) noexcept nogil:
     cdef unsigned int value = 0, state = readers.state[lane]

@@ -5,6 +5,8 @@ cdef enum:
     COLOUR_BITS = 6  # fraction bits of its coefficients
     TEMPLATE_UNIT = 1024
     LARGEST_STEP = 1 << 15
+    LARGEST_COLOUR = 1023
+    LARGEST_COARSENESS = 63
 
 cdef inline long long step_size(long long profile, int coarseness) noexcept nogil:
     cdef int code = min(profile + coarseness, 190)

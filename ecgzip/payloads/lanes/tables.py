@@ -1,142 +1,112 @@
-"""The frequencies by which tokens are coded: for each context a curve from a fixed family, or counts of its own."""
-
-from typing import NamedTuple
+"""The frequencies by which tokens are coded: for each context a curve from a fixed family, or stored counts."""
 
 import cython as cy
-import numpy as np
-from cython.cimports.ecgzip.payloads.binary_coder.coder import MODEL_CELLS, BinaryCoder, capped_bit_length
-from cython.cimports.ecgzip.payloads.lanes.numbers import (
-    ESCAPE,
-    FREQUENCY_AT,
-    LAST_CONTEXT,
-    SLOTS,
-    TABLES,
-    TOKEN_AT,
+from cython.cimports.ecgzip.payloads.binary_coder.coder import (
+    MODEL_CELLS,
+    BinaryCoder,
+    capped_bit_length,
+    damaged,
+    ranged,
 )
-from cython.cimports.ecgzip.system.native import int32s, int64s
-from cython.cimports.libc.string import memcpy
-from numpy.typing import NDArray
+from cython.cimports.ecgzip.payloads.lanes.fields import Models
+from cython.cimports.ecgzip.payloads.lanes.model import TokenTables
+from cython.cimports.ecgzip.payloads.lanes.numbers import ESCAPE, FREQUENCY_AT, LAST_CONTEXT, SLOTS, TABLES, TOKEN_AT
+from cython.cimports.ecgzip.payloads.lanes.tables import COUNTED, CURVES, WIDTHS, end_of_tables, first_table
+from cython.cimports.libc.string import memcpy, memset
 
-from ecgzip.errors import DamagedError
-
-Words = NDArray[np.int32]
-
-WIDTHS = 80  # of curves, eight an octave
-POWERS = (1, 2, 3, 4, 6, 9, 16, 64)  # of a curve: from Cauchy's tails to nearly Gauss's
-OWN = len(POWERS)  # in place of a power's number: the table has roots of its own
-LARGEST_ROOT = 4095
+_POWERS = cy.declare(cy.int[8], [1, 2, 3, 4, 6, 9, 16, 64])  # of a curve: from Cauchy's tails to nearly Gauss's
+_LARGEST_ROOT = cy.declare(cy.int, 4095)
 _NEGLIGIBLE = cy.declare(cy.double, 2.0**-18)  # of the first token's share: where a curve ends
 
-
-class Table(NamedTuple):
-    tail: int  # the number of its curve's power, or OWN
-    width: int = 0
-    roots: NDArray[np.int64] = np.empty(0, np.int64)  # of each token's share, and last of the escape's
+# By curve and token. They are made once, on import, so that threads need no lock.
+_CURVE_FREQUENCIES = cy.declare(cy.short[163840])
+_CURVE_TOKENS = cy.declare(cy.int[640])
 
 
-_CURVES = [[Table(tail, width) for width in range(WIDTHS)] for tail in range(OWN)]
-_KNOWN: dict[tuple[int, int], Words] = {}  # the frequencies of the curves that have been needed
-
-
-class Tables(NamedTuple):
-    lowest: int = 0  # context
-    highest: int = 0
-    tables: tuple[Table, ...] = ()  # one for each of `numbers`
-
-    @property
-    def numbers(self) -> range:
-        """Those of the tables that these contexts use."""
-        return range(min(self.lowest, TABLES - 4), min(self.highest + 1, TABLES))
-
-
-def code_tables(coder: BinaryCoder, given: Tables) -> Tables:
+def code_tables(coder: BinaryCoder, models: cy.pointer[Models], tables: cy.pointer[TokenTables]) -> cy.int:
     """Writes or reads them."""
-    lowest = coder.field("context", given.lowest, 0, LAST_CONTEXT)
-    highest = lowest + coder.field("context", given.highest - lowest, 0, LAST_CONTEXT - lowest)
-    numbers, tables = Tables(lowest, highest).numbers, []
-    width = 2 * numbers.start
-    for index in range(len(numbers)):
-        given_table = _CURVES[0][0] if coder.reading else given.tables[index]
-        if (tail := coder.field("tail", given_table.tail, 0, OWN)) == OWN:
-            tables.append(Table(tail, roots=_code_roots(coder, given_table.roots)))
+    lowest: cy.int = ranged(coder, models.context, b"context", tables.lowest, 0, LAST_CONTEXT)
+    tables.highest = lowest + ranged(
+        coder, models.context, b"context", tables.highest - lowest, 0, LAST_CONTEXT - lowest
+    )
+    tables.lowest = lowest
+    width: cy.int = 2 * first_table(tables)
+    for table in range(first_table(tables), end_of_tables(tables)):
+        tables.tail[table] = ranged(coder, models.tail, b"tail", tables.tail[table], 0, COUNTED)
+        if tables.tail[table] == COUNTED:
+            _code_roots(coder, models, tables, table)
         else:
-            width += coder.field("width", given_table.width - width, -WIDTHS - 2 * TABLES, WIDTHS)
+            width += ranged(coder, models.width, b"width", tables.width[table] - width, -WIDTHS - 2 * TABLES, WIDTHS)
             if not 0 <= width < WIDTHS:
-                raise DamagedError("a table's width is out of range")
-            tables.append(_CURVES[tail][width])
+                damaged(b"a table's width is out of range")
+            tables.width[table] = width
         width += 2
-    return Tables(lowest, highest, tuple(tables))
-
-
-def _code_roots(coder: BinaryCoder, given: NDArray[np.int64]) -> NDArray[np.int64]:
-    count: cy.int = 2 + coder.field("tokens", len(given) - 2, 0, ESCAPE - 1)
-    roots = coder.working_copy(given, count)
-    root, cells = int64s(roots, count), coder.cells_of("root", 8)
-    last: cy.longlong = 0
-    for i in range(count):
-        last += coder.integer(cells + MODEL_CELLS * (capped_bit_length(last, 6) if i else 7), root[i] - last)
-        if last < 0 or last > LARGEST_ROOT:
-            raise DamagedError("a table's root is out of range")
-        root[i] = last
-    return roots
-
-
-def frequencies_of(table: Table) -> Words:
-    """By token. The table's tokens are the first few, and ESCAPE; the others have 0."""
-    frequencies = np.zeros(ESCAPE + 1, np.int32)
-    _set_frequencies(table, int32s(frequencies, ESCAPE + 1))
-    return frequencies
-
-
-def all_frequencies(tables: Tables) -> Words:
-    """By table and token."""
-    frequencies = np.zeros((TABLES, ESCAPE + 1), np.int32)
-    out = int32s(frequencies, TABLES * (ESCAPE + 1))
-    for number, table in zip(tables.numbers, tables.tables, strict=True):
-        row: cy.p_int = out + cy.cast(cy.int, number) * (ESCAPE + 1)
-        if table.tail == OWN:
-            _set_frequencies(table, row)
-            continue
-        if (known := _KNOWN.get(key := table[:2])) is None:
-            known = _KNOWN[key] = frequencies_of(table)
-        memcpy(row, int32s(known, ESCAPE + 1), 4 * (ESCAPE + 1))
-    return frequencies
-
-
-def slots_of(frequencies: Words) -> Words:
-    """By table and slot, for a decoder. Those of a table that has no frequencies are left as they come."""
-    slots = np.empty((TABLES, SLOTS), np.int32)
-    frequency, out = int32s(frequencies, TABLES * (ESCAPE + 1)), int32s(slots, TABLES * SLOTS)
-    for table in range(TABLES):
-        slot: cy.p_int = out + table * SLOTS
-        for token in range(ESCAPE + 1):
-            count: cy.int = frequency[table * (ESCAPE + 1) + token]
-            word: cy.uint = cy.cast(cy.uint, token) << TOKEN_AT | count << FREQUENCY_AT
-            for k in range(count):
-                slot[k] = word + cy.cast(cy.uint, k)
-            slot += count
-    return slots
+    return 0
 
 
 @cy.cfunc
-def _set_frequencies(table: Table, out: cy.p_int) -> cy.void:
-    share = cy.declare(cy.double[256])  # of the tokens, and then of the escape
-    tokens: cy.int
-    tail, width, roots = table
-    if tail == OWN:
-        tokens = len(roots) - 1
-        root = int64s(roots, tokens + 1)
-        for i in range(tokens + 1):
-            share[i] = root[i] * root[i]
-    else:
-        tokens = _curve(POWERS[tail], width, share)
-    # From the rarest to the commonest, so that what rounding leaves over falls where it matters least.
+@cy.nogil
+@cy.exceptval(-1, check=False)
+def _code_roots(
+    coder: BinaryCoder, models: cy.pointer[Models], tables: cy.pointer[TokenTables], table: cy.int
+) -> cy.int:
+    """The square roots of each token's share, and last of the escape's."""
+    tables.root_count[table] = 2 + ranged(coder, models.tokens, b"tokens", tables.root_count[table] - 2, 0, ESCAPE - 1)
+    root: cy.p_short = tables.roots + table * (ESCAPE + 1)
+    last: cy.longlong = 0
+    for i in range(tables.root_count[table]):
+        last += coder.integer(models.root + MODEL_CELLS * (capped_bit_length(last, 6) if i else 7), root[i] - last)
+        if last < 0 or last > _LARGEST_ROOT:
+            damaged(b"a table's root is out of range")
+        root[i] = last
+    return 0
+
+
+def curve_frequencies(curve: cy.int) -> cy.p_short:
+    return _CURVE_FREQUENCIES + curve * (ESCAPE + 1)
+
+
+def frequencies_of(tables: cy.pointer[TokenTables], table: cy.int, out: cy.p_short) -> cy.int:
+    """Fills `out` by token, and returns how many tokens there are. They are the first few, and ESCAPE."""
+    if tables.tail[table] != COUNTED:
+        curve: cy.int = tables.tail[table] * WIDTHS + tables.width[table]
+        memcpy(out, curve_frequencies(curve), 2 * (ESCAPE + 1))
+        return _CURVE_TOKENS[curve]
+    share, root = cy.declare(cy.double[256]), tables.roots + table * (ESCAPE + 1)
+    for i in range(tables.root_count[table]):
+        share[i] = root[i] * root[i]
+    _set_frequencies(share, tables.root_count[table] - 1, out)
+    return tables.root_count[table] - 1
+
+
+def fill_slots(tables: cy.pointer[TokenTables], slots: cy.p_uint, tokens: cy.p_int) -> cy.void:
+    """By table and slot, for a decoder. It needs 16 spare slots. The tables that no context uses are not set."""
+    frequency = cy.declare(cy.short[256])
+    for table in range(first_table(tables), end_of_tables(tables)):
+        tokens[table] = frequencies_of(tables, table, frequency)
+        slot: cy.p_uint = slots + table * SLOTS
+        for number in range(tokens[table] + 1):
+            token: cy.uint = number if number < tokens[table] else ESCAPE
+            word: cy.uint = token << TOKEN_AT | frequency[token] << FREQUENCY_AT
+            count: cy.Py_ssize_t = frequency[token]
+            for group in range((count + 15) // 16):  # whole vectors, whose surplus the next token writes over
+                for k in range(16):
+                    slot[16 * group + k] = word + cy.cast(cy.uint, 16 * group + k)
+            slot += count
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _set_frequencies(share: cy.p_double, tokens: cy.int, out: cy.p_short) -> cy.void:
+    """From the rarest to the commonest, so that what rounding leaves over falls where it matters least."""
     below = cy.declare(cy.double[256])
     total: cy.double = 0
     for i in range(tokens + 1):
         total += share[i]
         below[i] = total
     left: cy.int = SLOTS
+    memset(out, 0, 2 * (ESCAPE + 1))
     for i in range(tokens, 0, -1):
         wanted: cy.int = cy.cast(cy.int, left * share[i] / below[i] + 0.5) if share[i] else 0
         frequency: cy.int = max(1, min(wanted, left - i))
@@ -146,6 +116,7 @@ def _set_frequencies(table: Table, out: cy.p_int) -> cy.void:
 
 
 @cy.cfunc
+@cy.nogil
 @cy.exceptval(check=False)
 def _curve(power: cy.int, width: cy.int, share: cy.p_double) -> cy.int:
     """Student's t. Gives how many tokens are worth half a slot; the share after theirs is that of all the others."""
@@ -168,3 +139,13 @@ def _curve(power: cy.int, width: cy.int, share: cy.p_double) -> cy.int:
     for i in range(tokens + 1, count):
         share[tokens] += share[i]
     return tokens
+
+
+def _make_curves() -> None:
+    share = cy.declare(cy.double[256])
+    for curve in range(CURVES):
+        _CURVE_TOKENS[curve] = _curve(_POWERS[curve // WIDTHS], curve % WIDTHS, share)
+        _set_frequencies(share, _CURVE_TOKENS[curve], curve_frequencies(curve))
+
+
+_make_curves()

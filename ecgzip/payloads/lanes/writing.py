@@ -13,41 +13,77 @@ from cython.cimports.ecgzip.payloads.lanes.numbers import (
     low_bits_of,
     table_of,
 )
-from cython.cimports.ecgzip.payloads.lanes.streams import count_tokens
+from cython.cimports.ecgzip.payloads.lanes.passes import Passes
+from cython.cimports.ecgzip.payloads.lanes.strands import add_checks
+from cython.cimports.ecgzip.payloads.lanes.tables import end_of_tables, first_table, frequencies_of
 from cython.cimports.ecgzip.payloads.lanes.writing import Writers
+from cython.cimports.ecgzip.system.arena import allocate, allocate_zeros
 from cython.cimports.ecgzip.system.cache import prefetch
-from cython.cimports.ecgzip.system.native import int32s, octets, uint16s
+from cython.cimports.ecgzip.system.native import int32s, octets
+from cython.cimports.libc.string import memcpy, memset
 
-from ecgzip.payloads.lanes.tables import Words
-from ecgzip.payloads.lanes.tracks import Residuals
+from ecgzip.model.record import Samples
+from ecgzip.payloads import Part, Payload
+from ecgzip.payloads.lanes.parameters import pack_parameters
 
-_MOST_WORDS = 6  # of one residual: its token, the longest escape and its low bits
+_MOST_WORDS = cy.declare(cy.int, 6)  # of one residual: its token, the longest escape and its low bits
 
 
-def write_streams(channels: Residuals, frequencies: Words) -> list[list[bytes]]:
-    """By batch and lane."""
-    batches, size = channels[0][0].shape
-    n: cy.Py_ssize_t = size
-    room: cy.Py_ssize_t = _MOST_WORDS * len(channels) * n // LANES + 3 | 32  # so that lanes share no cache set
-    words = np.empty((LANES, room), np.uint16)
-    ranges = (np.cumsum(frequencies, axis=1, dtype=np.int32) - frequencies) << 16 | frequencies
-    span, base = cy.cast(cy.p_uint, int32s(ranges, TABLES * (ESCAPE + 1))), uint16s(words, LANES * room)
-    tokens, writers, streams = cy.declare(cy.int[40]), cy.declare(Writers), []
-    count_tokens(int32s(frequencies, TABLES * (ESCAPE + 1)), tokens)
-    for batch in range(cy.cast(cy.Py_ssize_t, batches)):
+def write_part(passes: Passes, channels: list[Samples]) -> Part:
+    """Once every channel has had its last pass, and the tables are chosen."""
+    part, arena = passes.part, cy.address(passes.part.arena)
+    memset(part.checks, 0, 4 * part.stretches)
+    for number in range(part.channel_count):
+        samples = np.ascontiguousarray(channels[number])
+        x = int32s(samples, part.samples)
+        add_checks(x, part.samples, number * part.samples, part.length * part.strands, part.checks)
+    streams = cy.cast(cy.pp_ushort, allocate(arena, part.all_strands * cy.sizeof(cy.p_ushort)))
+    with cy.nogil:
+        total = _write_streams(passes, streams)
+    data = bytearray(2 * total)
+    out = octets(data, 2 * total)
+    for strand in range(part.all_strands):
+        word, count = streams[strand], part.words[strand]
+        for i in range(count):
+            out[2 * i], out[2 * i + 1] = word[i], word[i] >> 8
+        out += 2 * count
+    return Part(Payload.LANES, part.channel_count, pack_parameters(passes.model), bytes(data))
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(-1, check=False)
+def _write_streams(passes: Passes, streams: cy.pp_ushort) -> cy.Py_ssize_t:
+    """Sets each strand's words and their count. Returns the count of all."""
+    part, arena, tables = passes.part, cy.address(passes.part.arena), cy.address(passes.part.tables)
+    room: cy.Py_ssize_t = _MOST_WORDS * part.channel_count * part.length + 3 | 32  # so that lanes share no cache set
+    base = cy.cast(cy.p_ushort, allocate(arena, 2 * LANES * room))
+    span = cy.cast(cy.p_uint, allocate_zeros(arena, 4 * TABLES * (ESCAPE + 1)))
+    tokens, frequency, writers = cy.declare(cy.int[40]), cy.declare(cy.short[256]), cy.declare(Writers)
+    memset(tokens, 0, cy.sizeof(tokens))
+    for table in range(first_table(tables), end_of_tables(tables)):
+        tokens[table] = frequencies_of(tables, table, frequency)
+        slot: cy.uint = 0
+        for token in range(tokens[table]):
+            span[table * (ESCAPE + 1) + token] = slot << 16 | frequency[token]
+            slot += frequency[token]
+        span[table * (ESCAPE + 1) + ESCAPE] = slot << 16 | frequency[ESCAPE]
+    total: cy.Py_ssize_t = 0
+    for batch in range(passes.batches):
+        at: cy.Py_ssize_t = batch * passes.size
         for lane in range(LANES):
             writers.state[lane], writers.word[lane] = 0, base + (lane + 1) * room
-        for folded, contexts in reversed(channels):
-            residual = cy.cast(cy.p_uint, int32s(folded, batches * n)) + batch * n
-            context = octets(contexts, batches * n) + batch * n
-            with cy.nogil:
-                _write_rows(cy.address(writers), residual, context, n, span, tokens)
-        for lane in range(LANES):
+        for number in range(part.channel_count - 1, -1, -1):
+            folded = cy.cast(cy.p_uint, passes.folded[number]) + at
+            _write_rows(cy.address(writers), folded, passes.contexts[number] + at, passes.size, span, tokens)
+        for lane in range(passes.lanes):
             while writers.state[lane]:
                 writers.state[lane] = _made_room(cy.address(writers), lane, 1)
-        starts = [writers.word[lane] - base - lane * room for lane in range(LANES)]
-        streams.append([stream[start:].astype("<u2", copy=False).tobytes() for stream, start in zip(words, starts)])  # noqa: B905
-    return streams
+            strand, count = lane * passes.batches + batch, base + (lane + 1) * room - writers.word[lane]
+            streams[strand] = cy.cast(cy.p_ushort, memcpy(allocate(arena, 2 * count), writers.word[lane], 2 * count))
+            part.words[strand] = count
+            total += count
+    return total
 
 
 @cy.cfunc
@@ -121,7 +157,8 @@ def _write_tokens(writers: cy.pointer[Writers], spans: cy.p_uint) -> cy.void:
         # Vectors cannot divide integers. The quotient is below 2^22, so that of two floats is at most one off.
         real: cy.float = cy.cast(cy.float, high) * cy.cast(cy.float, 65536) + cy.cast(cy.float, low)
         quotient: cy.int = cy.cast(cy.int, real * (cy.cast(cy.float, 1) / cy.cast(cy.float, frequency)))
-        rest: cy.int = cy.cast(cy.int, cy.cast(cy.uint, high) << WORD_BITS) + low - quotient * frequency
+        state: cy.uint = cy.cast(cy.uint, high) << WORD_BITS | cy.cast(cy.uint, low)
+        rest: cy.int = state - cy.cast(cy.uint, quotient) * cy.cast(cy.uint, frequency)
         under, over = cy.declare(cy.int, -(rest < 0)), cy.declare(cy.int, -(rest >= frequency))
         rest += (frequency & under) - (frequency & over)
         writers.state[lane] = (cy.cast(cy.uint, quotient + under - over) << SLOT_BITS) + rest + (spans[lane] >> 16)

@@ -11,7 +11,7 @@ from ecgzip.errors import DamagedError
 from ecgzip.model.record import HIGHEST, INVALID, Samples
 from ecgzip.payloads.binary_coder.coder import BinaryCoder
 from ecgzip.payloads.predictive.mixing import Mix
-from ecgzip.payloads.predictive.side_information import code_alphabet, code_mix, read_coefficients
+from ecgzip.payloads.predictive.side_information import read_coefficients, read_levels
 
 MARGIN = 512  # zeros on both sides of a track: how far a window may lie from its sample
 MOST_WINDOWS = 64
@@ -80,7 +80,7 @@ def read_predictor(coder: BinaryCoder, channel: int, samples: int) -> Predictor:
     def number(name: object, low: int, high: int) -> int:
         return coder.number(name, 0, low, high)
 
-    new = Predictor(code_alphabet(coder, None, samples), code_mix(coder, None, channel))
+    new = Predictor(*read_levels(coder, samples, channel))
     if new.mix:
         new.exponent = LARGEST_EXPONENT
     else:

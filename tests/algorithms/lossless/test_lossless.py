@@ -7,8 +7,8 @@ from generate import LEADS, ecg
 from support import TESTDATA, read
 
 import ecgzip
-from ecgzip.algorithms.lossless.batches import layout_for
 from ecgzip.algorithms.lossless.efforts import efforts_for
+from ecgzip.algorithms.lossless.layouts import layout_for
 
 
 def size(samples, **options):

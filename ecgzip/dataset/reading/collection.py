@@ -1,23 +1,23 @@
 """Many records to read from: a pack or a folder of .ecgz files, here or behind a URL."""
 
+import math
 import os
 import posixpath
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ecgzip.codec.decoder import Compressed
-from ecgzip.codec.options import Channels, Time
+from ecgzip.codec.options import Channels, Time, seconds
+from ecgzip.dataset.reading.batches import BatchRequest, read_batch
 from ecgzip.dataset.stores import Store
-from ecgzip.errors import EcgzipWarning, NotListed, UsageError, WrongType
-from ecgzip.model.interleaving import fill_physical
+from ecgzip.errors import NotListed, UsageError, WrongType
+from ecgzip.model.units import microvolts_per
 from ecgzip.record.archive import Archive
-from ecgzip.record.arguments import checked, is_whole
-from ecgzip.record.recording import Recording
+from ecgzip.record.arguments import checked, is_list, is_whole
 from ecgzip.system.threads import cached_property
 
 Key = str | int
@@ -83,43 +83,70 @@ class Collection:
         dtype: DTypeLike = np.float32,
         *,
         channels: Channels | None = None,
-        start: Time | None = None,
+        start: Time | Sequence[Time] | None = None,
         stop: Time | None = None,
+        frames: int | None = None,
+        fill: float = math.nan,
+        derive: bool = False,
+        units: str | None = None,
+        jobs: int = 1,
     ) -> NDArray[np.floating[Any]]:
-        """Physical values by record, frame and channel, with NaN where invalid. The records must be alike."""
+        """Read many records into one array of physical values.
+
+        Parameters
+        ----------
+        keys : list of str or int
+            The records' names or numbers.
+        dtype : NumPy float type
+            The type of the array.
+        channels : list of str or int, optional
+            Channel names or numbers, in the order wanted. Names match in any case. All channels by default.
+        start : float, str, or a list of those, optional
+            Where each record begins, in seconds or as text such as "5min". A list has one time for each record.
+        stop : float or str, optional
+            Where each record ends. The span is widened to whole frames.
+        frames : int, optional
+            The exact length of every record, in place of `stop`. A shorter one is padded at its end.
+        fill : float
+            The value of that padding. An invalid sample is always NaN.
+        derive : bool
+            Compute III, aVR, aVL and aVF from I and II where a record lacks them. Without `channels`, they follow II.
+        units : str, optional
+            "mV", "uV" or "V", to which every channel is converted. By default each keeps the unit of its record.
+        jobs : int
+            How many threads decode the records.
+
+        Returns
+        -------
+        numpy.ndarray
+            Its axes are record, frame and channel.
+
+        Raises
+        ------
+        UsageError
+            If the records differ in rate, length, units, or the number or order of their channels; if one lacks a
+            channel; or if a channel has no known scale in `units`.
+        DamagedError
+            If a record is damaged.
+        """
         kind, names = _float_type(dtype), list(map(self._name, keys))
-        channels = list(channels) if isinstance(channels, Iterator) else channels
-        batch, first = np.empty((0, 0, 0), kind), None
-        for number, name in enumerate(names):
-            recording = self._read(name, channels, start, stop)
-            if first is None:
-                first, shape = (
-                    recording,
-                    (len(recording.channels[0]) if recording.channels else 0, len(recording.channels)),
-                )
-                batch = np.empty((len(names), *shape), np.float32 if kind == np.float32 else np.float64)
-            elif _likeness(recording) != _likeness(first):
-                self._compare(names[0], first, name, recording)
-            if batch.size:
-                fill_physical(batch[number], recording.channels, recording.signals)
-        return batch.astype(kind, copy=False)
-
-    def _read(self, name: str, channels: Channels | None, start: Time | None, stop: Time | None) -> Recording:
-        file = self._file(name)
-        with Archive(file) as archive:
-            recording = archive.read(channels, start, stop)
-        if len({signal.per_frame for signal in recording.signals}) > 1:
-            raise UsageError(
-                f"the channels of {name} differ in rate", "choose some with channels=", subject=self._store.label
-            )
-        return recording
-
-    def _compare(self, first_name: str, first: Recording, name: str, other: Recording) -> None:
-        if difference := _difference(first, other):
-            raise UsageError(f"{first_name} and {name} make no batch: {difference}", subject=self._store.label)
-        if _lead_names(first) != _lead_names(other):
-            text = f"{self._store.label}: the channels of this batch's records have different names"
-            warnings.warn(text, EcgzipWarning, stacklevel=4)
+        if frames is not None and (frames < 1 or stop is not None):
+            raise UsageError("frames= must be at least 1, and takes the place of stop=")
+        if units is not None and not (isinstance(units, str) and microvolts_per(units)):
+            raise UsageError(f"units={units!r} is not a voltage", "choose from mV, uV and V")
+        starts = list(map(seconds, cast(Any, start))) if is_list(start) else [seconds(cast(Any, start))] * len(names)
+        if len(starts) != len(names):
+            raise UsageError(f"there are {len(starts)} times in start= for {len(names)} records", "give one for each")
+        request = BatchRequest(
+            channels=list(channels) if isinstance(channels, Iterator) else channels,
+            starts=starts,
+            stop=seconds(stop),
+            frames=frames and int(frames),
+            fill=fill,
+            derive=derive,
+            units=units,
+        )
+        return read_batch(self._store, names, kind, request, int(jobs))
 
     @checked
     def open_file(self, name: str | os.PathLike[str]) -> IO[bytes]:
@@ -147,34 +174,3 @@ def _float_type(dtype: Any) -> np.dtype[Any]:
     if kind is None or kind.kind != "f":
         raise WrongType(f"dtype must be a NumPy float type, such as numpy.float32, not {dtype!r}")
     return kind
-
-
-def _likeness(recording: Recording) -> tuple[object, ...]:
-    return (
-        recording.fs,
-        recording.frames,
-        [(signal.name, signal.units, signal.per_frame) for signal in recording.signals],
-    )
-
-
-def _lead_names(recording: Recording) -> list[str]:
-    return [signal.name.lower() for signal in recording.signals]
-
-
-def _difference(first: Recording, other: Recording) -> str:
-    """What would put unlike values side by side."""
-    rates = [one.fs * one.signals[0].per_frame if one.signals else 0 for one in (first, other)]
-    lengths = [len(one.channels[0]) if one.channels else 0 for one in (first, other)]
-    names = _lead_names(first), _lead_names(other)
-    if rates[0] != rates[1]:
-        return f"their rates are {rates[0]:g} and {rates[1]:g} Hz"
-    if lengths[0] != lengths[1]:
-        return f"they have {lengths[0]:,} and {lengths[1]:,} frames; choose a span with stop="
-    if len(names[0]) != len(names[1]):
-        return f"they have {len(names[0])} and {len(names[1])} channels; choose some with channels="
-    if names[0] != names[1] and sorted(names[0]) == sorted(names[1]):
-        return "their channels are in different orders; name them with channels="
-    for one, another in zip(first.signals, other.signals, strict=True):
-        if one.units.lower() != another.units.lower():
-            return f"{one.name or 'a channel'} is in {one.units or 'no unit'} and in {another.units or 'no unit'}"
-    return ""
