@@ -13,7 +13,7 @@ import click
 
 from ecgzip.cli.help_text import WIDTH, CommandWithExamples
 from ecgzip.errors import EcgzipError, unexpected
-from ecgzip.system.feeds import stop_signals
+from ecgzip.record.feeds import stop_signals
 from ecgzip.system.names import printable
 from ecgzip.version import __version__
 

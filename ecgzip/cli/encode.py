@@ -12,7 +12,7 @@ from ecgzip.cli import common
 from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import EcgzipError
 from ecgzip.formats.table import format_by_suffix
-from ecgzip.system.feeds import Feed, ended_by_signals
+from ecgzip.record.feeds import Feed, ended_by_signals
 from ecgzip.system.streams import is_interrupted, is_special, reported
 
 if TYPE_CHECKING:

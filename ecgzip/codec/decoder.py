@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -17,6 +16,7 @@ from ecgzip.model.marks import marked
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Interpreted, Items, Record, Signal, Source
 from ecgzip.payloads import Part, known_payload
+from ecgzip.system.frozen import replace
 from ecgzip.system.names import is_url
 from ecgzip.system.ranges import InMemory, Ranges, open_ranges, ranges_of
 from ecgzip.system.streams import UNNAMED, reported, stream_label, stream_paths

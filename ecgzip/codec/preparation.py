@@ -11,7 +11,7 @@ from ecgzip.formats.stored_annotations import with_annotations, with_pieces
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import selection
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import AnySource, Signal, Source
+from ecgzip.model.record import AnySource, Interpreted, Signal, Source
 from ecgzip.model.timeline import finest_split, split_frames
 from ecgzip.model.units import Amount, microvolts_per
 
@@ -32,7 +32,7 @@ def selected(
     if finest and (split := finest_split(chosen.record)) > 1:
         chosen = split_frames(with_annotations(interpreting.inexact(chosen)), split)
     if seconds(start) or stop is not None:
-        timed = interpreting.interpreted(chosen)
+        timed = chosen if isinstance(chosen, Interpreted) else interpreting.interpreted(chosen)
         first, end = selection.frame_span(timed, seconds(start), seconds(stop))
         if first or end is not None:
             chosen = selection.only_frames(timed, first, end)

@@ -15,9 +15,10 @@ from ecgzip.formats.sample_bytes import BITS
 from ecgzip.formats.table import FORMATS
 from ecgzip.model import limits
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import GAP, Record, Signal, defaults_of, frozen_instance
+from ecgzip.model.record import GAP, Record, Signal
 from ecgzip.model.units import Amount, parse_band
 from ecgzip.system.compression import deflate, inflate
+from ecgzip.system.frozen import defaults_of, frozen_instance
 
 _DEFAULT_KIND = "wfdb"
 _FIELDS = operator.attrgetter(*defaults_of(Signal))

@@ -30,11 +30,10 @@ def pack_end(end: End) -> bytes:
 
 
 def unpack_end(body: bytes) -> End:
-    cursor = Cursor(body)
-    frames, index_offset = (int.from_bytes(cursor.take(6), "little") for _ in range(2))
-    end = End(frames, index_offset, cursor.take(HASH_BYTES), cursor.take(ORIGIN_BYTES))
-    cursor.finish()
-    return end
+    if len(body) != END_BYTES - FRAMING_BYTES:
+        raise DamagedError(f"it has {len(body)} bytes, and not {END_BYTES - FRAMING_BYTES}")
+    frames, index_offset = int.from_bytes(body[:6], "little"), int.from_bytes(body[6:12], "little")
+    return End(frames, index_offset, body[12:-ORIGIN_BYTES], body[-ORIGIN_BYTES:])
 
 
 class Entry(NamedTuple):

@@ -10,7 +10,6 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ecgzip.errors import InputError
 from ecgzip.formats.annotation_files import bare_definitions
@@ -23,6 +22,7 @@ from ecgzip.model.heading import Heading
 from ecgzip.model.marks import marks_of
 from ecgzip.model.record import Block, Interpreted, Item, Items, Piece, Record, Role, Source
 from ecgzip.model.timeline import Run
+from ecgzip.system.frozen import replace
 
 
 def described(record: Record) -> Record:

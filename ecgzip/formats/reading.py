@@ -1,7 +1,7 @@
 """A file or a stream of any format, as a Source."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
 
@@ -12,6 +12,7 @@ from ecgzip.formats.sniffing import format_by_content, refuse_unread_kind
 from ecgzip.formats.table import Format, format_by_suffix, stream_formats
 from ecgzip.model.promise import TableOptions
 from ecgzip.model.record import Items, Role, Signal, Source
+from ecgzip.system.frozen import replace
 from ecgzip.system.identity import Stamps
 from ecgzip.system.streams import Resumed, is_special, reported
 

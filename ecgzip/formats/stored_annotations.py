@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ecgzip.errors import DamagedError
 from ecgzip.formats.annotation_files import read_annotations, write_annotations
@@ -10,6 +9,7 @@ from ecgzip.formats.table import FORMATS
 from ecgzip.model.annotations import Annotation, Annotations
 from ecgzip.model.frames import whole_file_pieces
 from ecgzip.model.record import Items, Piece, Record, Role, Source
+from ecgzip.system.frozen import replace
 
 _LATEST = 1e15  # s, of an event
 

@@ -2,7 +2,9 @@
 
 import contextlib
 import datetime
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+from ecgzip.system.frozen import replace
 
 DAY = 86400
 

@@ -5,13 +5,13 @@ A mark is a comment that begins with `ecgzip:`, one for each step in order, so t
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from ecgzip.errors import UsageError
 from ecgzip.model.heading import Heading
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Record
 from ecgzip.model.units import Amount, microvolts_per
+from ecgzip.system.frozen import replace
 
 PREFIX = "ecgzip: "
 LOSSY = PREFIX + "lossy"

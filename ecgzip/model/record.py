@@ -1,12 +1,10 @@
 """The one in-memory model of a record, whatever kind of file it came from."""
 
 import bisect
-import dataclasses
-import functools
 import itertools
-import math
+import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -17,10 +15,10 @@ from numpy.typing import NDArray
 from ecgzip.model import limits
 from ecgzip.model.annotations import Annotations
 from ecgzip.model.heading import DAY, Heading
+from ecgzip.system.frozen import replace
 from ecgzip.system.names import stays_inside
 from ecgzip.system.threads import cached_property
 
-T = TypeVar("T")
 Samples = NDArray[np.int32]
 Reals = NDArray[np.floating[Any]]  # float64, where a kernel reads them
 
@@ -28,18 +26,6 @@ INVALID = -(2**31)  # marks a sample with no value; each file format's own mark 
 HIGHEST = 2**31 - 1
 GAP = "~"  # the name of a segment without signals, and of the file of a signal without samples
 READ_SAMPLES = 1 << 21  # how many samples a reader hands over at once, at most
-
-
-@functools.cache
-def defaults_of(kind: Any) -> dict[str, Any]:
-    return {member.name: member.default for member in dataclasses.fields(kind)}
-
-
-def frozen_instance(kind: type[T], fields: dict[str, Any]) -> T:
-    """Takes all its fields as they are. A frozen class sets them one by one, which takes five times as long."""
-    instance = object.__new__(kind)
-    object.__setattr__(instance, "__dict__", fields)
-    return instance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +124,7 @@ class Segment:
     @cached_property
     def width(self) -> int:
         """Samples in one frame."""
-        return sum(signal.per_frame for signal in self.signals)
+        return sum([signal.per_frame for signal in self.signals])
 
     @property
     def read_frames(self) -> int:
@@ -159,6 +145,8 @@ class Record:
     @cached_property
     def starts(self) -> list[int]:
         """The first frame of each segment."""
+        if len(self.segments) == 1:
+            return [0]
         return list(itertools.accumulate((segment.frames or 0 for segment in self.segments[:-1]), initial=0))
 
     @property
@@ -273,41 +261,52 @@ class Record:
             return f"a sampling rate of {self.rate:g} Hz is out of range"
         if not 0 < len(self.segments) <= (limits.MAX_SEGMENTS if self.segmented else 1):
             return f"{len(self.segments)} segments are out of range (at most {limits.MAX_SEGMENTS})"
-        if sum(len(segment.signals) for segment in self.segments) > limits.MAX_SIGNALS_IN_ALL_SEGMENTS:
+        signals, names = 0, [self.name, self.name + self.suffix]
+        for segment in self.segments:
+            signals += len(segment.signals)
+            if (segment.frames or 0) < 0:
+                return "the length is out of range"
+            if self.segmented and segment.frames is None:
+                return "a segment has no length"
+            if abs(segment.heading.zone or 0) >= DAY or abs(self.heading.zone or 0) >= DAY:
+                return "a time zone is a day or more from UTC"
+            if not abs(segment.shift * self.rate) <= 2:
+                return "a segment is shifted by more than two frames"
+        if signals > limits.MAX_SIGNALS_IN_ALL_SEGMENTS:
             return f"the segments have more than {limits.MAX_SIGNALS_IN_ALL_SEGMENTS} signals together"
-        if len(self.channels) > limits.MAX_SIGNALS:
+        if signals > limits.MAX_SIGNALS and len(self.channels) > limits.MAX_SIGNALS:
             return f"{len(self.channels)} signals are more than the limit of {limits.MAX_SIGNALS}"
-        if any((segment.frames or 0) < 0 for segment in self.segments) or (self.frames or 0) > limits.MAX_FRAMES:
+        if (self.frames or 0) > limits.MAX_FRAMES:
             return "the length is out of range"
-        if self.segmented and any(segment.frames is None for segment in self.segments):
-            return "a segment has no length"
-        if any(abs(header.zone or 0) >= DAY for header in (self.heading, *(s.heading for s in self.segments))):
-            return "a time zone is a day or more from UTC"
-        if any(not abs(segment.shift * self.rate) <= 2 for segment in self.segments):
-            return "a segment is shifted by more than two frames"
-        names = [self.name, self.name + self.suffix]
         for segment in self.segments:
             if segment.width > limits.MAX_FRAME_SAMPLES:
                 return f"{segment.width} samples a frame are more than the limit of {limits.MAX_FRAME_SAMPLES}"
-            if not all(map(_is_possible, segment.signals)):
+            if not all(map(_is_possible, set(map(_CHECKED, segment.signals)))):
                 return "a signal's gain, baseline, resolution, range, skew or samples a frame is out of range"
-            names += [segment.name or self.name, *(signal.file for signal in segment.signals if signal.file)]
+            names += [segment.name or self.name, *[signal.file for signal in segment.signals if signal.file]]
         for name in dict.fromkeys(names):
             if not stays_inside(name):
                 return f"the name '{name}' is not a file name inside the record's folder"
         return None
 
 
-def _is_possible(signal: Signal) -> bool:
-    return (
-        (signal.gain == 0 or 1e-100 < abs(signal.gain) < 1e100)
-        and math.fabs(signal.baseline) < 1e100
-        and 0 <= signal.resolution <= 64
-        and INVALID < signal.low <= signal.high <= HIGHEST
-        and max(abs(signal.zero), abs(signal.initial)) <= 2**32
-        and signal.per_frame > 0
-        and 0 <= signal.skew * signal.per_frame <= limits.MAX_SKEW_SAMPLES
-        and 0 <= signal.offset <= limits.MAX_FRAMES
+_CHECKED = operator.attrgetter(
+    "gain", "baseline", "resolution", "low", "high", "zero", "initial", "per_frame", "skew", "offset"
+)
+
+
+def _is_possible(numbers: tuple[Any, ...]) -> bool:
+    gain, baseline, resolution, low, high, zero, initial, per_frame, skew, offset = numbers
+    return bool(
+        (gain == 0 or 1e-100 < abs(gain) < 1e100)
+        and -1e100 < baseline < 1e100
+        and 0 <= resolution <= 64
+        and INVALID < low <= high <= HIGHEST
+        and -(2**32) <= zero <= 2**32
+        and -(2**32) <= initial <= 2**32
+        and per_frame > 0
+        and 0 <= skew * per_frame <= limits.MAX_SKEW_SAMPLES
+        and 0 <= offset <= limits.MAX_FRAMES
     )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ecgzip.errors import UsageError
 from ecgzip.model import marks, views
@@ -10,6 +9,7 @@ from ecgzip.model.annotations import Annotations
 from ecgzip.model.frames import part_of
 from ecgzip.model.record import GAP, AnySource, Block, Items, Record, Segment, Source
 from ecgzip.model.units import clock_text
+from ecgzip.system.frozen import replace
 
 
 def channel_numbers(source: Source, wanted: str | Sequence[int | str]) -> list[int]:

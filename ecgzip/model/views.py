@@ -3,7 +3,6 @@
 import math
 import operator
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ecgzip.model.annotations import INSTANT, Annotations
 from ecgzip.model.frames import FrameQueue, invalid_blocks
 from ecgzip.model.record import INVALID, Block, Items, Piece, Role, Segment, Signal, Source
 from ecgzip.model.units import microvolts_per
+from ecgzip.system.frozen import replace
 
 
 def inexact(source: Source, keep_preambles: bool = False, keep_header: bool = False) -> Source:

@@ -15,8 +15,9 @@ from ecgzip.formats.sample_bytes import BITS, valid_range
 from ecgzip.model.heading import Heading
 from ecgzip.model.limits import MAX_HEADER_BYTES, MAX_SIGNALS
 from ecgzip.model.marks import marks_of
-from ecgzip.model.record import Record, Signal, defaults_of, frozen_instance
+from ecgzip.model.record import Record, Signal
 from ecgzip.model.units import ascii_units, number_text, volt_symbol
+from ecgzip.system.frozen import defaults_of, frozen_instance
 from ecgzip.system.text import decode_text
 
 _REAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

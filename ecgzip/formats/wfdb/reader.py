@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -29,6 +28,7 @@ from ecgzip.model.record import (
     Signal,
     Source,
 )
+from ecgzip.system.frozen import replace
 from ecgzip.system.names import stays_inside
 
 
