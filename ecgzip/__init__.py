@@ -34,6 +34,7 @@ __all__ = [
     "Labels",
     "Options",
     "OutputError",
+    "PackBuilder",
     "Packed",
     "Recording",
     "Signal",
@@ -41,6 +42,7 @@ __all__ = [
     "UsageError",
     "Verdict",
     "compress",
+    "create_pack",
     "decode",
     "decode_all",
     "decompress",
@@ -63,6 +65,7 @@ if not (_native and _native.origin and _native.origin.endswith(tuple(EXTENSION_S
 if TYPE_CHECKING:
     from ecgzip.api import (
         compress,
+        create_pack,
         decode,
         decode_all,
         decompress,
@@ -76,6 +79,7 @@ if TYPE_CHECKING:
     from ecgzip.codec.encoder import Encoded
     from ecgzip.codec.options import Options
     from ecgzip.dataset.jobs import Batch
+    from ecgzip.dataset.pack.builder import PackBuilder
     from ecgzip.dataset.pack.create import Packed
     from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.verdict import Verdict
@@ -96,6 +100,7 @@ else:
         "Errors": "model.measures",
         "Labels": "model.annotations",
         "Options": "codec.options",
+        "PackBuilder": "dataset.pack.builder",
         "Packed": "dataset.pack.create",
         "Recording": "record.recording",
         "Signal": "model.record",

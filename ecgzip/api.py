@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
-from ecgzip.errors import DamagedError, EcgzipWarning, UsageError
+from ecgzip.errors import DamagedError, EcgzipWarning, UsageError, WrongType
 from ecgzip.formats.table import format_named
-from ecgzip.record.arguments import checked
+from ecgzip.record.arguments import checked, is_path
 from ecgzip.system.names import is_url
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ecgzip.codec.encoder import Encoded
     from ecgzip.dataset.finding import Inputs
     from ecgzip.dataset.jobs import Batch
+    from ecgzip.dataset.pack.builder import PackBuilder
     from ecgzip.dataset.pack.create import Packed
     from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.verdict import Verdict
@@ -51,7 +52,7 @@ def encode(
     Parameters
     ----------
     record : path, binary stream, array, Recording or wfdb.Record
-        The record. A WFDB record is named with or without `.hea`. An array needs `fs`.
+        The record. A WFDB record is named with or without `.hea`, and one in a pack as PACK/NAME. An array needs `fs`.
     output : path or binary stream, optional
         A file, a folder or a stream. By default it is `NAME.ecgz` beside the record.
     force : bool
@@ -79,10 +80,16 @@ def encode(
     UsageError
         If the options are wrong, or the target cannot be promised.
     """
+    from ecgzip.dataset.members import resolved, split_pack_path
     from ecgzip.record.encode import EncodeRequest, encode_record
 
     request = EncodeRequest(options=options, force=force, resume=resume, threads=jobs)
-    return encode_record(record, output, request, progress=progress)
+    if not (member := split_pack_path(record)):
+        return encode_record(record, output, request, progress=progress)
+    from ecgzip.record.decode import as_input
+
+    with as_input(resolved(record)) as restored:
+        return encode_record(restored, _beside(member[0]) if output is None else output, request, progress=progress)
 
 
 @checked
@@ -105,7 +112,7 @@ def decode(
     Parameters
     ----------
     file : path, URL, bytes or binary stream
-        An .ecgz file or a pack.
+        An .ecgz file, a pack, or PACK/NAME for one record of a pack.
     output : path or binary stream, optional
         A folder, a file or a stream. By default a record is written beside its file, and `NAME.zip` to `NAME`.
     format : str, optional
@@ -139,12 +146,12 @@ def decode(
     OutputError
         If an output cannot be written, exists with other bytes, or cannot hold the record.
     """
-    from ecgzip.dataset.pack import is_pack
+    from ecgzip.dataset.members import is_store, resolved, split_pack_path
     from ecgzip.record.decode import Request, decode_record
 
     format_named(format)
     request = Request(format=format, channels=channels, start=start, stop=stop, salvage=salvage, force=force, jobs=jobs)
-    if is_pack(file):
+    if is_store(file):
         from ecgzip.dataset.decoding import as_one, decode_store
         from ecgzip.dataset.jobs import Workers
 
@@ -153,10 +160,14 @@ def decode(
     if only is not None:
         raise UsageError("--only chooses among the records of a pack or a folder", "this is one record")
     if output is None:
-        if not isinstance(file, str | os.PathLike) or is_url(file):
-            raise UsageError("a stream or a URL has no place on disk, so say where the output goes")
-        output = Path(file).parent
-    return decode_record(file, output, request, progress=progress)
+        output = _beside((split_pack_path(file) or [file])[0])
+    return decode_record(resolved(file), output, request, progress=progress)
+
+
+def _beside(file: object) -> Path:
+    if not isinstance(file, str | os.PathLike) or is_url(file):
+        raise UsageError("a stream or a URL has no place on disk, so say where the output goes")
+    return Path(file).parent
 
 
 @checked
@@ -166,7 +177,7 @@ def open(file: Compressed) -> Archive:
     Parameters
     ----------
     file : path, URL, bytes or binary stream
-        An .ecgz file.
+        An .ecgz file, or PACK/NAME for one record of a pack.
 
     Returns
     -------
@@ -180,9 +191,10 @@ def open(file: Compressed) -> Archive:
     DamagedError, UnsupportedError
         If its description is damaged, or a newer ecgzip wrote it.
     """
+    from ecgzip.dataset.members import resolved
     from ecgzip.record.archive import Archive
 
-    return Archive(file)
+    return Archive(resolved(file))
 
 
 @checked
@@ -414,7 +426,8 @@ def verify(
     place : path or URL
         A pack, a folder of .ecgz files, or one .ecgz file.
     against : path, optional
-        The folder of the originals. For one file, it may be that record instead.
+        The folder of the originals. For one file, it may be that record instead. A lossless pack, .ecgz file or
+        PACK/NAME may stand for them.
     jobs : int
         How many processes to use.
     progress : callable, optional
@@ -437,6 +450,8 @@ def verify(
     from ecgzip.dataset.verdict import Verdict
     from ecgzip.dataset.verifying import raise_if_undecided, verify_store
 
+    if not is_path(place):
+        raise WrongType(f"place must be a path, not {type(place).__name__}")
     checks = Checks(decode=True, against=None if against is None else Path(against))
     try:
         store = open_store([place])
@@ -449,13 +464,13 @@ def verify(
 
 
 @checked
-def open_collection(place: str | os.PathLike[str]) -> Collection:
+def open_collection(place: Inputs) -> Collection:
     """Open many records for reading, without unpacking them.
 
     Parameters
     ----------
-    place : path or URL
-        A pack, or a folder of .ecgz files.
+    place : path, URL, or a list of those
+        A pack, or a folder of .ecgz files. Several are opened as one collection.
 
     Returns
     -------
@@ -468,11 +483,49 @@ def open_collection(place: str | os.PathLike[str]) -> Collection:
         If the place cannot be read, or holds no records.
     DamagedError, UnsupportedError
         If a pack's list of records is damaged, or a newer ecgzip wrote it.
+    UsageError
+        If two of the places have a record of one name.
     """
     from ecgzip.dataset.reading.collection import Collection
     from ecgzip.dataset.stores import open_whole_store
 
-    return Collection(open_whole_store(place))
+    if isinstance(place, str | os.PathLike):
+        return Collection(open_whole_store(place))
+    from ecgzip.dataset.finding import paths_of
+    from ecgzip.dataset.reading.joined import JoinedStore
+
+    if not (places := paths_of(place)):
+        raise UsageError("there is nothing to open", "give at least one pack or folder")
+    return Collection(JoinedStore(list(map(open_whole_store, places))))
+
+
+@checked
+def create_pack(output: str | os.PathLike[str], *, force: bool = False, **options: Unpack[Options]) -> PackBuilder:
+    """Write a pack from arrays, one record at a time. No record's samples are held once it is added.
+
+    Parameters
+    ----------
+    output : path
+        The pack, such as "exams.zip".
+    force : bool
+        Replace a file that is there.
+    **options
+        The targets and other options of `pack`, for all records.
+
+    Returns
+    -------
+    PackBuilder
+        Use it in a `with` block, and call its `add` and `add_file`. An exception in the block leaves no output.
+
+    Raises
+    ------
+    OutputError
+        If the pack cannot be written, or exists.
+    """
+    from ecgzip.dataset.pack.builder import PackBuilder
+    from ecgzip.dataset.pack.create import plain_options, target_of
+
+    return PackBuilder(target_of(output), plain_options(options), force)
 
 
 def __getattr__(name: str) -> object:

@@ -86,7 +86,10 @@ def test_no_module_imports_anothers_private_name():
 
 def test_only_formats_and_container_name_a_format():
     names = {word for row in FORMATS.values() for word in (row.name, *row.suffixes)}
-    for path in (path for path in MODULES if place(path)[0] not in ("formats", "container")):
+    standing_in = ("wfdb.py", "for_wfdb.py")  # for the wfdb package, which reads one format
+    for path in MODULES:
+        if place(path)[0] in ("formats", "container") or path.name in standing_in:
+            continue
         assert not names & {node.value for node in nodes(path) if isinstance(node, ast.Constant)}, path
         folders = {".".join(name[1:3]) for name in imports(path) if name[0] == "formats" and name[1] in FORMATS}
         assert folders <= ({"wfdb.library"} if path.name == "recording.py" else set()), path  # for from_wfdb

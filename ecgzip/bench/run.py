@@ -1,17 +1,23 @@
 """A benchmark over many records, and its summary."""
 
+import contextlib
+import os
 import statistics
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ecgzip.bench.roundtrip import Result, measure
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.codec.reports.physical import PhysicalErrors, worst
 from ecgzip.dataset.finding import Paths, find_records
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
+from ecgzip.dataset.members import split_pack_path
+from ecgzip.dataset.pack import is_pack
+from ecgzip.dataset.stores import Content, open_store
 from ecgzip.model.measures import Errors
+from ecgzip.record.decode import Restored, as_input
 from ecgzip.system.workers import Progress
 from ecgzip.version import __version__
 
@@ -25,15 +31,33 @@ def for_each_record(
     """Each record's outcome by its name below the inputs' common folder, and the failures."""
     make_plan(options)
     batch = Batch[R]()
-    records = find_records(inputs, options.get("format"), batch)
+    packed = [given for given in inputs if is_pack(given) or split_pack_path(given)]
+    others = [given for given in inputs if given not in packed]
+    records = find_records(others, options.get("format"), batch) if others or not packed else []
     failed, tasks = {str(path): error for path, error in batch.failed.items()}, list[Job[R]]()
     for record in records:
         reading: Options = {**options, "format": record.format.name, "annotations": False}
         tasks.append(Job(record.path, partial(work, record.path, reading)))
-    batch = run_batch(tasks, Workers(jobs, None, progress))
-    done = {record.name: batch.done[record.path] for record in records if record.path in batch.done}
-    failed |= {record.name: batch.failed[record.path] for record in records if record.path in batch.failed}
+    names = {record.path: record.name for record in records}
+    with contextlib.ExitStack() as stack:
+        for given in packed:
+            store = stack.enter_context(open_store([given]))
+            for name, member in store.records.items():
+                key = Path(store.label, name)
+                names[key] = name if len(inputs) == 1 else os.path.relpath(key)
+                tasks.append(
+                    Job(key, partial(_restored, work, store.content(member), {**options, "annotations": False}))
+                )
+        batch = run_batch(tasks, Workers(jobs, None, progress))
+    done = {name: batch.done[key] for key, name in names.items() if key in batch.done}
+    failed |= {name: batch.failed[key] for key, name in names.items() if key in batch.failed}
     return done, [{"record": name, "error": str(e), "exit_code": e.exit_code} for name, e in failed.items()]
+
+
+def _restored(work: Callable[[Path, Options], R], content: Content, options: Options) -> R:
+    """A record of a pack is measured as the files that it decodes to."""
+    with as_input(content.as_record()) as restored:
+        return work(Path(cast(Restored, restored)), options)
 
 
 def benchmark(

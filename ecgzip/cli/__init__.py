@@ -17,7 +17,7 @@ from ecgzip.record.feeds import stop_signals
 from ecgzip.system.names import printable
 from ecgzip.version import __version__
 
-_COMMANDS = ["encode", "pack", "decode", "inspect", "bench", "plot"]
+_COMMANDS = ["encode", "pack", "decode", "inspect", "mount", "bench", "plot"]
 _CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ended
 
 

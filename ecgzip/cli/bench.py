@@ -111,7 +111,7 @@ def command(
     if as_json:
         common.print_json(report)
     elif as_csv:
-        bench_tables.print_csv(bench_tables.every_measure(report))
+        common.print_csv(bench_tables.every_measure(report))
     elif report["results"] and not quiet:
         bench_tables.print_report(report)
         if earlier and not report["regressions"]:
@@ -141,7 +141,7 @@ def _reproduce(
     if as_json:
         common.print_json(report)
     elif as_csv:
-        bench_tables.print_csv([report["columns"], *report["rows"]])
+        common.print_csv([report["columns"], *report["rows"]])
     elif report["rows"] and not quiet:
         bench_tables.print_paper(report)
     return _failures(report)

@@ -1,7 +1,5 @@
 """What bench prints: tables that fit the width of a terminal, or every measure as CSV."""
 
-import csv
-import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -121,16 +119,3 @@ def every_measure(report: Report) -> Iterator[Row]:
     for result in report["results"]:
         parts = (result, plain), (result["physical_errors"], physical), (result, more), (result.get("fidelity"), judged)
         yield [(values or {}).get(key) for values, keys in parts for key in keys]
-
-
-def print_csv(rows: Iterator[Row] | Sequence[Row]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    for row in rows:
-        writer.writerow(_csv_cell(cell) for cell in row)
-
-
-def _csv_cell(cell: object) -> object:
-    """Format a cell in ASCII where possible, and so that a spreadsheet never runs it as a formula."""
-    if isinstance(cell, str):
-        return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell).replace("µV", "uV")
-    return f"{cell:.6g}" if isinstance(cell, float) else cell

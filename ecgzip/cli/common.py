@@ -1,6 +1,7 @@
 """Flags and printing that several commands share."""
 
 import contextlib
+import csv
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -234,3 +235,16 @@ def print_batch(batch: "Batch[Any]", verb: str, details: str = "") -> None:
         say(f"  in no record: {path}")
     if len(batch.strays) > _MOST_STRAYS:
         say(f"  and {len(batch.strays) - _MOST_STRAYS} more in no record; --json lists all")
+
+
+def print_csv(rows: Iterable[Sequence[object]], digits: int = 6) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for row in rows:
+        writer.writerow(_csv_cell(cell, digits) for cell in row)
+
+
+def _csv_cell(cell: object, digits: int) -> object:
+    """Format a cell in ASCII where possible, and so that a spreadsheet never runs it as a formula."""
+    if isinstance(cell, str):
+        return "'" * cell.lstrip().startswith(("=", "+", "-", "@")) + printable(cell).replace("µV", "uV")
+    return f"{cell:.{digits}g}" if isinstance(cell, float) else cell

@@ -38,11 +38,11 @@ def command(
     """Restore records from .ecgz files, from all under folders, or from -; or a folder from its pack."""
     from ecgzip import api
     from ecgzip.dataset.jobs import Batch
-    from ecgzip.dataset.pack import is_pack
+    from ecgzip.dataset.members import is_store
     from ecgzip.model.units import span_text
 
     options["only"] = options["only"] or None
-    many = (len(inputs) == 1 and is_pack(inputs[0])) or common.is_batch(inputs, output, scheduler)
+    many = (len(inputs) == 1 and is_store(inputs[0])) or common.is_batch(inputs, output, scheduler)
     if many:
         with common.progress_bar(quiet) as progress:
             batch = api.decode_all(inputs, output, scheduler=scheduler, progress=progress, **options)

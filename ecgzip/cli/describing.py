@@ -138,14 +138,26 @@ def _channel_lines(info: dict[str, Any]) -> Iterator[str]:
 
 
 def print_list(records: Mapping[str, dict[str, Any]]) -> None:
-    """Of what `brief` gives."""
-    rows: list[list[object]] = [["record", "kind", "keeps", "channels", "Hz", "duration", "bytes", "ratio"]]
+    """Of what `brief` gives.
+
+    The sample ratio counts each sample at its ADC's resolution. The file ratio counts the original files, which only
+    a pack knows.
+    """
+    has_files, has_patients = (
+        any(key in record for record in records.values()) for key in ("original_size", "patient")
+    )
+    more = ["file ratio"] * has_files + ["patient"] * has_patients
+    rows: list[list[object]] = [
+        ["record", "kind", "keeps", "channels", "Hz", "duration", "bytes", "sample ratio", *more]
+    ]
     for name, record in records.items():
         shape = record["channels"], number_text(round(record["fs"], 3)), clock_text(record["seconds"])
         rows.append([name, record["kind"], _kept(record), *shape, f"{record['size']:,}", record["ratio"]])
+        rows[-1] += [record.get("original_size", 0) / record["size"]] * has_files
+        rows[-1] += [", ".join(f"{key}: {value}" for key, value in record.get("patient", {}).items())] * has_patients
     seconds, size = (sum(record[key] for record in records.values()) for key in ("seconds", "size"))
-    rows.append([f"total: {len(records):,} record(s)", "", "", "", "", clock_text(seconds), f"{size:,}", ""])
-    common.print_table(rows, 3)
+    total = [f"total: {len(records):,} record(s)", "", "", "", "", clock_text(seconds), f"{size:,}", ""]
+    common.print_table([*rows, total + [""] * len(more)], 3)
 
 
 def _kept(record: dict[str, Any]) -> str:

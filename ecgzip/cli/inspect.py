@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Asked:
     as_list: bool
+    as_csv: bool
     verify: bool
     against: str | None
     complete: bool
@@ -48,8 +49,9 @@ class Asked:
 )
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True, type=common.PATH)
 @click.option("--list", "as_list", is_flag=True, help="Print a line for each record, and a total.")
+@click.option("--csv", "as_csv", is_flag=True, help="With --list: print a catalogue of the records as CSV.")
 @click.option("--verify", is_flag=True, help="Decode everything and check it against the stored hash.")
-@click.option("--against", type=common.PATH, metavar="RECORD|DIR", help="Compare; exit 4 if a promise is broken.")
+@click.option("--against", type=common.PATH, metavar="RECORD|DIR|PACK", help="Compare; exit 4 if a promise is broken.")
 @click.option("--complete", is_flag=True, help="Also exit 4 if anything in DIR is missing, as a pack always does.")
 @click.option("--patient", is_flag=True, help="Also print the patient fields of a hospital's file.")
 @click.option("--vertices", is_flag=True, help="Print the vertices as CSV: channel,sample,value.")
@@ -62,18 +64,26 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
     """
     from ecgzip.dataset.examining import Checks
     from ecgzip.dataset.jobs import Workers
+    from ecgzip.dataset.members import is_store
     from ecgzip.dataset.stores import open_store
     from ecgzip.dataset.verifying import verify_store
     from ecgzip.system.names import is_url
 
     asked = Asked(**flags)
     against = Path(asked.against) if asked.against else None
-    if asked.complete and not (against and against.is_dir()):
+    is_whole = bool(against and (against.is_dir() or is_store(against)))
+    if asked.complete and not is_whole:
         raise UsageError("--complete needs --against DIR")
+    if asked.as_csv and (not asked.as_list or asked.as_json or asked.verify or against or asked.vertices):
+        raise UsageError("--csv prints the catalogue alone", "give it with --list, and perhaps --patient")
     with open_store(inputs, streams={Path("-"): common.standard_input()} if "-" in inputs else {}) as store:
         count = len(store.manifest.records)
-        if store.pack and (asked.vertices or asked.patient):
-            raise UsageError("--vertices and --patient are for .ecgz files", "unzip those from the pack first")
+        if store.pack and (asked.vertices or (asked.patient and not asked.as_list)):
+            raise UsageError("--vertices and --patient are for one record", "name it as PACK/NAME, or give --list")
+        if asked.as_csv:
+            from ecgzip.cli.pack_report import print_catalog
+
+            return print_catalog(store, asked.patient, asked.jobs)
         if asked.vertices and (asked.as_json or asked.as_list or count > 1):
             raise UsageError("--vertices prints the CSV of one file", "leave out --json, --list and the other files")
         many = len(inputs) > 1 or Path(inputs[0]).is_dir() or (is_url(inputs[0]) and not store.folder)
@@ -87,7 +97,7 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
         with common.progress_bar(asked.quiet) as progress:
             verdict, batch = verify_store(store, checks, Workers(asked.jobs, None, progress))
         if not store.pack:
-            return _print_files(verdict, batch, asked, many)
+            return _print_files(verdict, batch, asked, many, is_whole)
         from ecgzip.cli.pack_report import print_pack
 
         return print_pack(store.pack, verdict, batch, checks.decode, asked.as_list, asked.quiet, asked.as_json)
@@ -105,7 +115,7 @@ def _report(asked: Asked, is_packed: bool, info: dict[str, Any], archive: "Archi
     return brief(info) if asked.as_list else "\n".join(describing.file_lines(info)) if asked.prints else None
 
 
-def _print_files(verdict: "Verdict", batch: "Batch[Examined]", asked: Asked, many: bool) -> int:
+def _print_files(verdict: "Verdict", batch: "Batch[Examined]", asked: Asked, many: bool, is_whole: bool) -> int:
     from ecgzip.cli import describing
 
     reports = {path: examined.report for path, examined in batch.done.items()}
@@ -114,7 +124,7 @@ def _print_files(verdict: "Verdict", batch: "Batch[Examined]", asked: Asked, man
     elif asked.prints and reports:
         click.echo("\n\n".join(reports.values()))
     common.warn(batch.failed.values(), "")
-    if verdict.against and verdict.against.is_dir() and (many or asked.complete):
+    if verdict.against and is_whole and (many or asked.complete):
         batch.failed |= _print_verdict(verdict, verdict.against, asked)
     if asked.as_json:
         failures = [{"file": path, "error": str(e), "exit_code": e.exit_code} for path, e in batch.failed.items()]

@@ -1,16 +1,21 @@
-"""What inspect prints of a pack."""
+"""What inspect prints of a whole pack, and a store's catalogue."""
 
 import contextlib
+from functools import partial
 from typing import Any, cast
 
 from ecgzip.cli import common, describing
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.dataset.examining import Examined
-from ecgzip.dataset.jobs import Batch
+from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
 from ecgzip.dataset.pack.manifest import VERSION
 from ecgzip.dataset.pack.reader import Pack
+from ecgzip.dataset.reading.catalog import catalog_row
+from ecgzip.dataset.stores import Store
 from ecgzip.dataset.verdict import Verdict
 from ecgzip.errors import CheckError, UsageError
+
+_LISTED_ALONE = 2000  # for more records than this, workers are worth starting
 
 
 def print_pack(
@@ -21,6 +26,9 @@ def print_pack(
     causes = {"not in the pack": verdict.missing, "only in the pack": verdict.extra, "changed": verdict.changed}
     changes = sorted((path, cause) for cause, paths in causes.items() for path in paths)
     records = {examined.name: examined.report for examined in batch.done.values() if examined.report}
+    for record in manifest.records if records else ():
+        if record.name in records and record.files:
+            records[record.name]["original_size"] = sum(manifest.entries[path].size for path in record.files)
     report = {
         "file": pack.label,
         "kind": "pack",
@@ -56,6 +64,26 @@ def print_pack(
         if against:
             common.say(str(verdict))
     return max([CheckError.exit_code * bool(changes), *(error.exit_code for error in errors)])
+
+
+def print_catalog(store: Store, patient: bool, jobs: int) -> int:
+    """Returns the exit code. A record that cannot be read is named, and costs only its own row."""
+    records = store.manifest.records
+    work = [
+        Job(store.key(record.member), partial(catalog_row, record.name, store.content(record), patient))
+        for record in records
+    ]
+    cores = jobs if len(records) > _LISTED_ALONE and not store.has_pipes else 1
+    batch = run_batch(work, Workers(cores), Batch[dict[str, Any]](failed=dict(store.failed)))
+    keys = list(dict.fromkeys(key for row in batch.done.values() for key in row))
+    rows = ([_cell(row.get(key)) for key in keys] for row in batch.done.values())
+    common.print_csv([keys, *rows], digits=15)
+    common.warn(errors := [*store.damage, *batch.failed.values()], "")
+    return max((error.exit_code for error in errors), default=0)
+
+
+def _cell(value: object) -> object:
+    return " | ".join(value) if isinstance(value, list) else value
 
 
 def _terms(options: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 
 from ecgzip.container import chunks
 from ecgzip.container.blocks import CodedBlock, coded_signals
@@ -14,7 +14,7 @@ from ecgzip.errors import OutputError
 from ecgzip.formats.interpreting import described, interpreted, is_laid_out
 from ecgzip.model.marks import marked
 from ecgzip.model.promise import Promise
-from ecgzip.model.record import Interpreted, Items, Record, Signal, Source
+from ecgzip.model.record import Block, Interpreted, Items, Record, Signal, Source
 from ecgzip.payloads import Part, known_payload
 from ecgzip.system.frozen import replace
 from ecgzip.system.names import is_url
@@ -99,6 +99,12 @@ class Decoder:
     def _meant(self) -> Interpreted:
         """Reading such samples adds no notes, so they can be read again and again."""
         return interpreted(explained(self.stored(annotations=False), self.promise), False)
+
+    def frames(self, start: int, stop: int) -> Iterator[Block]:
+        """Stored frames alone. Signals that are kept as FLAC files are invalid."""
+        with self.reading():
+            blocks = with_flac_signals(self.reader.record, self.reader.frames(start, stop), decode=False)
+            yield from cast(Iterator[Block], blocks)
 
     def parts(self, first: int = 0, end: int | None = None) -> Iterator[PlacedPart]:
         """Yield the parts of the blocks that overlap a span of frames."""

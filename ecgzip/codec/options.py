@@ -58,8 +58,11 @@ class Options(TypedDict, total=False):
         The sampling rate in Hz, for input that does not state it.
     n_channels : int, optional
         The number of channels of raw input.
-    gain : float, optional
-        ADC units per mV, for input that holds ADC values and does not state its gain.
+    gain : float or list of float, optional
+        ADC units per mV, for input that holds ADC values and does not state its gain. An array may have one for each
+        channel.
+    comments : str or list of str, optional
+        The lines of comments that are stored with an array, such as "age: 61".
     keep_lossless : str or list of str or int, optional
         Channels that are never coded lossily or filtered, in the same form as `channels`.
     exact : bool, optional
@@ -98,7 +101,8 @@ class Options(TypedDict, total=False):
     format: str | None
     fs: float | None
     n_channels: int | None
-    gain: float | None
+    gain: float | Sequence[float] | None
+    comments: str | Sequence[str] | None
     keep_lossless: Channels | None
     exact: bool | None
     metadata: bool | None
@@ -133,12 +137,18 @@ def listed(texts: str | Sequence[str] | None) -> list[str]:
     return [] if texts is None else texts.split(",") if isinstance(texts, str) else list(map(str, texts))
 
 
+def gains_of(options: Options) -> list[float]:
+    """None, one for all channels, or one for each."""
+    gain: Any = options.get("gain")
+    return [] if gain is None else list(gain) if getattr(gain, "ndim", 1) and hasattr(gain, "__len__") else [gain]
+
+
 def hints_of(options: Options) -> Hints:
     """What the options tell a reader."""
     return Hints(
         fs=options.get("fs"),
         n_channels=options.get("n_channels"),
-        gain=options.get("gain"),
+        gain=next(iter(gains_of(options)), None),
         annotations=options.get("annotations") is not False,
         live=options.get("block") is not None,
         exact=bool(options.get("exact")),
@@ -191,7 +201,8 @@ def make_plan(options: Options) -> Plan:
         metadata=options.get("metadata") is None or bool(options.get("metadata")),
     )
     _number("--fs", options.get("fs"), 1e-9, 1e9)
-    _number("--gain", options.get("gain"), 1e-12, 1e15)
+    for gain in gains_of(options):
+        _number("--gain", gain, 1e-12, 1e15)
     _number("--n-channels", options.get("n_channels"), 1, 4096)
     format_named(options.get("format"))
     if (effort := options.get("effort") or "default") not in EFFORTS:

@@ -122,7 +122,15 @@ class Reader:
         """The blocks that touch a span, ready to be decoded."""
         return [found for found in self._opened(start, stop, False) if isinstance(found, OpenBlock)]
 
-    def _opened(self, start: int, stop: int | None, annotations: bool) -> Iterator[OpenBlock | Piece]:
+    def frames(self, start: int, stop: int) -> Iterator[Block]:
+        """The coded signals' samples in a span, with no piece read."""
+        for found in self._opened(start, stop, False, pieces=False):
+            if isinstance(block := self._decode(start, stop, found)[0], Block):
+                yield block
+
+    def _opened(
+        self, start: int, stop: int | None, annotations: bool, pieces: bool = True
+    ) -> Iterator[OpenBlock | Piece]:
         limit = MAX_FRAMES if stop is None else stop
         if (start == 0 and stop is None) or self._entries is None:
             yield from map(self._open, self.touching(start, stop))
@@ -130,7 +138,7 @@ class Reader:
         for entry in self._wanted(self._entries, start, limit):
             found: OpenBlock | Piece | None = None
             is_little = 2 * (min(limit, entry.start + entry.frames) - max(start, entry.start)) <= entry.frames
-            if not entry.frames and not annotations and entry.offset in self._kept:
+            if not entry.frames and not annotations and (not pieces or entry.offset in self._kept):
                 continue
             if entry.frames and is_little:
                 found = self._kept.get(entry.offset) or excerpt(self._read_at, self._key, self.record, entry)

@@ -13,7 +13,7 @@ from ecgzip.container.chunks import REMEDY
 from ecgzip.dataset.choosing import Choice, choose
 from ecgzip.dataset.finding import Paths
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch, worst_of
-from ecgzip.dataset.pack import is_pack
+from ecgzip.dataset.members import is_store, split_pack_path
 from ecgzip.dataset.pack.extract import extract_file, is_there, make_link, restored_folders, set_attributes
 from ecgzip.dataset.stores import Content, Store, open_store
 from ecgzip.errors import DamagedError, EcgzipError, UsageError
@@ -86,7 +86,9 @@ def as_one(batch: Batch[Decoded], salvage: bool) -> Decoded:
 
 def _top(inputs: Paths, output: Output | None) -> Path | None:
     is_path = isinstance(output, str | os.PathLike) and output != "-"
-    if len(inputs) != 1 or not is_pack(place := inputs[0]):
+    if len(inputs) != 1 or not is_store(place := inputs[0]):
+        if output is None and (members := list(filter(split_pack_path, inputs))):
+            raise UsageError("it lies in a pack", "say where the output goes with -o", subject=members[0])
         for url in filter(is_url, inputs):
             raise UsageError("a URL is decoded alone", "give it as the only input", subject=url_label(str(url)))
     elif output is None and Path(place).suffix and not is_url(place):

@@ -1,9 +1,12 @@
 """The verifier's job for one record or file of a store."""
 
 import contextlib
+import os
 import posixpath
+import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +17,12 @@ from ecgzip.dataset.pack.manifest import PackedRecord
 from ecgzip.dataset.pack.reader import Stored
 from ecgzip.dataset.stores import Content
 from ecgzip.dataset.verdict import Loss, loss_of
-from ecgzip.errors import OutputError
+from ecgzip.errors import InputError, OutputError
 from ecgzip.formats.discovery import names_a_record
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.measures import NO_ERRORS, Errors
 from ecgzip.record.archive import Archive
-from ecgzip.record.decode import rehearse
+from ecgzip.record.decode import Request, decode_record, rehearse
 from ecgzip.record.inputs import open_input
 from ecgzip.record.proof import Proof
 from ecgzip.system.identity import Entry, sha256_of
@@ -35,6 +38,7 @@ class Checks:
 
     decode: bool = False
     against: Path | None = None  # the folder of the originals, or one original
+    original: Compressed | None = None  # that one, where it lies in a pack
     patient: bool = False
     locate: bool = False  # the largest error, which takes a second pass
     report: Callable[[Info, Archive], Any] | None = None  # runs in the worker, so that little has to be sent back
@@ -71,7 +75,11 @@ def examine_record(record: PackedRecord, content: Content, proof: Proof, checks:
             return examined
         with Archive(file) as archive:
             info = {"file": content.label, **archive.info(), "verified": checks.decode, "against": None}
-            examined.loss = loss_of(info)
+            is_faithful = proof.originals and proof.found == {name: e.sha256 for name, e in proof.originals.items()}
+            examined.loss = (
+                None if is_faithful else loss_of(info)
+            )  # a record from an array lists the files that it gives
+            proof.exact |= bool(is_faithful)
             if checks.patient:
                 info["patient"] = archive.patient()
             if checks.against and not examined.changed:
@@ -80,6 +88,28 @@ def examine_record(record: PackedRecord, content: Content, proof: Proof, checks:
                 archive.verify()
             examined.report = checks.report(info, archive) if checks.report else None
     return examined
+
+
+def examine_against_packed(
+    reference: tuple[PackedRecord, Content, Proof] | None,
+    record: PackedRecord,
+    content: Content,
+    proof: Proof,
+    checks: Checks,
+) -> Examined:
+    """The same, where the originals lie in a pack. Only that one record of it is restored, for a while."""
+    if not reference:
+        raise InputError("the reference has no exact record of this name", subject=content.label)
+    theirs, their_content, their_proof = reference
+    with reported(content.label), tempfile.TemporaryDirectory() as top:
+        their_content.check()
+        decode_record(their_content.as_record(), f"{Path(top, theirs.folder)}{os.sep}", Request(), proof=their_proof)
+        report = checks.report and partial(_report_against, checks.report, their_content.label)
+        return examine_record(record, content, proof, replace(checks, against=Path(top), report=report))
+
+
+def _report_against(report: Callable[[Info, Archive], Any], label: str, info: Info, archive: Archive) -> Any:
+    return report(info | {"against": label}, archive)
 
 
 @contextlib.contextmanager
@@ -108,11 +138,13 @@ def _compare(
             is_same = info["byte_exact"] and len(same) == len(proof.found)
             names = same if is_same else _stood_for(original, info, proof)
             examined.given_back = [record.path_of(name) for name in names]
-    found = [NO_ERRORS] * len(info["channels"]) if is_same else archive.check(original)
+    found = [NO_ERRORS] * len(info["channels"]) if is_same else archive.check(checks.original or original)
     _add_errors(info, found)
     if checks.locate and any(errors.max_error for errors in found) and not is_special(original):
         with contextlib.suppress(OutputError):  # it has no time axis
-            info["largest_error"] = (largest := archive.largest_error(original)) and largest._asdict()
+            info["largest_error"] = (
+                largest := archive.largest_error(checks.original or original)
+            ) and largest._asdict()
 
 
 def _stood_for(original: Path, info: Info, proof: Proof) -> list[str]:

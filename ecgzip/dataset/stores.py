@@ -7,16 +7,17 @@ import io
 import os
 import posixpath
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Protocol, Self, cast
 
 from ecgzip.codec.decoder import Compressed
 from ecgzip.dataset.finding import Paths, common_folder
-from ecgzip.dataset.pack import is_pack
+from ecgzip.dataset.members import is_store, resolved, split_pack_path
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.members import SMALL
 from ecgzip.dataset.pack.reader import Pack
-from ecgzip.dataset.tree import is_below_the_top
+from ecgzip.dataset.tree import is_below_the_top, listed
 from ecgzip.errors import DamagedError, EcgzipError, InputError, NotListed, UsageError
 from ecgzip.formats.discovery import SUFFIX, folders
 from ecgzip.system.names import is_url, url_label
@@ -36,13 +37,15 @@ class Content(Protocol):
     def check(self) -> None:
         """Compares the bytes with whatever the store knows of them."""
 
-    def as_record(self) -> Compressed: ...
+    def as_record(self, at_once: int = ...) -> Compressed:
+        """It is fetched with one read if it has no more than `at_once` bytes."""
 
 
 class Store(ABC):
     label: str
     pack: Pack | None = None
     folder: Path | None = None  # the top of separate files on this machine
+    is_remote = False
     has_pipes = False  # which only this process can read
 
     def __init__(self) -> None:
@@ -72,13 +75,14 @@ class Store(ABC):
     @abstractmethod
     def content(self, record: PackedRecord) -> Content: ...
 
-    def fetch(self, records: Sequence[PackedRecord]) -> Callable[[int], Compressed]:
-        """Gives any of these records by its place among them."""
-        return lambda number: self.content(records[number]).as_record()
-
     @abstractmethod
     def key(self, member: str) -> Path:
         """How a batch names a member."""
+
+    @property
+    @abstractmethod
+    def files(self) -> list[str]:
+        """The paths of its original files, as far as it knows them."""
 
     @abstractmethod
     def open_file(self, path: str) -> IO[bytes]: ...
@@ -98,7 +102,7 @@ class PackStore(Store):
 
     def __init__(self, ranges: Ranges, salvage: bool = False) -> None:
         super().__init__()
-        self.pack, self.label = Pack(ranges, salvage), ranges.label
+        self.pack, self.label, self.is_remote = Pack(ranges, salvage), ranges.label, ranges.is_remote
 
     @cached_property
     def records(self) -> Mapping[str, PackedRecord]:
@@ -122,8 +126,15 @@ class PackStore(Store):
     def key(self, member: str) -> Path:
         return Path(member)
 
+    @property
+    def files(self) -> list[str]:
+        from ecgzip.dataset.reading.files import file_entry
+
+        entries = self.manifest.entries.values()
+        return [entry.path for entry in entries if entry.kind != "folder" and file_entry(self.pack, entry.path)]
+
     def open_file(self, path: str) -> IO[bytes]:
-        from ecgzip.dataset.pack.files import open_original
+        from ecgzip.dataset.reading.files import open_original
 
         return open_original(self.pack, path)
 
@@ -135,25 +146,25 @@ class PackStore(Store):
 
 
 class _File(NamedTuple):
-    place: Path | str | IO[bytes]  # a string is a URL
+    place: Compressed  # a string is a URL
     label: str
 
     def check(self) -> None:
         """The file has only its own checksums, which are checked as it is read."""
 
-    def as_record(self) -> Compressed:
-        return self.place
+    def as_record(self, at_once: int = SMALL) -> Compressed:
+        return open_ranges(self.place, at_once) if isinstance(self.place, str) else self.place
 
 
 class FolderStore(Store):
     """Separate .ecgz files. Each is named by its path below the top, which is their common folder."""
 
-    def __init__(self, top: Path | str, places: Mapping[str, Path | str], streams: Mapping[Path, IO[bytes]]) -> None:
+    def __init__(self, top: Path | str, places: Mapping[str, Path | str], streams: Mapping[Path, Compressed]) -> None:
         """A string is a URL. `streams` stand in for some of the paths."""
         super().__init__()
         self.top, self._places, self._streams = top, places, streams
         self.label = url_label(top) if isinstance(top, str) else str(top)
-        self.folder = top if isinstance(top, Path) else None
+        self.folder, self.is_remote = (top, False) if isinstance(top, Path) else (None, True)
 
     @cached_property
     def records(self) -> Mapping[str, PackedRecord]:
@@ -175,6 +186,17 @@ class FolderStore(Store):
 
     def key(self, member: str) -> Path:
         return place if isinstance(place := self._places[member], Path) else Path(member)
+
+    @property
+    def files(self) -> list[str]:
+        """Those beside the .ecgz files."""
+        if isinstance(self.top, str):
+            from ecgzip.system.ranges.listing import files_under
+
+            paths = files_under(self.top)
+        else:
+            paths = [path for path in listed(self.top) if (self.top / path).is_file()]
+        return sorted(path for path in paths if not path.endswith(SUFFIX))
 
     def open_file(self, path: str) -> IO[bytes]:
         place = _place_under(self.top, path)
@@ -200,19 +222,21 @@ def _folder_store(top: Path | str, members: list[str]) -> FolderStore:
 def _place_under(top: Path | str, path: str) -> Path | str:
     if isinstance(top, Path):
         return top / path
-    from ecgzip.system.ranges.remote import url_under
+    from ecgzip.system.ranges.listing import url_under
 
     return url_under(top, path)
 
 
 def open_store(
-    inputs: Paths, salvage: bool = False, absolute: bool = False, streams: Mapping[Path, IO[bytes]] | None = None
+    inputs: Paths, salvage: bool = False, absolute: bool = False, streams: Mapping[Path, Compressed] | None = None
 ) -> Store:
     """One pack, the URL of a pack or a folder, or any number of .ecgz files and folders of them."""
-    if len(inputs) != 1 or not is_pack(place := inputs[0]):
-        return _files_among(inputs, absolute, streams or {})
+    if len(inputs) != 1 or not is_store(place := inputs[0]):
+        packed = {Path(given): resolved(given) for given in inputs if split_pack_path(given)}
+        inputs = [Path(given) if Path(given) in packed else given for given in inputs]
+        return _files_among(inputs, absolute, {**packed, **(streams or {})})
     if is_url(place):
-        from ecgzip.system.ranges.remote import files_under, is_folder
+        from ecgzip.system.ranges.listing import files_under, is_folder
 
         if is_folder(url := str(place)):
             if not (members := sorted(path for path in files_under(url) if path.endswith(SUFFIX))):
@@ -228,8 +252,8 @@ def open_store(
 
 def open_whole_store(place: str | os.PathLike[str]) -> Store:
     """A pack or a folder, all of which can be listed."""
-    if not is_pack(place) and not Path(place).is_dir():
-        if not is_url(place) and not Path(place).exists():
+    if not is_store(place) and not Path(place).is_dir():
+        if not is_url(place) and not Path(place).exists() and not split_pack_path(place):
             raise InputError("there is no such pack or folder", "check the path", subject=place)
         raise UsageError("it is neither a pack nor a folder", f"ecgzip.open reads one {SUFFIX} file", subject=place)
     store = open_store([place], absolute=True)
@@ -242,12 +266,12 @@ def _no_files(place: object) -> InputError:
     return InputError(f"no {SUFFIX} files are under it", "check the path, or pack or encode its records", subject=place)
 
 
-def _files_among(inputs: Paths, absolute: bool, streams: Mapping[Path, IO[bytes]]) -> FolderStore:
+def _files_among(inputs: Paths, absolute: bool, streams: Mapping[Path, Compressed]) -> FolderStore:
     local = [Path(given) for given in inputs if not is_url(given)]
     top = Path(common_folder(local) if local or not inputs else ".")
     places: dict[str, Path | str] = {url_label(str(url)): str(url) for url in inputs if is_url(url)}
     store = FolderStore(top, places, streams)
-    store.has_pipes = bool(streams) or any(map(is_special, local))
+    store.has_pipes = not all(isinstance(stream, Ranges) for stream in streams.values()) or any(map(is_special, local))
     for given in local:
         try:
             groups = _files_under(given, store.strays) if given.is_dir() else [(given.parent, [given.name])]

@@ -31,7 +31,12 @@ def listed(top: Path, ignored: Sequence[Path] = ()) -> dict[str, Entry]:
                     if not twin or not os.path.samestat(os.lstat(child), twin.stat()):
                         found.append(entry := _entry(prefix + child.name, child, status))
                         waiting += [f"{entry.path}/"] * (entry.kind == "folder")
-    return {entry.path: entry for entry in [found[0], *sorted(found[1:], key=lambda entry: entry.path.split("/"))]}
+    return in_order({entry.path: entry for entry in found})
+
+
+def in_order(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """By path, with each folder before what it holds."""
+    return {path: entries[path] for path in sorted(entries, key=lambda path: [] if path == ROOT else path.split("/"))}
 
 
 def _entry(path: str, place: os.PathLike[str], status: os.stat_result) -> Entry:

@@ -8,9 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgzip.dataset.examining import Checks, Examined, examine_file, examine_record
+from ecgzip.dataset.examining import Checks, Examined, examine_against_packed, examine_file, examine_record
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
-from ecgzip.dataset.stores import Store
+from ecgzip.dataset.members import is_store, resolved, split_pack_path
+from ecgzip.dataset.pack.manifest import PackedRecord
+from ecgzip.dataset.stores import Store, open_whole_store
 from ecgzip.dataset.tree import ROOT, Inside, listed, outward_links, parent_of
 from ecgzip.dataset.verdict import Verdict
 from ecgzip.errors import CheckError, DamagedError, EcgzipError, InputError
@@ -20,18 +22,44 @@ from ecgzip.system.streams import is_special
 
 def verify_store(store: Store, checks: Checks, workers: Workers) -> tuple[Verdict, Batch[Examined]]:
     """Returns the verdict, and the outcome for each member."""
-    manifest, top = store.manifest, checks.against
+    top = checks.against
+    if top and is_store(top):
+        with open_whole_store(top) as reference:
+            for error in reference.damage if reference.manifest.is_guessed else ():
+                raise error
+            return _verified(store, checks, workers, reference.manifest.entries, reference)
+    if top and split_pack_path(top) and not store.pack:
+        return _verified(store, replace(checks, original=resolved(top)), workers, {})
     present = listed(top, store.paths if store.pack else ()) if top and (store.pack or top.is_dir()) else {}
+    return _verified(store, checks, workers, present)
+
+
+def _work(store: Store, record: PackedRecord, checks: Checks, reference: Store | None) -> Callable[[], Examined]:
+    content = store.content(record)
+    given = record, content, store.manifest.proof_of(record, content.label, kept=())
+    if not reference or not checks.against:
+        return partial(examine_record, *given, checks)
+    ours, entries = store.manifest.entries, reference.manifest.entries
+    if record.exact or any(path not in entries or entries[path].sha256 != ours[path].sha256 for path in record.files):
+        return partial(examine_record, *given, replace(checks, against=None))  # the two manifests tell all
+    theirs, found = reference.manifest.owners.get(record.original) or reference.records.get(record.name), None
+    if theirs and theirs.exact:
+        their_content = reference.content(theirs)
+        found = theirs, their_content, reference.manifest.proof_of(theirs, their_content.label)
+    return partial(examine_against_packed, found, *given, checks)
+
+
+def _verified(
+    store: Store, checks: Checks, workers: Workers, present: dict[str, Entry], reference: Store | None = None
+) -> tuple[Verdict, Batch[Examined]]:
+    """`present` lists the originals, which lie in `reference` if that is a pack."""
+    manifest, top = store.manifest, checks.against
     if store.pack and manifest.is_guessed:  # with nothing to tell what it held, a pack is damaged and not different
         checks, present = replace(checks, against=None), {}
-    jobs: list[Job[Examined]] = []
-    for record in manifest.records:
-        content = store.content(record)
-        proof = manifest.proof_of(record, content.label, kept=())
-        jobs.append(Job(store.key(record.member), partial(examine_record, record, content, proof, checks)))
+    jobs = [Job(store.key(record.member), _work(store, record, checks, reference)) for record in manifest.records]
     for entry in (entry for entry in manifest.entries.values() if entry.member and store.pack):
         assert store.pack
-        work = partial(examine_file, entry, store.pack.stored(entry), checks.against)
+        work = partial(examine_file, entry, store.pack.stored(entry), None if reference else checks.against)
         jobs.append(Job(store.key(entry.member), work))
     is_quick = store.pack and not (checks.decode or checks.report)
     is_one_off = store.has_pipes or (top and is_special(top))
@@ -78,8 +106,9 @@ def _compared(verdict: Verdict, store: Store, batch: Batch[Examined], present: d
     known |= {ROOT, *map(parent_of, present)}  # a folder is given back with what it holds
     changed = {path for examined in batch.done.values() for path in examined.changed if path in present}
     changed |= {path for path, entry in packed.items() if _shape(present.get(path, entry)) != _shape(entry)}
+    changed |= {path for path, entry in present.items() if entry.sha256 not in ("", packed.get(path, entry).sha256)}
     notes = []
-    if store.pack and (links := outward_links(top, present)):
+    if store.pack and top.is_dir() and (links := outward_links(top, present)):
         notes.append(f"{top}: {len(links):,} link(s), first {links[0]}, lead out of it, to what is not in the pack")
     return replace(
         verdict,

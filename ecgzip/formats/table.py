@@ -98,6 +98,8 @@ class Format:
     # How it is restored and written. `out` is a Staging for a file set, else a stream.
     restore: Lazy  # (exact source of this kind, out): the original bytes
     write: Lazy | None  # (a source that was fitted to `holds`, out); None if only the original is ever written
+    # (exact source of this kind, frames.ReadFrames, a file's name) -> a function that gives any of its bytes, or None
+    byte_ranges: Lazy | None = None
     suffix_for: Lazy | None = None  # (record, the name asked for or None) -> suffix, if that depends on the record
     is_text: bool = False
     holds: Holds
@@ -144,6 +146,7 @@ _ROWS = [
         read=Lazy("wfdb.reader:open_wfdb"),
         restore=Lazy("wfdb.writer:restore_wfdb"),
         write=Lazy("wfdb.writer:write_wfdb"),
+        byte_ranges=Lazy("wfdb.byte_ranges:byte_ranges"),
         holds=Holds(
             invalid_samples=True,
             mixed_rates=True,
@@ -165,6 +168,7 @@ _ROWS = [
         read=Lazy("edf.reader:open_edf"),
         restore=Lazy("edf.writer:restore_edf"),
         write=Lazy("edf.writer:write_edf"),
+        byte_ranges=Lazy("edf.byte_ranges:byte_ranges"),
         suffix_for=Lazy("edf.writer:suffix_for"),
         holds=Holds(
             mixed_rates=True,

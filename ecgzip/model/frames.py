@@ -11,6 +11,8 @@ from ecgzip.model.interleaving import unwoven, woven
 from ecgzip.model.limits import MAX_PIECE_BYTES
 from ecgzip.model.record import INVALID, Block, Items, Piece, Record, Role, Samples, Segment, Signal
 
+ReadFrames = Callable[[int, int], Iterator[Block]]  # the stored frames from the first to before the end
+
 
 def split_frames(flat: Samples, signals: Sequence[Signal]) -> list[Samples]:
     """One array a signal, from samples that lie frame after frame."""

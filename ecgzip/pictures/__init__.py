@@ -6,13 +6,15 @@ from pathlib import Path
 
 from ecgzip.codec.decoder import Decoder, explained
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
+from ecgzip.dataset.members import resolved
 from ecgzip.errors import UsageError
 from ecgzip.formats.discovery import SUFFIX
 from ecgzip.formats.interpreting import described
 from ecgzip.model.record import Source
 from ecgzip.pictures.canvas import picture_format
 from ecgzip.record.arguments import checked
-from ecgzip.record.inputs import open_input, original_of
+from ecgzip.record.decode import as_input
+from ecgzip.record.inputs import Input, open_input, original_of
 
 LAYOUTS = ("strips", "paper")
 
@@ -121,12 +123,14 @@ def plot(
         raise UsageError("--layout paper draws all twelve leads", "leave out --channels")
     view = View("disclosure" if full_disclosure else layout or "strips", channels, seconds(start) or 0, seconds(stop))
 
-    def opened(path: str | os.PathLike[str]) -> Source:
+    def opened(path: Input) -> Source:
         source = open_input(path, reading)
         return replace(source, record=described(source.record))
 
-    if Path(subject).suffix.lower() != SUFFIX:
-        return draw(opened(subject), opened(against) if against else None, None, view, Path(output), force)
-    with Decoder(subject) as decoder:
-        original = original_of(decoder.stored(), decoder.promise, against) if against else None
-        return draw(explained(decoder.stored(), decoder.promise), original, decoder, view, Path(output), force)
+    file = resolved(subject)
+    with as_input(resolved(against), is_reference=True) as reference:
+        if file is subject and Path(subject).suffix.lower() != SUFFIX:
+            return draw(opened(subject), opened(reference) if reference else None, None, view, Path(output), force)
+        with Decoder(file) as decoder:
+            original = original_of(decoder.stored(), decoder.promise, reference) if reference else None
+            return draw(explained(decoder.stored(), decoder.promise), original, decoder, view, Path(output), force)

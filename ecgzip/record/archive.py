@@ -1,5 +1,6 @@
 """An open .ecgz file."""
 
+import contextlib
 import datetime
 import warnings
 from collections.abc import Iterator
@@ -163,16 +164,18 @@ class Archive:
         from ecgzip.codec.reports.comparison import check_against, check_text
 
         source, promise = self._decoder.stored(), self._decoder.promise
-        if source.record.exact and (text := as_text(source.record, record)):
-            check_text(source, *text)
-            return [NO_ERRORS] * len(source.record.channels)
-        return check_against(source, promise, original_of(source, promise, record))
+        with _as_reference(record) as original:
+            if source.record.exact and (text := as_text(source.record, original)):
+                check_text(source, *text)
+                return [NO_ERRORS] * len(source.record.channels)
+            return check_against(source, promise, original_of(source, promise, original))
 
     @checked
     def largest_error(self, record: Input) -> Largest | None:
         """Its size, channel and time, against the original; None if there is none."""
         source = self._decoder.stored(annotations=False)
-        return largest_error(source, original_of(source, self._decoder.promise, record))
+        with _as_reference(record) as original:
+            return largest_error(source, original_of(source, self._decoder.promise, original))
 
     def vertices(self) -> Iterator[tuple[int, Samples, Samples]]:
         """For each block and channel: the channel's number, and its vertices' sample numbers and values."""
@@ -203,6 +206,12 @@ class Archive:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _as_reference(record: Input) -> contextlib.AbstractContextManager[Input]:
+    from ecgzip.record.decode import as_input
+
+    return as_input(record.__reduce__()[1][0] if isinstance(record, Archive) else record, is_reference=True)
 
 
 def _gathered(source: Interpreted) -> Recording:

@@ -54,7 +54,7 @@ def _is_record(value: object) -> bool:
     is_in_memory = isinstance(value, np.ndarray | list | tuple) or any(
         hasattr(value, name) for name in ("d_signal", "seg_len", "signals", "__array__")
     )
-    return is_path(value) or _is_binary(value, "read") or is_in_memory
+    return is_path(value) or _is_binary(value, "read") or is_in_memory or isinstance(value, Ranges)
 
 
 def _is_file(value: object) -> bool:
@@ -71,8 +71,12 @@ def _channels(value: Any) -> bool:
     return is_sound or isinstance(value, str | Iterator)
 
 
+def _are_numbers(value: Any) -> bool:
+    return is_list(value) and all(map(_is_number, value))
+
+
 def _is_band(value: Any) -> bool:
-    return _is_text(value) or (is_list(value) and len(value) == 2 and all(map(_is_number, value)))
+    return _is_text(value) or (_are_numbers(value) and len(value) == 2)
 
 
 _KINDS = {
@@ -81,18 +85,19 @@ _KINDS = {
         ("record", "a path, an open binary stream, an array, a Recording or a wfdb.Record", _is_record),
         ("file data", "a path, a URL, bytes or an open binary stream", _is_file),
         ("output", "a path or an open binary stream", lambda value: is_path(value) or _is_binary(value, "write")),
-        ("place subject against name", "a path", is_path),
+        ("subject against name", "a path", is_path),
         ("keys", "a list of records' names or numbers", lambda value: is_list(value) or isinstance(value, Iterator)),
-        ("inputs folder", "a path, or several", lambda value: is_path(value) or isinstance(value, Iterable)),
+        ("inputs folder place", "a path, or several", lambda value: is_path(value) or isinstance(value, Iterable)),
         ("algorithm effort format scheduler time_unit decimal annotator layout", "a string", _is_text),
-        ("names units only exclude", "a string, or a list of strings", _texts),
+        ("names units comments only exclude", "a string, or a list of strings", _texts),
         ("channels keep_lossless", "a list of names or numbers, or a string such as '0,V5'", _channels),
-        ("prd ratio fs gain n_channels skip_rows jobs fill", "a number", _is_number),
+        ("prd ratio fs n_channels skip_rows jobs fill", "a number", _is_number),
+        ("gain", "a number, or one for each channel", lambda value: _is_number(value) or _are_numbers(value)),
         ("first_frame frames", "a whole number", is_whole),
         ("time_column", "a name or a number", lambda value: _is_text(value) or is_whole(value)),
         ("bandpass", "a pair of corners in Hz, or a string such as '1-25'", _is_band),
         (
-            "force resume add derive salvage annotations full_disclosure",
+            "force resume add derive patient salvage annotations full_disclosure",
             "True or False",
             lambda value: not getattr(value, "ndim", 0),
         ),

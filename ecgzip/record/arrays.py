@@ -47,7 +47,7 @@ def turned_hint(table: NDArray[Any], channels_first: bool) -> str:
 
 def columns_of(
     table: np.ma.MaskedArray[Any, Any],
-    gain: float | None,
+    gains: Sequence[float],
     names: Sequence[str],
     units: Sequence[str],
     like: Sequence[Signal] = (),
@@ -55,11 +55,13 @@ def columns_of(
     """Integers are ADC units, and floats physical values. `like` are the signals that it became before."""
     count = len(table)
     units = list(units) * count if len(units) == 1 else units
-    for what, given in (("names", names), ("units", units)):
+    gains = list(gains) * count if len(gains) == 1 else gains
+    for what, given in (("names", names), ("units", units), ("gains", gains)):
         if given and len(given) != count:
             raise UsageError(f"there are {len(given)} {what} for {count} channel(s)", "check them, and channels_first")
     columns = []
     for number, values in enumerate(table):
+        gain = float(gains[number]) if gains else None
         signal = Signal(name=names[number].strip() if names else f"ch{number}")
         signal = replace(signal, units=units[number].strip()) if units else signal
         if table.dtype.kind != "f":

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar, cast
 
 from ecgzip.codec.decoder import Compressed, Decoder, explained
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
 from ecgzip.errors import UsageError
+from ecgzip.formats.discovery import SUFFIX
 from ecgzip.formats.fitting import fitted
 from ecgzip.formats.table import FALLBACK, FORMATS, Format, format_named
 from ecgzip.formats.writing import Overwriting, output_format, output_names, restores, wanted_format, write_record
@@ -20,9 +22,12 @@ from ecgzip.model.record import Source
 from ecgzip.model.views import watched
 from ecgzip.record.proof import MemoryStaging, Proof, ProvenStaging
 from ecgzip.system.outputs import Output, Taken
+from ecgzip.system.ranges import Ranges
 from ecgzip.system.staging import Staging
 from ecgzip.system.streams import UNNAMED, is_special, reported
 from ecgzip.system.workers import Progress
+
+T = TypeVar("T")
 
 _NO_NAMES = (UNNAMED, "record")  # of what came as a stream, or as an array
 _ANY_FOLDER = f"{os.curdir}{os.sep}"
@@ -136,6 +141,46 @@ def rehearse(file: Compressed, proof: Proof, threads: int = 1) -> None:
             return
         with reported(proof.label), tempfile.TemporaryDirectory() as folder:
             _write(found, f"{folder}{os.sep}", request, None, None, proof, ProvenStaging)
+
+
+@contextlib.contextmanager
+def restored_files(file: Compressed, proof: Proof) -> Iterator[Path]:
+    """Yields a temporary folder with a record's files."""
+    with reported(proof.label):
+        scratch = tempfile.TemporaryDirectory()
+    with scratch as folder:
+        decode_record(file, f"{folder}{os.sep}", Request(), proof=proof)
+        yield Path(folder)
+
+
+class Restored(os.PathLike[str]):
+    """The path of a record that was restored for a while. Messages name it by its compressed file."""
+
+    def __init__(self, path: Path, label: str) -> None:
+        self._path, self._label = path, label
+
+    def __fspath__(self) -> str:
+        return str(self._path)
+
+    def __str__(self) -> str:
+        return self._label
+
+
+@contextlib.contextmanager
+def as_input(record: T, is_reference: bool = False) -> Iterator[T | Restored]:
+    """A compressed record as the files that it decodes to, which any reader takes. Anything else stays as it is.
+
+    Only a reference may be an .ecgz file by its name, and it must be lossless.
+    """
+    is_named = is_reference and isinstance(record, str | os.PathLike) and str(record).endswith(SUFFIX)
+    if not isinstance(record, Ranges) and not is_named:
+        yield record
+        return
+    with Decoder(file := cast(Compressed, record)) as decoder:
+        if is_reference and decoder.promise.remark():
+            raise UsageError("it is lossy, so it is no reference", "compare with the original", subject=decoder.label)
+    with restored_files(file, Proof(decoder.label)) as folder:
+        yield Restored(folder / planned_names(file, Request())[0][0], decoder.label)
 
 
 def _write(

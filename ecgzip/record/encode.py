@@ -31,6 +31,7 @@ class EncodeRequest:
     threads: int = 1
     siblings: Listing | None = None  # the names beside it, if its folder has been listed already
     name: str = ""  # in place of the record's own name
+    label: str = ""  # how messages name a record that is in memory
     is_proven_later: bool = False  # the caller restores the files from the output, and compares them with the input
 
 
@@ -48,6 +49,7 @@ def encode_record(
     if request.is_proven_later:
         plan = replace(plan, decodes_again=False)
     source = opened or open_input(record, options, request.siblings)
+    source = replace(source, label=request.label) if request.label else source
     with reported(source.label):
         stamps = Stamps(source.paths)
     named = isinstance(record, str | os.PathLike) and not source.live

@@ -17,6 +17,7 @@ from ecgzip.formats.table import FORMATS, format_by_suffix, format_named
 from ecgzip.model.marks import was_rounded
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Piece, Record, Signal, Source
+from ecgzip.record.arguments import is_list
 from ecgzip.system.names import is_url
 from ecgzip.system.streams import stream_label
 
@@ -33,8 +34,15 @@ def open_input(
     """`like` is what an archive says of this input."""
     row, hints = format_named(options.get("format")), replace(hints_of(options), siblings=siblings)
     hints = _as_it_was(hints, *like) if like else hints
-    if not _is_array(given) and (options.get("names") is not None or options.get("channels_first")):
-        raise UsageError("names= and channels_first= are for arrays", "any other record says these itself")
+    if not _is_array(given) and (
+        any(options.get(key) is not None for key in ("names", "comments"))
+        or options.get("channels_first")
+        or is_list(options.get("gain"))
+    ):
+        raise UsageError(
+            "names=, comments=, channels_first= and a gain for each channel are for arrays",
+            "any other record says these itself",
+        )
     if is_url(given):
         raise UsageError("only .ecgz files and packs are read from a URL", "download the record first", subject=given)
     if isinstance(given, str | os.PathLike):
@@ -56,7 +64,7 @@ def _as_it_was(hints: Hints, record: Record, promise: Promise) -> Hints:
 def original_of(decoded: Source, promise: Promise, given: Input) -> Source:
     """The input, prepared as it was for the encoder. What its file does not say is taken from the archive."""
     record, row = decoded.record, FORMATS[decoded.record.kind]
-    named = format_by_suffix(given) if isinstance(given, str | Path) else None
+    named = format_by_suffix(Path(given)) if isinstance(given, str | os.PathLike) else None
     options: Options = {}
     if record.channels and not row.states_scale and not (named and named.states_scale):
         first = record.channels[0]

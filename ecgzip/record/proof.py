@@ -1,7 +1,6 @@
 """Compares the files that a decode writes with the sizes and hashes that they must have."""
 
 import contextlib
-import hashlib
 import io
 import tempfile
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO, cast
 
 from ecgzip.errors import DamagedError
-from ecgzip.system.identity import Entry, sha256_of
+from ecgzip.system.identity import Entry, sha256_of, sha256_of_stream
 from ecgzip.system.staging import Staging
 
 _IN_MEMORY = 1 << 24  # bytes of one file, beyond which it moves to a temporary file
@@ -25,6 +24,7 @@ class Proof:
     exact: bool = False  # the record must give exactly those files, byte for byte
     kept: Collection[str] | None = None  # the files to put in place; None for all
     found: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that was written
+    sizes: dict[str, int] = field(default_factory=dict)  # and its bytes
 
     def fault(self, name: str) -> DamagedError:
         return DamagedError(
@@ -83,6 +83,7 @@ class ProvenStaging(Staging):
 
     def _kept(self) -> list[Path]:
         proof, names = self._proof, {path.relative_to(self.folder).as_posix(): path for path in self._hidden}
+        proof.sizes = {name: self._hidden[path].stat().st_size for name, path in names.items()}
         proof.check({name: sha256_of(self._hidden[path]) for name, path in names.items()})
         return [path for name, path in names.items() if proof.kept is None or name in proof.kept]
 
@@ -103,9 +104,10 @@ class MemoryStaging(Staging):
         return cast(BinaryIO, _Handle(self._files[name]))
 
     def _commit(self) -> None:
-        for file in self._files.values():
+        for name, file in self._files.items():
+            self._proof.sizes[name] = file.seek(0, 2)
             file.seek(0)
-        self._proof.check({name: _sha256(file) for name, file in self._files.items()})
+        self._proof.check({name: sha256_of_stream(file) for name, file in self._files.items()})
 
     def _discard(self) -> None:
         for file in self._files.values():
@@ -144,10 +146,3 @@ class _Handle(io.RawIOBase):
 
     def fileno(self) -> int:
         return self._file.fileno()
-
-
-def _sha256(file: IO[bytes]) -> str:
-    digest = hashlib.sha256()
-    while data := file.read(1 << 20):
-        digest.update(data)
-    return digest.hexdigest()

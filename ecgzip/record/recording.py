@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgzip.codec.options import Options, listed, make_plan
+from ecgzip.codec.options import Options, gains_of, listed, make_plan
 from ecgzip.errors import EcgzipWarning, InputError, UsageError, WrongType
 from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.formats.table import FALLBACK
@@ -78,7 +78,7 @@ class Recording:
         cls,
         samples: ArrayLike,
         fs: float,
-        gain: float | None = None,
+        gain: float | Sequence[float] | None = None,
         *,
         names: str | Sequence[str] | None = None,
         units: str | Sequence[str] | None = None,
@@ -151,7 +151,7 @@ def array_source(given: ArrayLike, fs: float, options: Options, like: Sequence[S
     table = table_of(given, is_turned := bool(options.get("channels_first")))
     names, titles = listed(options.get("names")), list(getattr(given, "columns", ()))  # as a DataFrame has
     names = names or titles * (not is_turned and all(isinstance(title, str) for title in titles))
-    columns = columns_of(table, options.get("gain"), names, listed(options.get("units")), like)
+    columns = columns_of(table, gains_of(options), names, listed(options.get("units")), like)
     promise = make_plan(options).promise
     if promise.terms() and all(Amount.parse(amount).units for amount in (promise.max_error, promise.rms) if amount):
         # Such a target is about the values, so it has to cover their rounding.
@@ -159,9 +159,11 @@ def array_source(given: ArrayLike, fs: float, options: Options, like: Sequence[S
             Column(replace(column.signal, rounded=True), column.samples) if column.is_rounded else column
             for column in columns
         ]
-    source = recording_source(
-        Recording([column.samples for column in columns], fs, [column.signal for column in columns])
-    )
+    given_comments = options.get("comments")
+    texts = [given_comments] if isinstance(given_comments, str) else [] if given_comments is None else given_comments
+    comments = [line.strip() for text in texts for line in text.splitlines() or [""]]
+    channels, signals = [column.samples for column in columns], [column.signal for column in columns]
+    source = recording_source(Recording(channels, fs, signals, comments=comments))
     for note in filter(None, (turned_hint(table, is_turned), *(column.note for column in columns))):
         source.note(note)
     return replace(source, record=rounded(source.record, [column.is_rounded for column in columns]))

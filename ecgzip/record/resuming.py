@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecgzip.codec.decoder import Decoder
 from ecgzip.codec.encoder import Encoded
-from ecgzip.codec.options import Options, Plan
+from ecgzip.codec.options import Options, Plan, hints_of
 from ecgzip.codec.reports.physical import PhysicalErrors
 from ecgzip.container.trailer import ORIGIN_BYTES
 from ecgzip.errors import EcgzipError
@@ -20,7 +20,7 @@ NO_ORIGIN = bytes(ORIGIN_BYTES)
 
 def origin_of(source: Source, plan: Plan, promise: Promise, options: Options) -> bytes:
     """A fingerprint of the input files and of the options that shape the output."""
-    numbers = [float(value or 0) for value in (plan.block, options.get("fs"), options.get("gain"))]
+    numbers = [float(value or 0) for value in (plan.block, options.get("fs"), hints_of(options).gain)]
     shape = (promise, plan.effort, numbers, options.get("annotations") is not False, len(source.record.channels))
     digest = hashlib.sha256(ascii((shape, source.record.kind)).encode())
     if promise.kept or promise.split != 1:

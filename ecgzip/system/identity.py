@@ -6,7 +6,7 @@ import time
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 from ecgzip.errors import InputError
 
@@ -27,10 +27,15 @@ class Entry(NamedTuple):
 
 
 def sha256_of(path: Path) -> str:
-    digest = hashlib.sha256()
     with path.open("rb", buffering=0) as stream:
-        while data := stream.read(1 << 18):
-            digest.update(data)
+        return sha256_of_stream(stream)
+
+
+def sha256_of_stream(stream: IO[bytes]) -> str:
+    """From its position to its end."""
+    digest = hashlib.sha256()
+    while data := stream.read(1 << 18):
+        digest.update(data)
     return digest.hexdigest()
 
 

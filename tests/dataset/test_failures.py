@@ -8,21 +8,19 @@ import random
 import resource
 import shutil
 import signal
-import sys
 from pathlib import Path
 
 import hospital_by_hand as hospital
 import pytest
 import specimens
+from forks import at_call, in_a_fork
 from generate import ecg
 from servers import serving
 from support import tree
 
 import ecgzip
-from ecgzip import cli
 
 RUNS = max(2, int(os.environ.get("ECGZIP_FUZZ", "10")) // 3)
-PACKAGE = str(Path(ecgzip.__file__).parent)
 STORES = ["old.zip", "mirror", "URL/old.zip", "URL/mirror/"]
 JOBS = [
     "pack lab -o old.zip --resume -f",
@@ -48,39 +46,6 @@ def start(tmp_path_factory):
     ecgzip.pack(top / "old", top / "old.zip")
     ecgzip.encode_all(top / "old", top / "mirror")
     return top
-
-
-def in_a_fork(words, prepare):
-    """The command's exit code. `prepare` may return a function that is called once the command has ended."""
-    if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    code, finish = 1, None
-    try:
-        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115, PTH123
-        sys.argv = ["ecgzip", *words, "-j", "1"]
-        finish = prepare()
-        cli.run()
-    except SystemExit as leaving:
-        code = leaving.code
-    finally:
-        sys.setprofile(None)
-        finish and finish()
-        os._exit(code)
-
-
-def at_call(number, act):
-    """Acts when the product makes its `number`th call. Returns the count of calls so far."""
-    calls = [0]
-
-    def profile(frame, event, _):
-        if event in ("call", "c_call") and frame.f_code.co_filename.startswith(PACKAGE):
-            calls[0] += 1
-            if calls[0] == number:
-                sys.setprofile(None)
-                act()
-
-    sys.setprofile(profile)
-    return calls
 
 
 def run_out_of_memory():

@@ -183,7 +183,7 @@ def test_an_interrupted_pack_goes_on_without_encoding_finished_records(db, packe
     finished[0].write_bytes(finished[0].read_bytes()[:-9])
     finished[1].write_bytes(b"x" + finished[1].read_bytes()[1:])
     encoded, encode = [], parts.encode_record
-    monkeypatch.setattr(parts, "encode_record", lambda *given: encoded.append(given[0]) or encode(*given))
+    monkeypatch.setattr(parts, "encode_record", lambda *given, **more: encoded.append(1) or encode(*given, **more))
     assert ecgzip.pack(db, "db.zip", resume=True).resumed == 3 and len(encoded) == 5
     assert Path("db.zip").read_bytes() == packed[1].read_bytes() and names() == ["db", "db.zip"]
 

@@ -307,7 +307,8 @@ def test_a_pack_has_them_as_records(folder):
         assert records.names == folder[0]
         assert np.allclose(records.read_batch(["IM0001", "b", "holter.ecg"]), TABLE * 0.0025)
     Path("in/holter.ecg").rename("in/day.ecg")  # or it would decode to the name of the WFDB record
-    assert ecgzip.pack("in", "shared.zip", metadata=False).left_out == ["ct.dcm", "philips.xml", "report.xml"]
+    left_out = ecgzip.pack("in", "shared.zip", metadata=False).left_out
+    assert left_out == ["ct.dcm", "philips.xml", "report.xml", "settings.xml"]
     ecgzip.decode("shared.zip", "shared")
     assert not [name for name, data in tree("shared").items() if NAME.encode() in data]
 

@@ -92,7 +92,7 @@ def test_it_says_where_the_largest_error_is(drawn):
     assert f"in the whole record: {place}" in words(drawn("208x.ecgz", against="208x")[0])
     report = run("inspect", "208x.ecgz", "--against", "208x").out
     assert place in report
-    run(*re.search(r"ecgzip (plot .*)", report)[1].split())
+    run(*re.search(r"ecgzip (plot .*)", report)[1].split(), process=True)
     assert Path("error.png").exists()
 
 

@@ -2,7 +2,7 @@
 
 import cython as cy
 from cython.cimports.ecgzip.algorithms.lossless.candidates import MOST_CANDIDATES
-from cython.cimports.ecgzip.algorithms.lossless.fit import Fit
+from cython.cimports.ecgzip.algorithms.lossless.state import Fit
 from cython.cimports.ecgzip.payloads.lanes.model import Channel, Tap
 from cython.cimports.ecgzip.payloads.lanes.numbers import DEVIATION, HUM, RESIDUAL, SHORTEST_HUM
 

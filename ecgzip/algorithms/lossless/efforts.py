@@ -1,6 +1,14 @@
-"""How much work each --effort spends on a block."""
+"""How much work each --effort spends on a block, and how it cuts the block into stretches and strands."""
 
+import math
 from dataclasses import dataclass, replace
+
+from ecgzip.payloads.lanes.layout import LANES, LONGEST_STRAND, MOST_LANES, MOST_STRANDS, Layout
+
+_LONGEST_STRETCH = 120  # s: so that a damaged sector, which may touch two, costs only minutes
+_USUAL_STRAND = 4096  # samples: no strand is made shorter than this for that, since it would cost too much
+_SHORT_SAMPLES = 20_000  # so few are read together, so their strands need not decode alone
+_FEWEST_FOR_WIDE = 80  # strands, from which they are counted in whole batches of the widest decoder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,3 +100,14 @@ def efforts_for(name: str, samples: int, channels: int) -> list[Effort]:
         fast, default = _SHORT_FAST, [_SHORT, replace(_SHORT, classes=0)]
         best = [*_SHORT_TRIALS, _SHORT_BEST, replace(_SHORT_BEST, classes=3)]
     return {"fast": [fast], "default": default, "best": best + default}[name]
+
+
+def layout_for(count: int, rate: float, effort: Effort) -> Layout:
+    length = min(effort.strand, max(_USUAL_STRAND, _LONGEST_STRETCH * rate))
+    strands = math.ceil(count / max(length, 1.25 * math.sqrt(count)))  # or the padding could fill a whole strand
+    if count < _SHORT_SAMPLES:
+        return Layout(count, 1, min(strands, MOST_STRANDS))
+    if strands > LANES:  # whole batches, since idle lanes take as long as busy ones
+        batch = LANES if strands < _FEWEST_FOR_WIDE else MOST_LANES
+        strands = batch * max(round(strands / batch), math.ceil(count / LONGEST_STRAND / batch))
+    return Layout(count, strands, 1)

@@ -9,10 +9,9 @@ import itertools
 from ecgzip.algorithms.lossless.alphabet import find_alphabet
 from ecgzip.algorithms.lossless.copies import find_copies, looks_repetitive
 from ecgzip.algorithms.lossless.derived_leads import find_mixes
-from ecgzip.algorithms.lossless.efforts import Effort, efforts_for
+from ecgzip.algorithms.lossless.efforts import Effort, efforts_for, layout_for
 from ecgzip.algorithms.lossless.fit import fitted
 from ecgzip.algorithms.lossless.hum import hum_period
-from ecgzip.algorithms.lossless.layouts import layout_for
 from ecgzip.algorithms.lossless.table_choice import choose_tables
 from ecgzip.algorithms.task import Task
 from ecgzip.model.record import Samples

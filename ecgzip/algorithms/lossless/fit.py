@@ -10,7 +10,6 @@ import math
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.algorithms.lossless.candidates import MOST_CANDIDATES, list_candidates, set_windows
-from cython.cimports.ecgzip.algorithms.lossless.fit import Fit, Settings
 from cython.cimports.ecgzip.algorithms.lossless.profiles import fit_profiles, usual_profile
 from cython.cimports.ecgzip.algorithms.lossless.regression import choose_taps, covariance_of, fit_colour
 from cython.cimports.ecgzip.algorithms.lossless.sampling import Rows
@@ -22,6 +21,7 @@ from cython.cimports.ecgzip.algorithms.lossless.scales import (
     weigh,
     weigh_by_ramp,
 )
+from cython.cimports.ecgzip.algorithms.lossless.state import Fit, Settings
 from cython.cimports.ecgzip.payloads.binary_coder.coder import capped_bit_length
 from cython.cimports.ecgzip.payloads.lanes.model import Model, Tap, copied_numbers
 from cython.cimports.ecgzip.payloads.lanes.numbers import COARSEST_GRAIN, DEVIATION, HUM, LANES, RELATIVE, RESIDUAL

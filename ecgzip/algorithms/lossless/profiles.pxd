@@ -1,4 +1,4 @@
-from ecgzip.algorithms.lossless.fit cimport Fit
+from ecgzip.algorithms.lossless.state cimport Fit
 from ecgzip.payloads.lanes.passes cimport Passes
 
 cdef int usual_profile(Passes passes, int number, Py_ssize_t batch) noexcept nogil

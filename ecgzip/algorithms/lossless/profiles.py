@@ -4,7 +4,7 @@ A size is taken from the mean of the roots, which a few wild residuals move litt
 """
 
 import cython as cy
-from cython.cimports.ecgzip.algorithms.lossless.fit import Fit
+from cython.cimports.ecgzip.algorithms.lossless.state import Fit
 from cython.cimports.ecgzip.payloads.lanes.numbers import LANES, LAST_PROFILE
 from cython.cimports.ecgzip.payloads.lanes.passes import Passes
 from cython.cimports.ecgzip.payloads.lanes.singles import size_of

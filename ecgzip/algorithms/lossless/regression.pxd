@@ -1,4 +1,4 @@
-from ecgzip.algorithms.lossless.fit cimport Fit
+from ecgzip.algorithms.lossless.state cimport Fit
 from ecgzip.algorithms.lossless.sampling cimport Rows
 from ecgzip.payloads.lanes.model cimport Channel, Tap
 from ecgzip.payloads.lanes.passes cimport Passes

@@ -2,8 +2,8 @@
 
 import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.algorithms.lossless.fit import Fit
 from cython.cimports.ecgzip.algorithms.lossless.sampling import Rows
+from cython.cimports.ecgzip.algorithms.lossless.state import Fit
 from cython.cimports.ecgzip.payloads.lanes.model import Channel, Tap
 from cython.cimports.ecgzip.payloads.lanes.numbers import DEVIATION, LANES
 from cython.cimports.ecgzip.payloads.lanes.passes import Passes

@@ -124,4 +124,9 @@ def describe(decoder: Decoder) -> dict[str, Any]:
 def brief(info: dict[str, Any]) -> dict[str, Any]:
     """Return the facts about one record that are shown in a list of many records."""
     keys = ("kind", "fs", "frames", "seconds", "samples", "size", "ratio", "algorithm", "lossy", "byte_exact")
-    return {**{key: info[key] for key in keys}, "channels": len(info["channels"]), "promise": info["promise"]["text"]}
+    return {
+        **{key: info[key] for key in keys},
+        "channels": len(info["channels"]),
+        "promise": info["promise"]["text"],
+        **({"patient": info["patient"]} if "patient" in info else {}),
+    }

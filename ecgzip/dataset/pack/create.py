@@ -284,7 +284,7 @@ def _copy(pack: Pack, record: PackedRecord, is_merged: bool) -> Part:
     outputs = originals if record.exact else {}
     if is_merged and not record.exact:
         outputs = dict.fromkeys(planned_names(stored.as_record(), Request())[0], pack.label)
-    return Part(originals, outputs, record.size, record.sha256, record.exact, copied=stored)
+    return Part(originals, outputs, record.size, record.sha256, record.exact, name=record.name, copied=stored)
 
 
 def _hashes(manifest: Manifest, record: PackedRecord) -> dict[str, str]:

@@ -12,6 +12,7 @@ from ecgzip.errors import DamagedError, UnsupportedError
 from ecgzip.formats.discovery import SUFFIX
 from ecgzip.record.proof import Proof
 from ecgzip.system.identity import Entry
+from ecgzip.system.threads import cached_property
 
 NAME = "ecgzip-manifest.json"
 VERSION = 1
@@ -59,6 +60,13 @@ class Manifest:
         """Each that it names, and itself."""
         others = [entry.member for entry in self.entries.values() if entry.member]
         return [NAME, *others, *(record.member for record in self.records)]
+
+    @cached_property
+    def owners(self) -> dict[str, PackedRecord]:
+        """For each file of a record, a record that has it: an exact one, if there is any."""
+        return {
+            path: record for record in sorted(self.records, key=lambda record: record.exact) for path in record.files
+        }
 
     def proof_of(self, record: PackedRecord, label: str, kept: Collection[str] | None = None) -> Proof:
         """What the record must decode to. `kept` are the paths of the files to put in place, if not all are."""

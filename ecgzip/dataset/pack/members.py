@@ -28,7 +28,7 @@ _UTF8 = 1 << 11  # among a member's flags
 _ZIP64_ID, _IN_ZIP64 = 1, 0xFFFFFFFF
 _LONGEST_HEAD = _HEAD.size + 2 * 0xFFFF
 _BUFFER = 1 << 20
-_SMALL = 1 << 17  # a member up to this is read at once
+SMALL = 1 << 17  # a member up to this is read at once
 
 
 class Member(NamedTuple):
@@ -117,13 +117,15 @@ def _from_head(data: bytes, at: int, offset: int) -> tuple[bytes, Member]:
     return fields[_SALVAGE_ID][:4], Member(name, offset, 0, method, packed_size, size, crc, mode)
 
 
-def packed_bytes(ranges: Ranges, member: Member) -> Ranges:
+def packed_bytes(ranges: Ranges, member: Member, at_once: int = SMALL) -> Ranges:
     """As they lie in the file. They are too few if it is cut short, or if another member begins among them."""
     label, room = f"{ranges.label}/{member.name}", member.end - member.offset
-    data = ranges.read_at(member.offset, max(0, room if room <= _SMALL else min(room, _LONGEST_HEAD // 2)))
+    data = ranges.read_at(
+        member.offset, max(0, room if room <= at_once else min(room, _HEAD.size + 4 * len(member.name)))
+    )
     start = member.head_size or _head_size(data, member)
     size = max(0, min(member.packed_size, room - start))
-    if room <= _SMALL:
+    if room <= at_once:
         return InMemory(data[start : start + size], label, ranges.paths)
     return Span(ranges, member.offset + start, size, label)
 

@@ -74,6 +74,7 @@ class Part:
     sha256: str
     exact: bool
     notes: list[str] = field(default_factory=list)
+    name: str = ""  # of the record in the pack, if it has one already
     file: str = ""  # the part's name
     offset: int = 0  # of the member in that file
     was_there: bool = False
@@ -170,7 +171,7 @@ def _part(task: Task) -> Part:
                     options=options, threads=task.threads, name=task.renamed, is_proven_later=is_exact
                 )
                 notes = encode_record(task.path, stream, request, opened=source).notes
-            part = proven_part(stream, str(task.path), task.threads)
+            part, _ = proven_part(stream, str(task.path), task.threads)
             if is_exact and part.outputs != originals:
                 raise InputError("its files would not come back byte for byte from their samples", subject=task.path)
             part = replace(part, originals=originals, exact=is_exact, notes=notes, file=path.name)
@@ -179,8 +180,8 @@ def _part(task: Task) -> Part:
     return replace(part, was_there=was_there)
 
 
-def proven_part(stream: IO[bytes], label: str, threads: int) -> Part:
-    """Hashes a member that has just been written, and what a decode of it gives. The stream is left at its end."""
+def proven_part(stream: IO[bytes], label: str, threads: int) -> tuple[Part, dict[str, int]]:
+    """Hashes a member that has just been written, and the files that it decodes to, whose sizes it also returns."""
     stream.flush()
     ranges, proof, digest = Borrowed(stream), Proof(label, kept=()), hashlib.sha256()
     ranges.label = label
@@ -196,7 +197,8 @@ def proven_part(stream: IO[bytes], label: str, threads: int) -> Part:
             raise
         raise InputError(error.cause, error.remedy, subject=error.subject) from error  # no format can hold the record
     stream.seek(0, os.SEEK_END)
-    return Part(proof.found, proof.found, ranges.size, digest.hexdigest(), exact=False)
+    files = dict(reversed(proof.found.items()))  # a header is written last
+    return Part(files, files, ranges.size, digest.hexdigest(), exact=False), proof.sizes
 
 
 def files_of(path: Path, format: str, siblings: Listing | None) -> dict[str, Path]:

@@ -72,11 +72,11 @@ class Stored(NamedTuple):
             stack.pop_all()
         return stream
 
-    def as_record(self) -> Ranges:
+    def as_record(self, at_once: int = members.SMALL) -> Ranges:
         """Unchecked, since a record checks whatever is read of it."""
         with reading(self.label):
             if (member := self._found()).method == members.STORED:
-                return members.packed_bytes(self.ranges, member)
+                return members.packed_bytes(self.ranges, member, at_once)
         ranges = Borrowed(self.copy())  # another program has zipped the pack anew
         ranges.label = self.label
         return ranges

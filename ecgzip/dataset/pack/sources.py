@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import IO
 
 from ecgzip.dataset.choosing import whole_records
-from ecgzip.dataset.pack.files import open_original
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
 from ecgzip.dataset.pack.parts import files_of
 from ecgzip.dataset.pack.reader import Pack
-from ecgzip.dataset.tree import ROOT, beside, listed, parent_of
+from ecgzip.dataset.reading.files import open_original
+from ecgzip.dataset.tree import ROOT, beside, in_order, listed, parent_of
 from ecgzip.errors import EcgzipError, InputError, OutputError, UsageError
 from ecgzip.formats.discovery import SUFFIX, Located, record_path, survey_of
 from ecgzip.system.identity import Entry, changed, sha256_of
@@ -141,8 +141,7 @@ def overlaid(layers: list[Layer], force: bool, is_exact: bool, scratch: Path) ->
     if broken:
         _reassemble(overlay, layers, broken, scratch)
     if len(layers) > 1:
-        order = sorted(overlay.entries, key=lambda path: [] if path == ROOT else path.split("/"))
-        overlay.entries = {path: overlay.entries[path] for path in order}
+        overlay.entries = in_order(overlay.entries)
     return overlay
 
 

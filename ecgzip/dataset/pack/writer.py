@@ -48,7 +48,8 @@ def write_pack(
     """Writes the entries in their order, with each record in the place of its header, and reads all of it again."""
     names, written = Names(), Manifest(options=options)
     recorded = {beside(path, name): sha256 for path, part in parts.items() for name, sha256 in part.originals.items()}
-    members = {entry.path: names.new(_record_name(entry.path), SUFFIX) for entry in entries if entry.path in parts}
+    headers = (entry.path for entry in entries if entry.path in parts)
+    members = {path: names.new(parts[path].name or _record_name(path), SUFFIX) for path in headers}
     with contextlib.closing(Writer(stream, entries)) as writer:
         for entry in entries:
             if part := parts.get(path := entry.path):

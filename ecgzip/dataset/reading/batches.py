@@ -9,15 +9,16 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgzip.codec.decoder import Decoder
+from ecgzip.codec.decoder import Compressed, Decoder
 from ecgzip.codec.options import Channels
 from ecgzip.codec.table_decoder import Filling, fill_tables
 from ecgzip.container.samples import OpenBlock
+from ecgzip.dataset.pack.members import SMALL
 from ecgzip.dataset.reading.columns import Columns, columns_of
 from ecgzip.dataset.stores import Store
 from ecgzip.errors import DamagedError, EcgzipError, EcgzipWarning, UsageError
@@ -26,9 +27,14 @@ from ecgzip.model.interleaving import fill_physical
 from ecgzip.model.record import Reals, Samples, Signal
 from ecgzip.model.selection import frame_span
 from ecgzip.record.archive import Archive
+from ecgzip.system.ranges.local import MOST_REQUESTS, Ranges
 from ecgzip.system.threads import ProcessLocks
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 _GROUP = 32  # records
+_LARGEST_REQUEST = 1 << 26  # bytes, for a record that is wanted whole
 _TURNS, _PATIENCE = ProcessLocks(), 0.02  # seconds
 
 
@@ -65,28 +71,45 @@ def read_batch(
 ) -> NDArray[np.floating[Any]]:
     if not names:
         return np.empty((0, 0, 0), kind)
-    reader = _BatchReader(store, names, kind, request)
+    contents = [store.content(store.records[name]) for name in names]
+    files: Callable[[int], Compressed] = lambda number: contents[number].as_record()  # noqa: E731
+    if store.is_remote:
+        is_whole = request.stop is None and not request.frames and not any(request.starts)
+        at_once = _LARGEST_REQUEST if is_whole else SMALL
+        fetched = _on_threads(lambda content: content.as_record(at_once), contents, MOST_REQUESTS)
+        files = fetched.__getitem__
+        if any(isinstance(file, Ranges) and file.size > at_once for file in fetched):
+            jobs = max(jobs, MOST_REQUESTS)  # the stretches of long records are still to be fetched
+    reader = _BatchReader(store, names, files, kind, request)
     size = min(_GROUP, -(-len(names) // max(1, jobs)))
     groups = [range(first, min(first + size, len(names))) for first in range(0, len(names), size)]
-    if jobs > 1 and len(groups) > 1:
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(min(jobs, len(groups))) as pool:
-            list(pool.map(reader.read_group, groups))
-    else:
-        for group in groups:
-            reader.read_group(group)
+    _on_threads(reader.read_group, groups, jobs)
     if reader.has_other_names:
         text = f"{store.label}: the channels of this batch's records have different names"
         warnings.warn(text, EcgzipWarning, stacklevel=4)
     return reader.batch.astype(kind, copy=False)
 
 
+def _on_threads(work: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+    if min(threads, len(items)) <= 1:
+        return list(map(work, items))
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(min(threads, len(items))) as pool:
+        return list(pool.map(work, items))
+
+
 class _BatchReader:
-    def __init__(self, store: Store, names: list[str], kind: np.dtype[Any], request: BatchRequest) -> None:
-        self._store, self._names, self._request = store, names, request
+    def __init__(
+        self,
+        store: Store,
+        names: list[str],
+        files: Callable[[int], Compressed],
+        kind: np.dtype[Any],
+        request: BatchRequest,
+    ) -> None:
+        self._store, self._names, self._files, self._request = store, names, files, request
         self._columns: dict[object, Columns] = {}
-        self._files = store.fetch([store.records[name] for name in names])
         self._first = self._open(0) or self._read_plainly(0)
         self._shape = shape = self._first.shape
         size = (len(names), shape.frames, len(shape.columns.names))
@@ -96,7 +119,7 @@ class _BatchReader:
     def read_group(self, numbers: range) -> None:
         work = _Work()
         try:
-            with _turn():
+            with contextlib.nullcontext() if self._store.is_remote else _turn():
                 for number in numbers:
                     if opened := self._open(number) if number else self._first:
                         self._place(number, opened, work)

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.options import Channels, Time, seconds
+from ecgzip.dataset.members import record_named
 from ecgzip.dataset.reading.batches import BatchRequest, read_batch
 from ecgzip.dataset.stores import Store
 from ecgzip.errors import NotListed, UsageError, WrongType
@@ -24,7 +25,11 @@ Key = str | int
 
 
 class Collection:
-    """Use it in a `with` block. Like its archives, it can be shared by threads, forked and pickled."""
+    """The records of a pack or of a folder of .ecgz files, as `open_collection` gives them.
+
+    `len(records)` counts them, `records[name]` or `records[number]` opens one as an `Archive`, and iteration opens
+    each in turn. Use it in a `with` block. Like its archives, it can be shared by threads, forked and pickled.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store, self._names = store, sorted(store.records)
@@ -57,11 +62,8 @@ class Collection:
         label = self._store.label
         if isinstance(key, str | os.PathLike):
             name = key if isinstance(key, str) else Path(key).as_posix()
-            if name in self._store.records or len(self._by_stem.get(name, ())) == 1:
-                return name if name in self._store.records else self._by_stem[name][0]
-            raise NotListed(
-                f"it has no record '{name}'", f"its names are like '{''.join(self._names[:1])}'", subject=label
-            )
+            is_stem = name not in self._store.records and len(self._by_stem.get(name, ())) == 1
+            return self._by_stem[name][0] if is_stem else record_named(name, self._store.records, label)
         if not is_whole(key) and not (hasattr(key, "__index__") and getattr(key, "shape", None) == ()):
             raise WrongType(f"a key must be a record's name or number, not {type(key).__name__}")
         if not -len(self) <= int(key) < len(self):
@@ -148,12 +150,63 @@ class Collection:
         )
         return read_batch(self._store, names, kind, request, int(jobs))
 
+    @property
+    def files(self) -> list[str]:
+        """The paths of a pack's original files, those of its records among them.
+
+        For a folder of .ecgz files, they are the other files in it.
+        """
+        return self._store.files
+
+    @checked
+    def catalog(self, patient: bool = False) -> list[dict[str, Any]]:
+        """Describe every record without decoding a sample. `pandas.DataFrame` takes the result.
+
+        Parameters
+        ----------
+        patient : bool
+            Also give the patient fields of hospital files.
+
+        Returns
+        -------
+        list of dict
+            For each record: its `name`, `kind`, `start` (text or None), `duration` in seconds, `rate` in frames a
+            second, `leads`, `comments`, compressed `bytes`, whether it is `exact` byte for byte, and its `promise`.
+
+        Raises
+        ------
+        DamagedError
+            If a record's description is damaged.
+        """
+        from ecgzip.dataset.reading.catalog import catalog_row
+
+        return [catalog_row(name, self._store.content(self._store.records[name]), patient) for name in self._names]
+
     @checked
     def open_file(self, name: str | os.PathLike[str]) -> IO[bytes]:
-        """Any other file, by its path from the top. That of a pack is checked whole before it is returned."""
+        """Open one of `files` for reading.
+
+        Parameters
+        ----------
+        name : str
+            Its path from the top, such as "ptbxl_database.csv" or "100.dat".
+
+        Returns
+        -------
+        binary stream
+            It can seek. Of a WFDB or EDF record, only what is read is decoded.
+
+        Raises
+        ------
+        UsageError
+            If there is no such file, or it belongs to a record that is not exact.
+        DamagedError
+            If it is damaged. A read may raise this too.
+        """
         return self._store.open_file(posixpath.normpath(Path(name).as_posix()))
 
     def close(self) -> None:
+        """Close the pack's file. The end of a `with` block does this too."""
         self._store.close()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -10,12 +10,12 @@ from ecgzip.system.streams import reported
 __all__ = ["Borrowed", "InMemory", "LocalFile", "Ranges", "Span", "open_ranges", "ranges_of", "reopened"]
 
 
-def open_ranges(place: str | os.PathLike[str]) -> Ranges:
-    """Opens a regular file or a URL."""
+def open_ranges(place: str | os.PathLike[str], at_once: int = 0) -> Ranges:
+    """Opens a regular file or a URL. A file behind a URL takes one request if it has no more than `at_once` bytes."""
     if is_url(place):
-        from ecgzip.system.ranges.remote import RemoteFile
+        from ecgzip.system.ranges.remote import open_url
 
-        return RemoteFile(str(place))
+        return open_url(str(place), at_once)
     with reported(str(place)):
         ranges = LocalFile(Path(place))
     ranges.label = str(place)

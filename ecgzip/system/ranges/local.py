@@ -14,13 +14,16 @@ from ecgzip.errors import InputError, UsageError
 from ecgzip.system.streams import reported, stream_label, stream_paths
 from ecgzip.system.threads import ProcessLocks, cached_property
 
-_TAIL_BYTES = 1024  # the end of an .ecgz file and that of a pack each hold a checksum of all the rest
+TAIL_BYTES = 1024  # the end of an .ecgz file and that of a pack each hold a checksum of all the rest
+MOST_REQUESTS = 32  # that are sent to a server at one time
 
 
 class Ranges(ABC):
     label: str  # how messages name it
     size: int
     paths: tuple[Path, ...] = ()  # the file on this machine, if it is one
+    is_remote = False  # so a read waits for a server
+    has_changed = False  # a read has shown that another file is in its place
 
     @abstractmethod
     def read_at(self, offset: int, count: int) -> bytes:
@@ -35,7 +38,7 @@ class Ranges(ABC):
 
     @cached_property
     def fingerprint(self) -> tuple[int, int]:
-        return self.size, zlib.crc32(self.read_at(max(0, self.size - _TAIL_BYTES), _TAIL_BYTES))
+        return self.size, zlib.crc32(self.read_at(max(0, self.size - TAIL_BYTES), TAIL_BYTES))
 
 
 def reopened(kind: Callable[[Any], Ranges], place: object, label: str, fingerprint: tuple[int, int]) -> Ranges:

@@ -1,116 +1,153 @@
-"""Files behind a URL, through fsspec."""
+"""A file behind a URL, read by ranges. Every answer must come from the file that was opened."""
 
 import contextlib
+import functools
 import os
+import tempfile
 import warnings
+import zlib
 from collections import deque
-from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
 
-from ecgzip.errors import EcgzipWarning, InputError, UsageError
+from ecgzip.errors import EcgzipWarning, InputError
 from ecgzip.system.names import url_label
-from ecgzip.system.ranges.local import Ranges, reopened
+from ecgzip.system.ranges.local import TAIL_BYTES, LocalFile, Ranges, reopened
+from ecgzip.system.ranges.transports import Answer, Passing, fetch, file_system, is_web, retried, size_of
+from ecgzip.system.streams import reported, writing
+
+CACHED = "simplecache::"
 
 _LEAST_BYTES = 1 << 14  # of a request, since a small read is mostly followed by the next
 _KEPT_ANSWERS = 8
 _LARGEST_KEPT = 1 << 20
+_COPIED = 1 << 24  # bytes at a time, into a cache
+
+
+def open_url(url: str, at_once: int = 0) -> Ranges:
+    """A file of up to `at_once` bytes takes one request."""
+    return _CachedFile(url) if url.startswith(CACHED) else RemoteFile(url, at_once)
 
 
 class RemoteFile(Ranges):
-    def __init__(self, url: str) -> None:
-        self._url, self.label = url, url_label(url)
-        self._answers = deque[tuple[int, bytes]](maxlen=_KEPT_ANSWERS)
+    is_remote = True
+
+    def __init__(self, url: str, at_once: int = 0, known: tuple[str, int, str, Any] | None = None) -> None:
+        """`known` is what a pickle holds of it."""
+        self._url, self._answers = url, deque[Answer](maxlen=_KEPT_ANSWERS)
         self._whole: bytes | None = None
-        self._connection = os.getpid(), *_file_system(url)
-        _, system, path = self._connection
-        with _fetching(url):
-            if (size := system.size(path)) is None:
-                self._take_whole(whole := system.cat_file(path))
-                size = len(whole)
-        self.size = size
+        self.label, self.size, self._version, self._landmark = known or (url_label(url), 0, "", None)
+        if known:
+            return
+        first = fetch(url, 0, asked := max(at_once, _LEAST_BYTES))
+        size = size_of(url) if first.size is None else first.size
+        if size is None:
+            size = len((first := fetch(url, 0, None)).data)
+        self.size, self._version = size, first.version
+        self._keep(first, asked)
 
     def read_at(self, offset: int, count: int) -> bytes:
         if self._whole is not None:
             return self._whole[offset : offset + count]
         if (end := min(offset + count, self.size)) <= offset:
             return b""
-        for start, data in list(self._answers):
-            if start <= offset and end <= start + len(data):
-                return data[offset - start : end - start]
+        kept = (answer for answer in list(self._answers) if answer.start <= offset and end <= answer.end)
         stop = min(max(end, offset + _LEAST_BYTES), self.size)
         start = max(0, min(offset, stop - _LEAST_BYTES))
-        return self._fetch(start, stop)[offset - start : end - start]
+        answer = next(kept, None) or retried(self._url, lambda: self._fetch(start, stop))
+        return answer.data[offset - answer.start : end - answer.start]
 
-    def _fetch(self, start: int, stop: int) -> bytes:
-        if self._connection[0] != os.getpid():  # a fork must not use its parent's sockets
-            self._connection = os.getpid(), *_file_system(self._url)
-        _, system, path = self._connection
-        with _fetching(self._url):
-            data = system.cat_file(path, start=start, end=stop)
-        if len(data) == self.size != stop - start:
-            self._take_whole(data)
-            return data[start:stop]
-        if len(data) != stop - start:
-            raise InputError(
-                f"{len(data)} bytes came in place of {stop - start}", "has it changed?", subject=self.label
-            )
-        if len(data) <= _LARGEST_KEPT:
-            self._answers.append((start, data))
-        return data
+    def _fetch(self, start: int, stop: int) -> Answer:
+        answer = self._checked(fetch(self._url, start, stop))
+        while answer.start <= start < answer.end < stop:  # a server may limit the length of a range
+            if not (more := self._checked(fetch(self._url, answer.end, stop))).data or more.start != answer.end:
+                break
+            answer = answer._replace(data=answer.data + more.data)
+        if answer.start > start or answer.end < stop:
+            is_shorter = not answer.data or (is_web(self._url) and size_of(self._url) != self.size)
+            raise self._changed() if is_shorter else Passing("it sent another range than was asked for")
+        self._keep(answer, stop - start)
+        return answer
 
-    def _take_whole(self, data: bytes) -> None:
-        self._whole = data
-        warnings.warn(f"{self.label}: its server sends no ranges, so it is read whole", EcgzipWarning, stacklevel=2)
+    def _checked(self, answer: Answer) -> Answer:
+        if answer.size not in (None, self.size):
+            raise self._changed()
+        if answer.version and self._version and answer.version != self._version:
+            if not self._has_landmark():
+                raise self._changed()
+            self._version = answer.version
+        return answer
+
+    def _has_landmark(self) -> bool:
+        """Mirrors give one file different ETags. But a pack or an .ecgz file ends with a checksum of all the rest."""
+        if not self._landmark:
+            return False
+        start, stop, check = self._landmark
+        found = fetch(self._url, start, stop)
+        return (
+            found.size in (None, self.size)
+            and zlib.crc32(found.data[start - found.start : stop - found.start]) == check
+        )
+
+    def _changed(self) -> InputError:
+        self.has_changed = True
+        return InputError("it has changed since it was opened", "open it again", subject=self.label)
+
+    def _keep(self, answer: Answer, asked: int) -> None:
+        # Its end is read right after its start, which stands in for the end until then.
+        if self.label.endswith((".zip", ".ecgz")) and (answer.end == self.size or not self._landmark):
+            data = answer.data[-TAIL_BYTES:]
+            self._landmark = answer.end - len(data), answer.end, zlib.crc32(data)
+        if len(answer.data) == self.size:
+            self._whole = answer.data
+            if self.size > asked:
+                text = f"{self.label}: its server sends no ranges, so it is read whole"
+                warnings.warn(text, EcgzipWarning, stacklevel=2)
+        elif len(answer.data) <= _LARGEST_KEPT:
+            self._answers.append(answer)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reopened, (RemoteFile, self._url, self.label, self.fingerprint)
+        """With a version to check each answer against, a worker needs no request to open it."""
+        if not self._version:
+            return reopened, (RemoteFile, self._url, self.label, self.fingerprint)
+        return RemoteFile, (self._url, 0, (self.label, self.size, self._version, self._landmark))
 
 
-def is_folder(url: str) -> bool:
-    """A web server calls any page with links a folder, so the name counts first."""
-    if (place := url.partition("?")[0]).endswith(("/", ".zip")):
-        return place.endswith("/")
-    system, path = _file_system(url)
-    with _fetching(url):
-        return not system.cat_file(path, start=0, end=2).startswith(b"PK") if _is_web(url) else system.isdir(path)
+class _CachedFile(LocalFile):
+    """A copy in the folder of fsspec's simplecache. It appears there only when it is whole, and is never refreshed."""
 
-
-def files_under(url: str) -> list[str]:
-    """Their paths below a folder's URL. A web server has to list them in index pages."""
-    system, path = _file_system(url.rstrip("/") + "/")
-    with _fetching(url):
-        found = system.find(path)
-    top = path.rstrip("/") + "/"
-    paths = [place.removeprefix(top) for place in found if place.startswith(top)]
-    return list(map(unquote, paths)) if _is_web(url) else paths
-
-
-def url_under(url: str, path: str) -> str:
-    return f"{url.rstrip('/')}/{quote(path) if _is_web(url) else path}"
-
-
-def _is_web(url: str) -> bool:
-    return url.lower().startswith(("http://", "https://"))
-
-
-def _file_system(url: str) -> tuple[Any, str]:
-    try:
+    def __init__(self, url: str) -> None:
         import fsspec
 
-        return fsspec.core.url_to_fs(url)
-    except ImportError as error:
-        wanted = "install ecgzip with its extra: pip install '.[url]'" if error.name == "fsspec" else error
-        raise UsageError(f"a package for this URL is missing: {wanted}", subject=url_label(url)) from error
-    except ValueError as error:
-        raise UsageError("fsspec does not know this kind of URL", subject=url_label(url)) from error
+        path = file_system(inner := url.removeprefix(CACHED))[1]
+        cache = _cache(repr(fsspec.config.conf.get("simplecache")))
+        places = [Path(folder, cache.hash_name(path)) for folder in cache.storage]
+        if not any(map(Path.exists, places)):
+            _copy(open_url(inner, _COPIED), places[-1])
+        with reported(url_label(url)):
+            super().__init__(next(filter(Path.exists, places)))
+        self._url, self.label, self.paths = url, url_label(url), ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reopened, (_CachedFile, self._url, self.label, self.fingerprint)
 
 
-@contextlib.contextmanager
-def _fetching(url: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # each of fsspec's back ends has errors of its own
-        cause = error.__cause__ or error
-        text = "it is not there" if isinstance(cause, FileNotFoundError) else getattr(cause, "message", None) or cause
-        raise InputError(f"cannot be read: {text}", "check the URL", subject=url_label(url)) from error
+@functools.cache
+def _cache(_settings: str) -> Any:
+    """Unless a folder is configured, it has a temporary one, which lasts as long as it does."""
+    import fsspec
+
+    return fsspec.filesystem("simplecache", target_protocol="file", skip_instance_cache=True)
+
+
+def _copy(ranges: Ranges, place: Path) -> None:
+    with writing(str(place.parent)):
+        place.parent.mkdir(parents=True, exist_ok=True)
+        descriptor, name = tempfile.mkstemp(".part", dir=place.parent)
+        try:
+            with os.fdopen(descriptor, "wb") as stream:
+                stream.writelines(ranges.read_at(offset, _COPIED) for offset in range(0, ranges.size, _COPIED))
+            Path(name).replace(place)
+        finally:
+            with contextlib.suppress(OSError):
+                Path(name).unlink()

@@ -7,8 +7,7 @@ from generate import LEADS, ecg
 from support import TESTDATA, read
 
 import ecgzip
-from ecgzip.algorithms.lossless.efforts import efforts_for
-from ecgzip.algorithms.lossless.layouts import layout_for
+from ecgzip.algorithms.lossless.efforts import efforts_for, layout_for
 
 
 def size(samples, **options):

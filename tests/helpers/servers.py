@@ -6,11 +6,12 @@ import http.server
 import multiprocessing
 import re
 import threading
+import zlib
 from pathlib import Path
 
 
 class Handler(http.server.SimpleHTTPRequestHandler):
-    """Serves ranges, unless the path begins with /whole."""
+    """Serves ranges with an ETag, unless the path begins with /whole."""
 
     sent = 0
 
@@ -20,23 +21,35 @@ class Handler(http.server.SimpleHTTPRequestHandler):
         if not asked or not path.is_file() or self.path.startswith("/whole"):
             super().do_GET()
             return
-        data = path.read_bytes()[int(asked[1]) : int(asked[2]) + 1]
-        self.send_response(206)
-        self.send_header("Content-Length", str(len(data)))
+        whole, start = path.read_bytes(), int(asked[1])
+        data = whole[start : int(asked[2]) + 1]
+        span = f"{start}-{start + len(data) - 1}" if data else "*"
+        headers = {"Content-Range": f"bytes {span}/{len(whole)}", "ETag": f'"{zlib.crc32(whole)}"'}
+        self.answer(206 if data else 416, data, headers)
+        Handler.sent += len(data)
+
+    def answer(self, status, data=b"", headers=None):
+        self.send_response(status)
+        for name, value in ({"Content-Length": len(data)} | (headers or {})).items():
+            if value is not None:
+                self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(data)
-        Handler.sent += len(data)
 
     def log_message(self, *_):
         pass
 
 
+class Server(http.server.ThreadingHTTPServer):
+    request_queue_size = 128
+
+
 @contextlib.contextmanager
 def serving(top, handler=Handler, in_a_process=False):
     """Yields the folder's URL. A test that forks has the server in a process, so that no fork inherits its threads."""
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(handler, directory=top)) as server:
+    with Server(("127.0.0.1", 0), functools.partial(handler, directory=top)) as server:
         kind = multiprocessing.get_context("fork").Process if in_a_process else threading.Thread
-        (runner := kind(target=server.serve_forever, daemon=True)).start()
+        (runner := kind(target=server.serve_forever, args=[0.01], daemon=True)).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}"
         finally:

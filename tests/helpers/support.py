@@ -1,21 +1,28 @@
 """What many tests need: the command, signals to try, and measures that share no code with the product."""
 
+import contextlib
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import threading
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from generate import ecg
 from hypothesis import strategies as st
 
 import ecgzip
+from ecgzip import cli
+from ecgzip.record.feeds import stop_signals
 from ecgzip.record.inputs import open_input
 from ecgzip.record.recording import read_whole
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 TESTDATA = ROOT / "testdata"
 COMMAND = [sys.executable, "-P", "-m", "ecgzip"]
 INVALID = ecgzip.Recording.INVALID
@@ -28,13 +35,53 @@ class Pipe(io.BytesIO):
         return False
 
 
-def run(*arguments, code=0, stdin=b"", **more):
-    """The command's outcome, with `out` and `err` as text. No outcome is a traceback."""
-    done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, timeout=900, **more)
+def run(*arguments, code=0, stdin=b"", process=False, **more):
+    """The command's outcome, with `out` and `err` as text. No outcome is a traceback.
+
+    It runs in this process and on one core, unless it has `process`, -j, or a keyword of subprocess.run.
+    """
+    words = list(map(str, arguments))
+    if process or more or any(word.startswith(("-j", "--jobs", "--scheduler", "/dev/std")) for word in words):
+        done = subprocess.run([*COMMAND, *words], input=stdin, capture_output=True, timeout=900, **more)
+    else:
+        done = _in_this_process(words, stdin)
     done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
     assert "Traceback" not in done.err
     assert done.returncode == code, done.err
     return done
+
+
+def _in_this_process(words, data):
+    out, err = (io.TextIOWrapper(Pipe(), "utf-8", "backslashreplace", "\n", write_through=True) for _ in range(2))
+    with contextlib.ExitStack() as stack:
+        streams = {"stdin": stack.enter_context(_piped(data)), "stdout": out, "stderr": err}
+        stack.enter_context(mock.patch.multiple(sys, argv=["ecgzip", *words], **streams))
+        stack.enter_context(mock.patch.object(os, "sched_getaffinity", lambda _: {0}, create=True))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("default", RuntimeWarning)
+        warnings.showwarning = lambda *warning: err.write(warnings.formatwarning(*warning[:4]))
+        for number in stop_signals():
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        try:
+            cli.run()
+        except SystemExit as leaving:
+            return subprocess.CompletedProcess(words, leaving.code, out.buffer.getvalue(), err.buffer.getvalue())
+
+
+@contextlib.contextmanager
+def _piped(data):
+    reading, writing = os.pipe()
+
+    def feed():
+        with contextlib.suppress(OSError), os.fdopen(writing, "wb") as stream:
+            stream.write(data)
+
+    (feeder := threading.Thread(target=feed)).start()
+    with os.fdopen(reading) as stream:
+        stream.buffer.raw.name = "<stdin>"
+        yield stream
+    feeder.join()
 
 
 def run_json(*arguments, code=0):
