@@ -37,10 +37,11 @@ def _long_records(corpus: Path, work: Path) -> Path:
     """A pack with half an hour and a day, each as WFDB and as EDF."""
     if not (pack := work / "long.zip").exists():
         day = long_record(corpus / "mitdb", work / "long", 1)
-        for name, stop in (("half", 1800), ("long", None)):
-            ecgzip.encode(day, file := work / f"{name}.ecgz", stop=stop, effort="fast")
-            ecgzip.decode(file, day.with_name(f"{name}_edf.edf"))
-        ecgzip.decode(work / "half.ecgz", day.with_name("half.hea"))
+        ecgzip.encode(day, work / "half.ecgz", stop=1800, effort="fast")
+        ecgzip.encode(day, work / "day.ecgz", effort="fast")
+        ecgzip.decode(work / "half.ecgz", f"{day.parent}/half/")
+        ecgzip.decode(work / "half.ecgz", day.parent / "half/night.edf")
+        ecgzip.decode(work / "day.ecgz", day.parent / "night.edf")
         run([*ECGZIP, "pack", day.parent, "-o", pack, "-q"])
     return pack
 
@@ -67,8 +68,8 @@ def seeking(corpus: Path, work: Path) -> None:
             stream.read(65536)
 
     table("format", "time to open a file and read 64 KB of it: 24 hours / half an hour")
-    for kind, ending in (("WFDB", ".dat"), ("EDF", "_edf.edf")):
-        readers = (functools.partial(read, name + ending) for name in ("long", "half"))
+    for kind, name in (("WFDB", "long.dat"), ("EDF", "night.edf")):
+        readers = (functools.partial(read, folder + name) for folder in ("", "half/"))
         day, half = in_turns([rng.random() for _ in range(20)], *readers)
         print(f"| {kind} | {day / half:.2f} ({1e3 * day:.1f} ms) |")
 
@@ -86,7 +87,7 @@ def mount(corpus: Path, work: Path) -> None:
         return usage.ru_utime + usage.ru_stime + reading.cpu
 
     table("format", "CPU to read a 24-hour file through the mount / to decode it")
-    for kind, record, name in (("WFDB", "long", "long.dat"), ("EDF", "long_edf.edf", "long_edf.edf")):
+    for kind, record, name in (("WFDB", "long", "long.dat"), ("EDF", "night.edf", "night.edf")):
         decoding = [*ECGZIP, "decode", f"{pack}/{record}", "-o", f"{out}/", "-j1"], out
         rounds = [(through_the_mount(name), race(decoding, rounds=1)[0].cpu) for _ in range(ROUNDS)]
         ours, decoded = map(min, zip(*rounds, strict=True))
@@ -101,7 +102,7 @@ def crops(corpus: Path, work: Path) -> None:
     }
     packs = [work / f"crops{number}.zip" for number in range(len(settings))]
     for pack, flags in zip(packs, settings.values(), strict=True):
-        run([*ECGZIP, "pack", corpus / "mitdb", "-o", pack, "--only", "10[0-5]", *flags, "-q"])
+        run([*ECGZIP, "pack", corpus / "mitdb", "-o", pack, "--only", "10[0135-7]", *flags, "-q"])
     starts = [np.random.default_rng(0).uniform(0, 1790, 6)]
     opened = map(ecgzip.open_collection, packs)
     read = lambda records, times: records.read_batch(range(6), channels=[0], start=times, frames=3600)  # noqa: E731

@@ -36,6 +36,7 @@ class RemoteFile(Ranges):
         """`known` is what a pickle holds of it."""
         self._url, self._answers = url, deque[Answer](maxlen=_KEPT_ANSWERS)
         self._whole: bytes | None = None
+        self._landmark: tuple[int, int, int] | None  # the start, the end and the CRC of some of its bytes
         self.label, self.size, self._version, self._landmark = known or (url_label(url), 0, "", None)
         if known:
             return
