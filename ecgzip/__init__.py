@@ -1,4 +1,9 @@
-"""gzip for ECG records: byte-exact by default, lossy within a promised error on request."""
+"""gzip for ECG records: byte-exact by default, lossy within a promised error on request.
+
+`encode` and `decode` work on files, and `compress` and `decompress` in memory. `pack` and `create_pack` put many
+records into one ZIP file, and `verify` checks it. `open` and `open_collection` read samples without unpacking, and
+`ecgzip.wfdb` does so for scripts that use the wfdb package. Every error derives from `EcgzipError`.
+"""
 
 import sys
 from importlib import import_module

@@ -361,7 +361,7 @@ def pack(
     exclude: str | Sequence[str] | None = None,
     **options: Unpack[Options],
 ) -> Packed:
-    """Put all that folders and packs hold into one ZIP file. Without a target, it decodes to the same bytes.
+    """Put the contents of folders and packs into one ZIP file. Without a target, it decodes to the same bytes.
 
     Parameters
     ----------
@@ -370,7 +370,8 @@ def pack(
     output : path
         The pack, such as "mitdb.zip".
     force : bool
-        Overwrite a pack that has other content. With `add`, replace only the paths that have other content.
+        Overwrite an existing pack, and drop whatever the sources do not have. With `add`, replace only the paths that
+        have other content.
     resume : bool
         Reuse the records that an interrupted run, or the existing pack, has encoded. With `force`, the old pack is
         kept under another name if anything is dropped from it.

@@ -10,7 +10,15 @@ from ecgzip.formats.table import FORMATS
 
 
 class Loss(NamedTuple):
-    """What a record does not give back of its original files."""
+    """What a record does not give back of its original files.
+
+    Attributes
+    ----------
+    lost : tuple of str
+        Each thing that is lost, in words such as "the original samples".
+    promise : str
+        The target and the other options that it was encoded with, such as "max error 10uV".
+    """
 
     lost: tuple[str, ...]  # in words, such as "the original samples"
     promise: str  # the target and the other options that it was encoded with
@@ -42,6 +50,10 @@ class Verdict:
         The error for each record that is damaged or unchecked, or that breaks its promise.
     against : Path or None
         The originals.
+    notes : list of str
+        Remarks for people.
+    is_pack : bool
+        Whether a pack was checked, and not a folder or one file.
     """
 
     missing: list[str] = field(default_factory=list)
@@ -100,7 +112,7 @@ class Verdict:
 
 
 def loss_of(info: dict[str, Any]) -> Loss | None:
-    """From what `Archive.info` says of a record."""
+    """Say what a record loses, given its `Archive.info`. Returns None if it comes back byte for byte."""
     if info["byte_exact"]:
         return None
     row, is_lossy = FORMATS[info["kind"]], info["algorithm"] != "lossless" or bool(info["input"]["bandpass"])

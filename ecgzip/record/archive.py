@@ -31,7 +31,23 @@ _EVENTS = "events"
 
 
 class Archive:
-    """Use it in a `with` block. A pipe can be read once; all else by any threads and forks, and after pickling."""
+    """One compressed record that is open for reading, as `ecgzip.open` or a `Collection` gives it.
+
+    Use it in a `with` block. It can be shared by threads, used after a fork, and pickled, unless it comes from a pipe,
+    which can be read only once. A frame is one instant of all channels, and holds `per_frame` samples of each signal.
+
+    Parameters
+    ----------
+    file : path, URL, bytes or binary stream
+        An .ecgz file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+    DamagedError, UnsupportedError
+        If its description is damaged, or a newer ecgzip wrote it.
+    """
 
     @checked
     def __init__(self, file: Compressed) -> None:
@@ -39,38 +55,45 @@ class Archive:
 
     @property
     def name(self) -> str:
+        """The name that is stored in the record, such as "100"."""
         return self._decoder.reader.record.name
 
     @property
     def fs(self) -> float:
-        """Frames a second."""
+        """The number of frames per second, in Hz. A signal's sampling rate is `fs * per_frame`."""
         return self._decoder.reader.record.rate
 
     @property
     def frames(self) -> int | None:
-        """With its gaps. None only while a stream of unknown length is being read."""
+        """The number of frames, including gaps. It is None only for a pipe whose length is not known yet."""
         return self._timed.frames if self._decoder.reader.seekable else self._decoder.reader.record.frames
 
     @property
     def signals(self) -> tuple[Signal, ...]:
+        """A `Signal` for each channel, with its name, units, gain and baseline."""
         return self._explained.channels
 
     @property
     def lossy(self) -> bool:
-        """Whether this file's samples, or those that it was made from, are not the original ones."""
+        """Whether the samples differ from the original ones, through this compression or an earlier one."""
         return bool(lossy_steps(self._explained.heading))
 
     @property
     def comments(self) -> tuple[str, ...]:
+        """The comment lines of the header. They may identify a patient."""
         return self._explained.heading.comments
 
     @property
     def start_time(self) -> datetime.time | None:
-        """Of a pipe, only `read` and `blocks` tell an EDF+ record's fraction of a second."""
+        """The time of day of the first frame, with its zone if that is known, or None.
+
+        For an EDF+ record from a pipe, only the results of `read` and `blocks` have the fraction of a second.
+        """
         return self._timed.heading.start_time
 
     @property
     def start_date(self) -> datetime.date | None:
+        """The date of the first frame, or None if the record does not state it."""
         return self._timed.heading.start_date
 
     @cached_property
@@ -83,12 +106,57 @@ class Archive:
 
     @checked
     def read(self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None) -> Recording:
-        """Some or all of the samples. Only what holds them is read. Notes become EcgzipWarning."""
+        """Read some or all of the samples, decoding only what they need. Notes are issued as `EcgzipWarning`.
+
+        Parameters
+        ----------
+        channels : list of str or int, optional
+            Channel names, or numbers counted from 0, in the order wanted. All channels by default.
+        start, stop : float or str, optional
+            The span, in seconds or as text such as "5min". It is widened to whole frames, and ends with the record.
+            The whole record by default.
+
+        Returns
+        -------
+        Recording
+            The record's segments joined into one, with invalid samples in the gaps. If you give `channels`, its frames
+            follow the rate of those channels, which may be higher than `fs`.
+
+        Raises
+        ------
+        UsageError
+            If a channel or the span is not in the record, or a channel's gain changes between segments. `blocks` can
+            read such a channel.
+        DamagedError
+            If the part that is read is damaged.
+        """
         return _gathered(selected(self._decoder.meant(), channels, start, stop, finest=channels is not None))
 
     @checked
     def window(self, first_frame: int, frames: int, channels: Channels | None = None) -> Recording:
-        """The same by frame numbers. It has exactly that many frames, which all must be in the record."""
+        """Read a fixed number of frames, decoding only what they need.
+
+        Parameters
+        ----------
+        first_frame : int
+            The first frame to read, counted from 0. Gaps count.
+        frames : int
+            How many frames to read.
+        channels : list of str or int, optional
+            Channel names, or numbers counted from 0, in the order wanted. All channels by default.
+
+        Returns
+        -------
+        Recording
+            It has exactly `frames` frames.
+
+        Raises
+        ------
+        UsageError
+            If the window is empty or reaches beyond the record, or a channel is not in the record.
+        DamagedError
+            If the part that is read is damaged.
+        """
         source, first, end = (
             selected(self._decoder.meant(), channels, None, None),
             int(first_frame),
@@ -106,12 +174,31 @@ class Archive:
 
     @property
     def annotators(self) -> list[str]:
-        """The suffixes of its annotation files, and `events` if it holds some among its samples."""
+        """The names that `annotations` takes: the suffix of each annotation file, and "events" for EDF+ events."""
         return list(self._annotations)
 
     @checked
     def annotations(self, annotator: str | None = None) -> Labels:
-        """With no name: the events that it holds among its samples, or else those of its only annotation file."""
+        """Read one set of annotations. Notes are issued as `EcgzipWarning`.
+
+        Parameters
+        ----------
+        annotator : str, optional
+            One of `annotators`, such as "atr". By default it is the EDF+ events, or else the only annotation file.
+
+        Returns
+        -------
+        Labels
+            The annotations in order of time, with `samples` as frame numbers and `times` in seconds. It is empty if you
+            name no annotator and the record has none.
+
+        Raises
+        ------
+        UsageError
+            If there is no such annotator, or you name none and there are several annotation files.
+        DamagedError
+            If the part that is read is damaged.
+        """
         found = self._annotations
         if annotator is None and (len(found) < 2 or _EVENTS in found):
             return labels_of(found.get(_EVENTS) or next(iter(found.values()), []), self.fs)
@@ -135,17 +222,65 @@ class Archive:
     def blocks(
         self, channels: Channels | None = None, start: Time | None = None, stop: Time | None = None
     ) -> Iterator[tuple[int, Recording]]:
-        """The same a block at a time, with its first frame: for long records, and for segments that differ."""
+        """Read the samples one block at a time, in memory that does not grow with the record.
+
+        Unlike `read`, it also reads a record whose segments differ in gain.
+
+        Parameters
+        ----------
+        channels : list of str or int, optional
+            Channel names, or numbers counted from 0, in the order wanted. All channels by default.
+        start, stop : float or str, optional
+            The span, in seconds or as text such as "5min". It is widened to whole frames, and ends with the record.
+            The whole record by default.
+
+        Yields
+        ------
+        first_frame : int
+            The number of the block's first frame.
+        recording : Recording
+            The block's samples, with its own start time and the signals of its segment.
+
+        Raises
+        ------
+        UsageError
+            If a channel or the span is not in the record.
+        DamagedError
+            If the part that is read is damaged.
+        """
         return block_recordings(selected(self._decoder.meant(), channels, start, stop))
 
     def info(self) -> dict[str, Any]:
-        """What `inspect --json` prints. Every checksum is checked, but no sample decoded."""
+        """Describe the file. This checks every checksum, but decodes no samples.
+
+        Returns
+        -------
+        dict
+            What `ecgzip inspect --json` prints, such as the promise, the signals and the sizes in bytes.
+
+        Raises
+        ------
+        DamagedError
+            If a checksum is wrong.
+        """
         from ecgzip.codec.reports.description import describe
 
         return describe(self._decoder)
 
     def patient(self) -> dict[str, str]:
-        """Whom an exact DICOM, MUSE, aECG or ISHNE file names. Other kinds have only their `comments`."""
+        """Read the patient fields of a hospital file, such as DICOM or MUSE XML.
+
+        Returns
+        -------
+        dict of str to str
+            The fields, under the names that the file's format gives them. It is empty if the file is not stored
+            exactly, and for other formats, whose `comments` may name a patient instead.
+
+        Raises
+        ------
+        DamagedError
+            If the part that is read is damaged.
+        """
         source, row = self._decoder.stored(), FORMATS[self._decoder.reader.record.kind]
         if not row.patient_fields or not source.record.exact:
             return {}
@@ -154,13 +289,41 @@ class Archive:
         return row.patient_fields(stored_text(source), source.label)
 
     def verify(self) -> None:
-        """Decode everything, and raise DamagedError unless it is what was encoded."""
+        """Decode the whole record, and compare it with the stored hashes. It returns nothing if all is well.
+
+        Raises
+        ------
+        DamagedError
+            If it does not decode to what was encoded.
+        UnsupportedError
+            If a part of it needs a newer ecgzip.
+        """
         for _ in self._decoder.stored().items(0, None):
             pass
 
     @checked
     def check(self, record: Input) -> list[Errors]:
-        """Each channel's errors against the original. Raises CheckError if the promise is not kept."""
+        """Compare the decoded samples with the original, and check that the promise is kept.
+
+        Parameters
+        ----------
+        record : path, array, Recording, wfdb.Record or Archive
+            The original record. A lossless .ecgz file may stand for it.
+
+        Returns
+        -------
+        list of Errors
+            For each channel, the largest and the RMS error in ADC units, and the PRDs in percent.
+
+        Raises
+        ------
+        CheckError
+            If the promise is broken, or `record` is not the record that was compressed.
+        InputError
+            If the original cannot be read.
+        DamagedError
+            If the part that is read is damaged.
+        """
         from ecgzip.codec.reports.comparison import check_against, check_text
 
         source, promise = self._decoder.stored(), self._decoder.promise
@@ -172,13 +335,49 @@ class Archive:
 
     @checked
     def largest_error(self, record: Input) -> Largest | None:
-        """Its size, channel and time, against the original; None if there is none."""
+        """Find the sample that differs most from the original.
+
+        Parameters
+        ----------
+        record : path, array, Recording, wfdb.Record or Archive
+            The original record. A lossless .ecgz file may stand for it.
+
+        Returns
+        -------
+        Largest or None
+            A named tuple of the `error` and its `units`, the `channel` number and its `name`, and the `seconds` from
+            the record's start. It is None if no sample differs.
+
+        Raises
+        ------
+        InputError
+            If the original cannot be read.
+        DamagedError
+            If the part that is read is damaged.
+        """
         source = self._decoder.stored(annotations=False)
         with _as_reference(record) as original:
             return largest_error(source, original_of(source, self._decoder.promise, original))
 
     def vertices(self) -> Iterator[tuple[int, Samples, Samples]]:
-        """For each block and channel: the channel's number, and its vertices' sample numbers and values."""
+        """Read the points that a vertex algorithm, such as "sapa2", has kept. There is one item for a block's channel.
+
+        Yields
+        ------
+        channel : int
+            The channel's number, counted from 0.
+        samples : numpy.ndarray
+            The sample numbers of the vertices, counted from the record's start.
+        values : numpy.ndarray
+            Their values in ADC units.
+
+        Raises
+        ------
+        UsageError
+            If the record was compressed by an algorithm that has no vertices.
+        DamagedError
+            If the part that is read is damaged.
+        """
         from ecgzip.payloads.vertices import decode_polyline
 
         found = False
@@ -193,6 +392,7 @@ class Archive:
             )
 
     def close(self) -> None:
+        """Close the file. The end of a `with` block does this too."""
         self._decoder.close()
 
     def __reduce__(self) -> tuple[Any, ...]:

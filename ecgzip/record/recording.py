@@ -35,7 +35,27 @@ from ecgzip.record.arguments import check, checked, is_list
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Samples in ADC units, one int32 array a signal. An invalid sample is `Recording.INVALID`."""
+    """The samples of a record in memory, as `decompress` and `Archive.read` give them. It holds no annotations.
+
+    Attributes
+    ----------
+    channels : sequence of numpy.ndarray
+        An int32 array in ADC units for each signal, with `frames * per_frame` samples.
+    fs : float
+        The number of frames per second, in Hz.
+    signals : sequence of Signal
+        The name, units, gain and baseline of each channel.
+    name : str
+        The record's name.
+    comments : sequence of str
+        The comment lines of its header.
+    start_time : datetime.time or None
+        The time of day of the first frame, with its zone if that is known.
+    start_date : datetime.date or None
+        The date of the first frame.
+    INVALID : int
+        The value of an invalid sample in `channels` and `samples`.
+    """
 
     channels: Sequence[Samples]
     fs: float  # frames a second; a signal has `per_frame` samples in each
@@ -49,16 +69,31 @@ class Recording:
 
     @property
     def frames(self) -> int:
+        """The number of frames. The duration is `frames / fs` seconds."""
         return len(self.channels[0]) // self.signals[0].per_frame if self.signals else 0
 
     @property
     def samples(self) -> Samples:
-        """A table with one column a channel."""
+        """The samples in ADC units, as an int32 array with a column for each channel. An invalid one is `INVALID`.
+
+        Raises
+        ------
+        UsageError
+            If the channels differ in rate. Use `channels` for such a record.
+        """
         return self._table(self.channels).astype(np.int32, copy=False)
 
     @property
     def physical(self) -> Reals:
-        """The same table in physical units, NaN where invalid."""
+        """The values in the units of `signals`, as a float64 array with a column for each channel.
+
+        An invalid sample is NaN. An uncalibrated channel has WFDB's default gain of 200.
+
+        Raises
+        ------
+        UsageError
+            If the channels differ in rate. Use `channels` for such a record.
+        """
         if not self.channels or any(np.asarray(channel).dtype != np.int32 for channel in self.channels):
             return self._table(list(map(Signal.physical, self.signals, self.channels)))
         self._refuse_ragged(self.channels)
@@ -84,7 +119,35 @@ class Recording:
         units: str | Sequence[str] | None = None,
         channels_first: bool = False,
     ) -> "Recording":
-        """From integers in ADC units or floats in physical ones. NaN and masked samples are invalid."""
+        """Make a recording from an array. Notes are issued as `EcgzipWarning`.
+
+        Parameters
+        ----------
+        samples : array_like
+            Integers in ADC units, or floats in physical units, with a column for each channel. NaN and masked samples
+            are invalid.
+        fs : float
+            The sampling rate in Hz.
+        gain : float or list of float, optional
+            ADC units per physical unit, for all channels or for each. Floats are rounded to its steps, and do not need
+            it if they have a common step.
+        names : str or list of str, optional
+            The channel names. By default a DataFrame's column titles are used.
+        units : str or list of str, optional
+            The physical unit, for all channels or for each. It is "mV" by default.
+        channels_first : bool
+            Whether the array has a row for each channel instead.
+
+        Returns
+        -------
+        Recording
+            The samples as integers.
+
+        Raises
+        ------
+        UsageError
+            If floats have no common step and there is no `gain`, or an argument does not fit the array.
+        """
         options: Options = {"gain": gain, "names": names, "units": units, "channels_first": channels_first}
         make_plan({**options, "fs": fs})
         source = array_source(samples, fs, options)
@@ -97,7 +160,23 @@ class Recording:
     @classmethod
     @checked
     def from_wfdb(cls, record: Any) -> "Recording":
-        """From a wfdb.Record or wfdb.MultiRecord with digital or physical signals."""
+        """Make a recording from an object of the wfdb package.
+
+        Parameters
+        ----------
+        record : wfdb.Record or wfdb.MultiRecord
+            A record with digital or physical signals. Segments that differ in gain are brought to a common step.
+
+        Returns
+        -------
+        Recording
+            Its samples, signals, comments and start.
+
+        Raises
+        ------
+        UsageError
+            If `record` is of another type, or has no samples, or has physical ones without `adc_gain` and `baseline`.
+        """
         from ecgzip.formats.wfdb.library import at_one_scale
 
         if not hasattr(record, "d_signal") and not hasattr(record, "seg_len"):
@@ -105,7 +184,16 @@ class Recording:
         return read_whole(at_one_scale(library_source(record)))
 
     def to_wfdb(self) -> Any:
-        """A wfdb.Record with `d_signal`, or with `e_d_signal` if a signal has several samples a frame."""
+        """Convert the recording to an object of the wfdb package.
+
+        A signal with a negative gain is inverted, because wfdb cannot write such a gain. Its physical values stay the
+        same. If a baseline has to be rounded, an `EcgzipWarning` says so.
+
+        Returns
+        -------
+        wfdb.Record
+            It has the samples in ADC units in `d_signal`, or in `e_d_signal` if a signal has several samples per frame.
+        """
         from ecgzip.formats.wfdb.library import as_wfdb_record
 
         return as_wfdb_record(self.name, self.fs, self.signals, self.channels, _heading(self))
