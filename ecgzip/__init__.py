@@ -7,7 +7,6 @@ records into one ZIP file, and `verify` checks it. `open` and `open_collection` 
 
 import sys
 from importlib import import_module
-from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -22,6 +21,7 @@ from ecgzip.errors import (
     UnsupportedError,
     UsageError,
 )
+from ecgzip.kernels import serve_imports
 from ecgzip.version import __version__ as __version__
 
 __all__ = [
@@ -60,12 +60,12 @@ __all__ = [
     "verify",
 ]
 
-_native = find_spec("ecgzip.system.native")
-if not (_native and _native.origin and _native.origin.endswith(tuple(EXTENSION_SUFFIXES))):
+if not find_spec("ecgzip.kernels.base"):
     raise ImportError(
         f"ecgzip's kernels are not compiled in {__path__[0]}; "
         "run `pip install -e .` in the checkout, or leave it to use an installed copy"
     )
+serve_imports()
 
 if TYPE_CHECKING:
     from ecgzip.api import (

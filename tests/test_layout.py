@@ -1,15 +1,17 @@
 """The rules that docs/architecture.md gives for the folders."""
 
 import ast
+import functools
 import graphlib
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 from support import ROOT
 
 from ecgzip import errors
 from ecgzip.formats.table import FORMATS
+from ecgzip.kernels import BUNDLES
 
 PACKAGE = ROOT / "ecgzip"
 MODULES = sorted(PACKAGE.rglob("*.py"))
@@ -29,7 +31,7 @@ LAYERS = [
     "formats",
     "model",
     "system",
-    "errors version",
+    "errors kernels version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 
@@ -38,14 +40,15 @@ def place(path):
     return path.relative_to(PACKAGE).with_suffix("").parts
 
 
+@functools.cache
 def nodes(path):
-    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 
 
-def imports(path):
+def imports(path, at_once=False):
     """What a module imports or cimports from the package, each as the parts of its name after `ecgzip`."""
     for node in nodes(path):
-        if isinstance(node, ast.Import | ast.ImportFrom):
+        if isinstance(node, ast.Import | ast.ImportFrom) and not (at_once and node.col_offset):
             assert not getattr(node, "level", 0), f"{path}: a relative import"
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for alias in node.names:
@@ -68,6 +71,22 @@ def test_no_modules_import_each_other_in_a_circle():
         targets = (tuple(name) if tuple(name) in known else tuple(name[:-1]) for name in imports(path))
         graph[module] = set(targets) - {module}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 200
+
+
+def test_every_kernel_is_in_a_bundle_and_no_bundle_leads_back_to_itself():
+    """A bundle's sources are imported together, so a circle through them would fail in one order of imports."""
+    known = {".".join(("ecgzip", *place(path))).removesuffix(".__init__"): path for path in MODULES}
+    homes = {module: bundle for bundle, modules in BUNDLES.items() for module in modules}
+    compiled = {module for module, path in known.items() if "\nimport cython as cy\n" in path.read_text("utf-8")}
+    assert compiled == homes.keys() & known.keys()
+    graph = defaultdict(set)
+    for module, path in known.items():
+        targets = {".".join(["ecgzip", *name[:n]]) for name in imports(path, True) for n in range(1, len(name) + 1)}
+        targets = {
+            target for target in targets & known.keys() if module in homes or not module.startswith(f"{target}.")
+        }
+        graph[homes.get(module, module)] |= {homes.get(name, name) for name in targets} - {homes.get(module, module)}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) > BUNDLES.keys()
 
 
 def test_no_error_has_its_remedy_inside_its_cause():

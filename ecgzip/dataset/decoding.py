@@ -14,7 +14,14 @@ from ecgzip.dataset.choosing import Choice, choose
 from ecgzip.dataset.finding import Paths
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch, worst_of
 from ecgzip.dataset.members import is_store, split_pack_path
-from ecgzip.dataset.pack.extract import extract_file, is_there, make_link, restored_folders, set_attributes
+from ecgzip.dataset.pack.extract import (
+    extract_file,
+    is_there,
+    make_link,
+    possible_part,
+    restored_folders,
+    set_attributes,
+)
 from ecgzip.dataset.stores import Content, Store, open_store
 from ecgzip.errors import DamagedError, EcgzipError, UsageError
 from ecgzip.formats.discovery import SUFFIX
@@ -54,6 +61,9 @@ def decode_store(
         top = top and workers.path(top)
         batch = Batch[Decoded](failed=dict(store.failed), strays=store.strays)
         choice = choose(store.manifest, only, store.label)
+        if store.pack and top:
+            choice, impossible = possible_part(choice, top)
+            batch.failed |= {Path(path): error for path, error in impossible.items()}
         request = replace(request, jobs=workers.threads_for(len(choice.records)))
         plans = _plans(store, choice, top, request, workers, batch)
         with restored_folders(choice, top, store.pack) if store.pack and top else contextlib.nullcontext():

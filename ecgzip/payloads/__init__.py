@@ -39,8 +39,8 @@ class Part(NamedTuple):
 
 
 _MODULES = {
-    Payload.FIXED_VERTICES: "vertices",
-    Payload.ENTROPY_VERTICES: "vertices",
+    Payload.FIXED_VERTICES: "vertices.part",
+    Payload.ENTROPY_VERTICES: "vertices.part",
     Payload.SPLINE: "spline.chain",
     Payload.LEGENDRE: "spline.chain",
     Payload.PREDICTIVE: "predictive.part",

@@ -11,7 +11,7 @@ from ecgzip.codec.decoder import Decoder
 from ecgzip.formats.interpreting import runs_in
 from ecgzip.payloads import Payload
 from ecgzip.payloads.spline.chain import knot_times
-from ecgzip.payloads.vertices import decode_polyline
+from ecgzip.payloads.vertices.part import decode_polyline
 
 
 class Marks(NamedTuple):

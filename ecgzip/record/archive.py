@@ -378,7 +378,7 @@ class Archive:
         DamagedError
             If the part that is read is damaged.
         """
-        from ecgzip.payloads.vertices import decode_polyline
+        from ecgzip.payloads.vertices.part import decode_polyline
 
         found = False
         for chunk, number, _, part, count, start in self._decoder.parts():

@@ -3,7 +3,7 @@
 import re
 import sys
 
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_NOT_ON_WINDOWS = re.compile(r'(?i)^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)|[\x00-\x1f<>:"\\|?*]|[. ]$')
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f\\\ud800-\udc7f\udd00-\udfff]")
 _DRIVE = re.compile("[A-Za-z]:")
 _URL = re.compile(r"(?:[a-z]+::)*[A-Za-z][A-Za-z0-9+.-]+://")  # fsspec chains a cache before one with ::
@@ -15,9 +15,12 @@ def stays_inside(name: str) -> bool:
     if _UNSAFE.search(name) or _DRIVE.match(name):
         return False
     parts = name.split("/")
-    if sys.platform == "win32" and any(":" in p or p != p.rstrip(". ") or _DEVICES.fullmatch(p) for p in parts):
-        return False
-    return {"", ".", ".."}.isdisjoint(parts)
+    return is_possible(name) and {"", ".", ".."}.isdisjoint(parts)
+
+
+def is_possible(path: str) -> bool:
+    """Whether this system can have a file of that relative path. Only Windows cannot have them all."""
+    return sys.platform != "win32" or not any(map(_NOT_ON_WINDOWS.search, path.split("/")))
 
 
 def is_url(place: object) -> bool:

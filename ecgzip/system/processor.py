@@ -1,10 +1,6 @@
-"""Chooses among the builds of a package's kernels: the portable one, and wider ones in folders named for them.
-
-All come from one source and round alike, so they give the same results.
-"""
+"""Which of the wider builds of the kernels this processor runs."""
 
 import os
-from collections.abc import MutableSequence
 
 import cython as cy
 from cython.cimports.ecgzip.system.cpuid import runs_avx2, runs_avx512
@@ -19,11 +15,3 @@ def instruction_sets() -> list[str]:
 
 def _is_set(name: str) -> bool:
     return os.environ.get(name, "0") not in ("", "0")
-
-
-def prefer_wide_kernels(package_path: MutableSequence[str], *built: str) -> None:
-    """For a package's __init__ to call with its __path__. setup.py builds its kernels for the sets that it names."""
-    folder = package_path[0]
-    for name in instruction_sets():
-        if name in built:
-            package_path.insert(0, folder + os.sep + name)

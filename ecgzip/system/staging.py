@@ -256,13 +256,13 @@ def refuse_twins(paths: Sequence[Path]) -> None:
     """Files whose names differ only in case, where the one would replace the other."""
     seen = dict[str, Path]()
     for path in paths:
-        if (other := seen.setdefault(folded(path), path)) != path and _ignores_case(path):
+        if (other := seen.setdefault(folded(path), path)) != path and ignores_case(path):
             raise OutputError(
                 f"this file system takes it for {other.name}", "decode to one that tells case apart", subject=path
             )
 
 
-def _ignores_case(beside: Path) -> bool:
+def ignores_case(beside: Path) -> bool:
     (probe := _hidden_name(beside)).touch()
     try:
         return probe.with_name(probe.name.upper()).exists()

@@ -4,12 +4,10 @@ Distances are perpendicular, in mV and seconds. The paper gives neither the thre
 the curvature's three points lie.
 """
 
-import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.system.native import int32s, int64s
-from cython.cimports.libc.math import sqrt
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgzip.algorithms.baselines.sequential import sequential_counts
 from ecgzip.algorithms.papers.lookahead.intervals import longest_interval, optimal_polyline, slope_scale
 from ecgzip.algorithms.papers.polyline import VertexTask
 from ecgzip.algorithms.qrs.detector import Times, interval_edges, subdivided
@@ -24,7 +22,8 @@ def vertices(task: VertexTask) -> Polyline:
     longest = longest_interval(lead.rate)
     initial = np.union1d(interval_edges(lead.samples, lead.rate, longest), _corners(lead, task.settings["curvature"]))
     edges = subdivided(initial, longest)
-    counts = _sequential_counts(lead, edges, task.settings["distance"] * lead.adc_per_millivolt, task.max_span)
+    distance = task.settings["distance"] * lead.adc_per_millivolt
+    counts = sequential_counts(lead.samples, edges, distance, task.max_span, slope_scale(lead))
     return optimal_polyline(lead.samples, edges, counts, task.max_span, slope_scale(lead))
 
 
@@ -36,23 +35,3 @@ def _corners(lead: Lead, threshold: float) -> Times:
     curvature = np.abs(y[reach : reach + len(before)] - (before + after) / 2) * run / np.hypot(run, after - before)
     highest = sliding_window_view(np.pad(curvature, reach), 2 * reach + 1).max(axis=1)
     return np.flatnonzero((curvature > threshold) & (curvature == highest))
-
-
-def _sequential_counts(lead: Lead, edges: Times, distance: cy.double, max_span: cy.longlong) -> Times:
-    """Stage 2: how many segments each interval needs if each grows until a sample is over `distance` from it."""
-    count: cy.Py_ssize_t = len(edges) - 1
-    counts = np.ones(count, np.int64)
-    samples = lead.samples
-    x, edge, out = int32s(samples, len(samples)), int64s(edges, count + 1), int64s(counts, count)
-    scale: cy.double = slope_scale(lead)
-    for interval in range(count):
-        start = edge[interval]
-        for end in range(edge[interval] + 2, edge[interval + 1] + 1):
-            slope = (cy.cast(cy.double, x[end]) - x[start]) / (end - start)
-            worst: cy.double = 0
-            for time in range(start + 1, end):
-                worst = max(worst, abs(cy.cast(cy.double, x[time]) - x[start] - slope * (time - start)))
-            if end - start > max_span or worst > distance * sqrt(1 + slope * scale * slope * scale):
-                out[interval] += 1
-                start = end - 1
-    return counts

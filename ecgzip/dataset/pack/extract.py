@@ -1,25 +1,58 @@
 """Restores what a pack holds beside its records: folders, other files, links, times and modes."""
 
 import contextlib
+import functools
 import os
 import shutil
 import stat
-import sys
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from ecgzip.dataset.choosing import Choice
 from ecgzip.dataset.pack.manifest import Manifest
 from ecgzip.dataset.pack.reader import Pack, Stored
-from ecgzip.dataset.tree import ROOT
+from ecgzip.dataset.tree import ROOT, parent_of
 from ecgzip.errors import OutputError
 from ecgzip.record.decode import Decoded
-from ecgzip.system.identity import Entry, sha256_of
-from ecgzip.system.names import stays_inside
+from ecgzip.system.identity import Entry, folded_name, sha256_of
+from ecgzip.system.names import is_possible
 from ecgzip.system.outputs import Taken
-from ecgzip.system.staging import Staging, refuse_twins
+from ecgzip.system.staging import Staging, ignores_case
 from ecgzip.system.streams import writing
+
+
+def possible_part(choice: Choice, top: Path) -> tuple[Choice, dict[str, OutputError]]:
+    """What this file system can hold, and an error for each other path.
+
+    Of two names that it takes for one, the first is restored. Two such folders become one, which loses no file.
+    """
+    causes, firsts = dict[str, str](), dict[str, Entry]()
+    folds = functools.cache(lambda: ignores_case(_nearest_folder(top) / "probe"))
+    for entry in (entry for entry in choice.entries if entry.path != ROOT):
+        first = firsts.setdefault(folded_name(entry.path), entry)
+        if not is_possible(entry.path):
+            causes[entry.path] = "this system cannot have that name"
+        elif parent_of(entry.path) in causes:
+            causes[entry.path] = "its folder cannot be made"
+        elif first is not entry and {first.kind, entry.kind} != {"folder"}:
+            with writing(str(top)):
+                causes |= {entry.path: f"this file system takes it for {first.path}"} if folds() else {}
+    records = []
+    for record, some in choice.records:
+        files = set(record.files) if some is None else some
+        if not is_possible(record.name):
+            causes |= dict.fromkeys(files or [record.name], "this system cannot have that name")
+        elif files.isdisjoint(causes):
+            records.append((record, some))
+        elif left := files - causes.keys():
+            records.append((record, left))
+    remedy = "decode it on another system, or read it with open_collection"
+    errors = {path: OutputError(cause, remedy, subject=f"{top}/{path}") for path, cause in causes.items()}
+    return Choice([entry for entry in choice.entries if entry.path not in causes], records), errors
+
+
+def _nearest_folder(top: Path) -> Path:
+    return next(path for path in (top.absolute(), *top.absolute().parents) if path.exists())
 
 
 @contextlib.contextmanager
@@ -28,11 +61,8 @@ def restored_folders(choice: Choice, top: Path, pack: Pack) -> Iterator[None]:
     manifest, folders = pack.manifest, choice.folders
     with writing(str(top)):
         _check_room(choice, top, pack.label)
-        _check_paths(choice, folders, top)
+        _check_links(folders, top)
         is_ours = _make_folders(folders, top, manifest)
-        paths = [*folders[1:], *(entry.path for entry in choice.entries if entry.kind != "folder")]
-        spellings = Counter(path.casefold() for path in paths)
-        refuse_twins([top / path for path in paths if spellings[path.casefold()] > 1 or not path.isascii()])
     try:
         yield
     finally:
@@ -44,7 +74,7 @@ def restored_folders(choice: Choice, top: Path, pack: Pack) -> Iterator[None]:
 def _check_room(choice: Choice, top: Path, label: str) -> None:
     """Before anything is inflated. A file that is there already needs no room."""
     needed = sum(entry.size for entry in choice.entries)
-    free = shutil.disk_usage(next(path for path in (top.absolute(), *top.absolute().parents) if path.exists())).free
+    free = shutil.disk_usage(_nearest_folder(top)).free
     if needed > free:
         needed = sum(entry.size for entry in choice.entries if not (top / entry.path).exists())
     if needed > free:
@@ -52,10 +82,7 @@ def _check_room(choice: Choice, top: Path, label: str) -> None:
         raise OutputError(cause, "make room, or use --only", subject=label)
 
 
-def _check_paths(choice: Choice, folders: list[str], top: Path) -> None:
-    paths = [*folders[1:], *(entry.path for entry in choice.entries if entry.kind != "folder")]
-    if sys.platform == "win32" and (odd := [path for path in paths if not stays_inside(path)]):
-        raise OutputError("this system cannot have that name", "leave it out with --only", subject=top / odd[0])
+def _check_links(folders: list[str], top: Path) -> None:
     for place in (top / path for path in folders[1:]):
         if place.is_symlink() and not place.resolve().is_relative_to(top.resolve()):
             cause = f"it is a link that leads out of {top}"

@@ -5,9 +5,8 @@ directions run the same stages.
 """
 
 import cython as cy
-from cython.cimports.ecgzip.payloads.lanes.lockstep import TILE, Loop, Width
+from cython.cimports.ecgzip.payloads.lanes.lockstep import OWN_DEVIATION, OWN_HUM, QUAD, SLIDE, TILE, Loop, Plan, Width
 from cython.cimports.ecgzip.payloads.lanes.numbers import BEFORE, LANES
-from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, SLIDE, Plan
 from cython.cimports.ecgzip.payloads.lanes.singles import (
     bits_of,
     context_of,

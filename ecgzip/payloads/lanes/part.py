@@ -7,7 +7,7 @@ import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.payloads.binary_coder.coder import BinaryCoder, damaged
 from cython.cimports.ecgzip.payloads.lanes.beats import find_runs, lay_places
-from cython.cimports.ecgzip.payloads.lanes.lockstep import decode_rows
+from cython.cimports.ecgzip.payloads.lanes.lockstep import Plan, decode_rows
 from cython.cimports.ecgzip.payloads.lanes.model import Parameters, allocate_parameters
 from cython.cimports.ecgzip.payloads.lanes.numbers import (
     LANES,
@@ -24,7 +24,7 @@ from cython.cimports.ecgzip.payloads.lanes.numbers import (
 )
 from cython.cimports.ecgzip.payloads.lanes.parameters import code_parameters
 from cython.cimports.ecgzip.payloads.lanes.part import Workspace
-from cython.cimports.ecgzip.payloads.lanes.plan import Plan, make_plan, new_track
+from cython.cimports.ecgzip.payloads.lanes.plan import make_plan, new_track
 from cython.cimports.ecgzip.payloads.lanes.strands import add_checks, fraction_places, join_strands, look_up, mix_levels
 from cython.cimports.ecgzip.payloads.lanes.streams import is_finished, open_streams
 from cython.cimports.ecgzip.payloads.lanes.tables import fill_slots

@@ -6,10 +6,10 @@ The strands run in batches that each draw on the whole block, so that any batch 
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.payloads.lanes.beats import find_runs, lay_places
-from cython.cimports.ecgzip.payloads.lanes.lockstep import encode_rows
+from cython.cimports.ecgzip.payloads.lanes.lockstep import Plan, encode_rows
 from cython.cimports.ecgzip.payloads.lanes.model import Model
 from cython.cimports.ecgzip.payloads.lanes.numbers import BEFORE, HUM, LANES, LAST_CONTEXT, SPARE_ROWS
-from cython.cimports.ecgzip.payloads.lanes.plan import Plan, make_plan, new_track
+from cython.cimports.ecgzip.payloads.lanes.plan import make_plan, new_track
 from cython.cimports.ecgzip.payloads.lanes.strands import fraction_places, into_lanes, mix_levels
 from cython.cimports.ecgzip.payloads.lanes.templates import set_expectations
 from cython.cimports.ecgzip.system.arena import allocate, allocate_zeros

@@ -1,9 +1,10 @@
 """A channel's predictor as the sample loop needs it: in floats, with a pointer for every tap."""
 
 import cython as cy
+from cython.cimports.ecgzip.payloads.lanes.lockstep import OWN_DEVIATION, OWN_HUM, QUAD, Plan
 from cython.cimports.ecgzip.payloads.lanes.model import Parameters
 from cython.cimports.ecgzip.payloads.lanes.numbers import AFTER, BEFORE, DEVIATION, HUM, RELATIVE, RESIDUAL, SPARE_ROWS
-from cython.cimports.ecgzip.payloads.lanes.plan import OWN_DEVIATION, OWN_HUM, QUAD, Plan, Tracks
+from cython.cimports.ecgzip.payloads.lanes.plan import Tracks
 from cython.cimports.ecgzip.payloads.lanes.singles import weight_of
 from cython.cimports.ecgzip.system.arena import Arena, allocate
 from cython.cimports.libc.string import memset

@@ -130,9 +130,11 @@ class _Worker:
 
 def serve_parent() -> NoReturn:
     start_blas_with_one_thread()
-    outcomes = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever else is printed must not get among them
-    _serve(sys.stdin.buffer, outcomes)
+    jobs, outcomes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a library such as SciPy's waits for ever while another thread is reading standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # whatever else is printed must not get among the outcomes
+    _serve(jobs, outcomes)
 
 
 def _serve(jobs: IO[bytes], outcomes: IO[bytes]) -> NoReturn:

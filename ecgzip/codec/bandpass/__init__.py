@@ -7,13 +7,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import cython as cy
 import numpy as np
-from cython.cimports.ecgzip.system.native import doubles
 
+from ecgzip.codec.bandpass.loops import filter_section
 from ecgzip.errors import UsageError
 from ecgzip.model.frames import held, regroup
-from ecgzip.model.record import INVALID, Block, Items, Reals, Samples, Signal, Source
+from ecgzip.model.record import INVALID, Block, Items, Samples, Signal, Source
 
 _SETTLING_PERIODS = 4  # of the lower corner: the response to a step has then fallen below 1e-7
 _LEAST_SECONDS = 5
@@ -63,29 +62,9 @@ def _band(samples: Samples, signal: Signal, rate: float, low: float, high: float
     filled, valid = held(samples)
     values = filled.astype(np.float64)
     for backwards in (False, True):
-        _section(values, low / rate, True, backwards)
+        filter_section(values, low / rate, True, backwards)
         if high < rate / 2:
-            _section(values, high / rate, False, backwards)
+            filter_section(values, high / rate, False, backwards)
     result = np.clip(np.rint(values + signal.baseline), signal.low, signal.high).astype(np.int32)
     result[~valid] = INVALID
     return result
-
-
-def _section(values: Reals, corner: float, high_pass: cy.bint, backwards: cy.bint) -> None:
-    """Filters in place, from the state that the first value would leave if it had always been there."""
-    k: cy.double = float(f"{math.tan(math.pi * corner):.10g}")  # machines differ in the last digits of a tangent
-    norm: cy.double = 1 / (1 + math.sqrt(2) * k + k * k)
-    a1: cy.double = 2 * (k * k - 1) * norm
-    a2: cy.double = (1 - math.sqrt(2) * k + k * k) * norm
-    b0: cy.double = norm if high_pass else k * k * norm
-    b1: cy.double = -2 * b0 if high_pass else 2 * b0
-    n: cy.Py_ssize_t = len(values)
-    step: cy.Py_ssize_t = -1 if backwards else 1
-    x: cy.p_double = doubles(values, n) + (n - 1 if backwards else 0)
-    x1 = x2 = x[0]
-    y1 = y2 = 0.0 if high_pass else x[0]
-    with cy.nogil:
-        for i in range(n):
-            y = b0 * (x[i * step] + x2) + b1 * x1 - a1 * y1 - a2 * y2
-            x1, x2, y1, y2 = x[i * step], x1, y, y1
-            x[i * step] = y

@@ -1,0 +1,1 @@
+"""What setup.py runs to compile the kernels. It is not installed."""
