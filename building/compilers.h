@@ -14,3 +14,11 @@
 /* A stage of a sample loop is vectorised only where its count of lanes is a constant, which it is once inlined. */
 #define ECGZIP_INLINE inline __attribute__((always_inline))
 #endif
+
+/* Before a loop in which no step reads memory that an earlier step wrote. Left alone, clang unrolls such a loop before
+   it would vectorise it, and then cannot tell that its arrays do not overlap. Decoding then takes twice as long. */
+#if defined(__clang__)
+#define ECGZIP_INDEPENDENT_STEPS _Pragma("clang loop vectorize(assume_safety) vectorize_width(16) unroll(disable)")
+#else
+#define ECGZIP_INDEPENDENT_STEPS
+#endif

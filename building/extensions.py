@@ -75,7 +75,7 @@ class BuildKernels(build_ext):  # type: ignore[misc]
             source = (
                 _WORK / f"{bundle}_{wide or 'portable'}.c"
             )  # a name of its own, so that it gets its own object file
-            _write(source, _with_forced_inlining(translated[bundle].read_text(encoding="utf-8")))
+            _write(source, _with_hints(translated[bundle].read_text(encoding="utf-8"), bundle))
             extension.sources, extension.include_dirs = [source.as_posix()], ["building"]
             extension.depends = ["building/compilers.h", "building/extensions.py"]
             extension.extra_compile_args = [*_FLAGS[kind], *wider.get(wide, []), *sanitize]
@@ -138,7 +138,10 @@ def _translate() -> dict[str, Path]:
     return {name: folder / f"{name}.c" for name in BUNDLES}
 
 
-def _with_forced_inlining(code: str) -> str:
-    """Cython has one macro for the inlining of our functions and of its own helpers. Only ours are to be forced."""
-    ours = re.compile(r"^static CYTHON_INLINE (?=[^(]*\b__pyx_(?:fuse_\w+)?f_)", re.MULTILINE)
-    return '#include "compilers.h"\n' + ours.sub("static ECGZIP_INLINE ", code)
+def _with_hints(code: str, bundle: str) -> str:
+    """Adds what Cython cannot say. compilers.h spells it for each compiler."""
+    # Cython has one macro for the inlining of our functions and of its own helpers. Only ours are to be forced.
+    code = re.sub(r"(?m)^static CYTHON_INLINE (?=[^(]*\b__pyx_(?:fuse_\w+)?f_)", "static ECGZIP_INLINE ", code)
+    if bundle == "lockstep":
+        code = re.sub(r"(?m)^(?= *for \(.*\{\n *__pyx_v_(?:lane|i) = )", "ECGZIP_INDEPENDENT_STEPS\n", code)
+    return '#include "compilers.h"\n' + code

@@ -1,7 +1,8 @@
 """The sample loop: strands go through scale, token and prediction together, one in each lane.
 
 Every loop over the lanes is plain and has no branch, so that a compiler makes vector instructions of it. Both
-directions run the same stages.
+directions run the same stages. The build tells clang that the steps of a loop over `lane` or `i` are independent, here
+and in streams.pxd, so no such step may read memory that one of the 15 before it wrote.
 """
 
 import cython as cy
