@@ -18,7 +18,10 @@
 /* Before a loop in which no step reads memory that an earlier step wrote. Left alone, clang unrolls such a loop before
    it would vectorise it, and then cannot tell that its arrays do not overlap. Decoding then takes twice as long. */
 #if defined(__clang__)
-#define ECGZIP_INDEPENDENT_STEPS _Pragma("clang loop vectorize(assume_safety) vectorize_width(16) unroll(disable)")
+#define ECGZIP_INDEPENDENT_16 _Pragma("clang loop vectorize(assume_safety) vectorize_width(16) unroll(disable)")
+/* The same for a whole chunk of sums at once, which then stays in registers. */
+#define ECGZIP_INDEPENDENT_64 _Pragma("clang loop vectorize(assume_safety) vectorize_width(64)")
 #else
-#define ECGZIP_INDEPENDENT_STEPS
+#define ECGZIP_INDEPENDENT_16
+#define ECGZIP_INDEPENDENT_64
 #endif

@@ -143,5 +143,7 @@ def _with_hints(code: str, bundle: str) -> str:
     # Cython has one macro for the inlining of our functions and of its own helpers. Only ours are to be forced.
     code = re.sub(r"(?m)^static CYTHON_INLINE (?=[^(]*\b__pyx_(?:fuse_\w+)?f_)", "static ECGZIP_INLINE ", code)
     if bundle == "lockstep":
-        code = re.sub(r"(?m)^(?= *for \(.*\{\n *__pyx_v_(?:lane|i) = )", "ECGZIP_INDEPENDENT_STEPS\n", code)
+        for counters, width in (("lane|i", 16), ("cell", 64)):
+            loops = rf"(?m)^(?= *for \(.*\{{\n *__pyx_v_(?:{counters}) = )"
+            code = re.sub(loops, f"ECGZIP_INDEPENDENT_{width}\n", code)
     return '#include "compilers.h"\n' + code

@@ -1,8 +1,8 @@
 """The sample loop: strands go through scale, token and prediction together, one in each lane.
 
 Every loop over the lanes is plain and has no branch, so that a compiler makes vector instructions of it. Both
-directions run the same stages. The build tells clang that the steps of a loop over `lane` or `i` are independent, here
-and in streams.pxd, so no such step may read memory that one of the 15 before it wrote.
+directions run the same stages. The build tells clang that the steps of a loop over `lane`, `i` or `cell` are
+independent, here and in streams.pxd, so no such step may read memory that one of the 63 before it wrote.
 """
 
 import cython as cy
@@ -207,18 +207,18 @@ def _sum_far_taps(loop: cy.pointer[Loop], k: cy.Py_ssize_t) -> cy.void:
     plan, total = cy.address(loop.plan), cy.declare(cy.float[64])
     size: cy.Py_ssize_t = min(QUAD * loop.lanes, 64)
     for chunk in range(QUAD * loop.lanes // size):
-        for i in range(size):
-            total[i] = 0
+        for cell in range(size):
+            total[cell] = 0
         for tap in range(plan.first_tap[k], plan.first_own_tap[k]):
             source: cy.p_float = plan.source[tap] + loop.now + chunk * size
-            for i in range(size):
-                total[i] += plan.coefficient[tap] * source[i]
+            for cell in range(size):
+                total[cell] += plan.coefficient[tap] * source[cell]
         for tap in range(plan.first_own_tap[k], plan.first_tap[k + 1]):
             source = loop.past + plan.own_source[tap] + loop.here + chunk * size
-            for i in range(size):
-                total[i] += plan.coefficient[tap] * source[i]
-        for i in range(size):
-            loop.far[k * QUAD * loop.lanes + chunk * size + i] = total[i]
+            for cell in range(size):
+                total[cell] += plan.coefficient[tap] * source[cell]
+        for cell in range(size):
+            loop.far[k * QUAD * loop.lanes + chunk * size + cell] = total[cell]
 
 
 @cy.cfunc
