@@ -1,4 +1,4 @@
-"""DICOM, MUSE, aECG and ISHNE files in many spellings, written from the formats' descriptions. No patient is real."""
+"""The six kinds of hospital file in many spellings, written from the formats' descriptions. No patient is real."""
 
 import base64
 import binascii
@@ -171,6 +171,93 @@ def ishne(table, length=None, text=b"", offset=None, nanovolts=2500, fs=500):
     return b"ISHNE1.0" + struct.pack("<H", binascii.crc_hqx(head, 0xFFFF)) + head + table.astype("<i2").tobytes()
 
 
+def twelve(table):
+    """Eight leads with III, aVR, aVL and aVF, which are off by a little here and there, as a cart's are."""
+    one, two = table.T[:2].astype(int)
+    limbs = np.column_stack([two - one, -(one + two) // 2, one - two // 2, two - one // 2 + (one % 7 == 0)])
+    return np.column_stack([table[:, :2], limbs, table[:, 2:]])
+
+
+def _lzw(data, limit, end):
+    table, codes, prefix = {bytes([byte]): byte for byte in range(256)}, [], b""
+    for byte in (data[at : at + 1] for at in range(len(data))):
+        if prefix + byte not in table:
+            codes.append(table[prefix])
+            table.update({prefix + byte: len(table)} if len(table) < limit else {})
+            prefix = b""
+        prefix += byte
+    bits = "".join(f"{code:010b}" for code in [*codes, table[prefix], *end])
+    return bytes(int(bits[at : at + 8].ljust(8, "0"), 2) for at in range(0, len(bits), 8))
+
+
+def xli(leads, limit=1023, end=(1023,), last=0):
+    """`leads` has a column a lead, with the six limb leads first. A lower `limit` is valid LZW that no cart writes."""
+    one, two, three, right, left, foot, *others = leads.T.astype(int)
+    residuals = [two - one - three, -right - (one + two) // 2, (one - three) // 2 - left, (two + three) // 2 - foot]
+    block = b""
+    for x in (one, two, *residuals, *others):
+        bends = [2 * x[i - 1] - x[i - 2] - x[i] for i in range(2, len(x))]
+        words = [word % 65536 for word in (x[0], x[1], *(bend + 64 for bend in bends[1:]), last)]
+        codes = _lzw(bytes(word >> 8 for word in words) + bytes(word & 255 for word in words), limit, end)
+        block += struct.pack("<IHH", len(codes), 1, bends[0] % 65536) + codes
+    return block
+
+
+def sierra(table, version="1.04.01", encoding="utf-8", line_end="\n", spell=None, block=None, **more):
+    """`table` has the eight independent leads, or only I and II. `more` is for xli."""
+    leads, spell = twelve(table), spell or base64_lines()
+    names = " ".join([*EIGHT[:2], "III", "aVR", "aVL", "aVF", *EIGHT[2:]][: leads.shape[1]])
+    pulse = np.repeat([[0] * 4, [200] * 4], [len(table) - 9, 9], axis=0)
+    text = spell(block or xli(np.hstack([leads, pulse]), **more))
+    if version == "1.03":
+        about, step, beats = 'compressflag="True" compressmethod="XLI"', "signalresolution", ""
+    else:
+        about = f'compression="XLI" numberofleads="{leads.shape[1]}" leadlabels="{names}" samplespersecond="500"'
+        each = (
+            f"<repbeat><waveform>{spell(lead.astype('<i2').tobytes())}</waveform></repbeat>" for lead in table[:200].T
+        )
+        step, beats = "resolution", f'<repbeats dataencoding="Base64" samplespersec="1000">{"".join(each)}</repbeats>'
+    document = f"""<restingecgdata xmlns="http://www3.medical.philips.com">
+  <documentinfo><documenttype>SierraECG</documenttype><documentversion>{version}</documentversion></documentinfo>
+  <dataacquisition date="2021-03-04" time="05:06:07"><signalcharacteristics>
+    <samplingrate>500</samplingrate><{step}>5</{step}><acquisitiontype>STD-12</acquisitiontype>
+    <numberchannelsallocated>{leads.shape[1]}</numberchannelsallocated>
+  </signalcharacteristics></dataacquisition>
+  <patient><generalpatientdata><patientid>4711</patientid><name><lastname>{NAME}</lastname></name>
+    <age><dateofbirth>1951-05-02</dateofbirth></age></generalpatientdata></patient>
+  <waveforms><parsedwaveforms {about} dataencoding="Base64"
+    durationperchannel="{2 * len(table)}">{text}</parsedwaveforms>
+  {beats}</waveforms>
+</restingecgdata>
+"""
+    return _encoded(_declaration(encoding) + document, encoding, line_end)
+
+
+def cardiosoft(table, encoding="latin-1", line_end="\r\n", between=",", run=100, strip=True):
+    def waveforms(leads):
+        texts = (between.join(map(str, lead)) for lead in leads.T)
+        elements = (
+            f'<WaveformData lead="{name}">\t\t{text}</WaveformData>\n' for name, text in zip(EIGHT, texts, strict=False)
+        )
+        return f"""<NumberOfLeads>{leads.shape[1]}</NumberOfLeads><SampleRate units="Hz">500</SampleRate>
+<ChannelSampleCountTotal>{len(leads)}</ChannelSampleCountTotal><Resolution units="uVperLsb">5</Resolution>
+{"".join(elements)}"""
+
+    runs = (lead[at : at + run] for at in range(0, min(300, len(table)), run) for lead in table.T)
+    disclosure = "".join("".join(f"{number}," for number in numbers) + "\n" for numbers in runs)
+    document = f"""<CardiologyXML><ObservationType>RestECG</ObservationType>
+<ObservationDateTime><Hour>5</Hour><Minute>6</Minute><Second>7</Second><Day>4</Day><Month>3</Month><Year>2021</Year>
+</ObservationDateTime><PatientInfo><PID>4711</PID><Name><FamilyName>{NAME}</FamilyName></Name>
+<BirthDateTime><Day>2</Day><Month>5</Month><Year>1951</Year></BirthDateTime></PatientInfo>
+<RestingECGMeasurements><MedianSamples>{waveforms(table[:200])}</MedianSamples>
+<VectorLoops><POnset>9</POnset><Frontal Lead="X">{",".join(map(str, table[:99, 0]))}</Frontal></VectorLoops>
+</RestingECGMeasurements>{f"<StripData>{waveforms(table)}</StripData>" * strip}
+<FullDisclosure><NumberOfChannels>{table.shape[1]}</NumberOfChannels><SampleRate>{run}</SampleRate><FullDisclosureData>
+{disclosure}\t<SampleCountTotal>1</SampleCountTotal></FullDisclosureData></FullDisclosure></CardiologyXML>
+"""
+    return _encoded(_declaration(encoding) + document, encoding, line_end)
+
+
 def golden_files(work):
     table, padded = rhythm(1)[:, :3], rhythm(1)[:, :2].astype(np.int32) + 1000
     padded[40:60, 1] = 65535
@@ -183,6 +270,9 @@ def golden_files(work):
         "aecg-as-it-is.xml": aecg(table[:, :1], "latin-1", spell=lambda numbers: " ".join(f"{n:+}" for n in numbers)),
         "dicom-widths": dicom(groups=[group(table // 3, kind="<i1"), group(table[:99], "MEDIAN", kind="<i4")]),
         "aecg-gaps.xml": aecg(table[:, :1], spell=lambda numbers: "".join(f"{n:5}" for n in numbers)),
+        "sierra.xml": sierra(table, "1.04.01", "utf-16-le", "\r\n"),
+        "sierra-wide.xml": sierra(np.random.default_rng(3).integers(-8000, 8000, (700, 2)), "1.03", end=(), last=999),
+        "cardiosoft.xml": cardiosoft(table),
         "ishne.ecg": ishne(np.ma.masked_greater(table, 100).filled(-32768), text=b"a remark") + b"\1",
     }
     for name, data in inputs.items():

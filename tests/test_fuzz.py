@@ -221,12 +221,14 @@ def hospital_file(kind):
     return getattr(hospital_by_hand, kind)(table)
 
 
-@pytest.mark.parametrize("kind", ["dicom", "muse", "aecg", "ishne"])
+@pytest.mark.parametrize("kind", ["dicom", "muse", "aecg", "sierra", "cardiosoft", "ishne"])
 def test_hospital_files_are_refused_or_come_back(kind, rng):
     original, taken = hospital_file(kind), 0
     for _ in range(8 * ROUNDS):
         data = mutated(original, rng)
-        if kind in ("muse", "aecg") and rng.random() < 0.7:  # a value, since other changes mostly spoil the markup
+        if (
+            kind not in ("dicom", "ishne") and rng.random() < 0.7
+        ):  # a value, since other changes mostly spoil the markup
             value = rng.choice(list(re.finditer(rb'(?<=>)[^<\n]+(?=<)|(?<==")[^"]+|(?<= )-?\d\d\d ', original)))
             data = original[: value.start()] + rng.choice(WORDS) + original[value.end() :]
         try:

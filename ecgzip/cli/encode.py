@@ -11,6 +11,7 @@ import click
 from ecgzip.cli import common
 from ecgzip.cli.help_text import CommandWithExamples
 from ecgzip.errors import EcgzipError
+from ecgzip.formats.sniffing import unread_counts
 from ecgzip.formats.table import format_by_suffix
 from ecgzip.record.feeds import Feed, ended_by_signals
 from ecgzip.system.streams import is_interrupted, is_special, reported
@@ -44,7 +45,7 @@ def command(
 ) -> int:
     """Compress records, or all records under folders. With no target it is lossless.
 
-    An INPUT is a WFDB record (100, 100.hea or 100.dat), an EDF, BDF, CSV, DICOM, MUSE, aECG, ISHNE or raw file,
+    An INPUT is a WFDB record (100, 100.hea or 100.dat), an EDF, BDF, CSV, DICOM, hospital XML, ISHNE or raw file,
     a folder, or -.
     """
     from ecgzip.api import encode_all
@@ -98,6 +99,8 @@ def _report(batch: "Batch[Encoded]", many: bool, quiet: bool, as_json: bool, sto
     if not quiet or stopped:
         common.warn((f"{_label(path)}: {done.understood}" for path, done in batch.done.items() if done.understood), "")
         common.warn(note for result in results for note in result.notes)
+        if counts := unread_counts(batch.strays):
+            common.warn([f"ECG files that cannot be read as records are not encoded, and stay plain files: {counts}"])
     common.warn(batch.failed.values(), "")
     size, samples = sum(result.size for result in results), sum(result.samples for result in results)
     if as_json:

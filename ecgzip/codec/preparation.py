@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from ecgzip.codec.options import Channels, Options, Plan, Time, hints_of, seconds
+from ecgzip.container.stored_flac import has_flac
 from ecgzip.errors import InputError, UsageError
 from ecgzip.formats import interpreting
 from ecgzip.formats.stored_annotations import with_annotations, with_pieces
@@ -169,6 +170,11 @@ def _finished(source: Source, chosen: Source, promise: Promise) -> Source:
         chosen = interpreting.inexact(chosen, keep_preambles=True)
     if FORMATS[source.record.kind].is_embedded and not chosen.record.exact:
         source.note("only its rhythm is kept, without its patient and all else that it holds; it decodes to WFDB")
+    if has_flac(chosen.record):
+        source.note(
+            "its FLAC signal files are stored as they are, which gains nothing; --max-error 0 codes their samples "
+            "without loss and usually smaller, but decoding then writes new files, with other bytes"
+        )
     if promise.bandpass:
         from ecgzip.codec.bandpass import filtered
 

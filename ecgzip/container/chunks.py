@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import IO, NamedTuple
 
 from ecgzip.errors import DamagedError, UnsupportedError
+from ecgzip.formats.sniffing import other_kind
 from ecgzip.model.limits import MAX_CHUNK_BYTES
 from ecgzip.system.streams import reported
 
@@ -110,6 +111,8 @@ def read_signature(read_at: ReadAt) -> None:
             "not an .ecgz file, but a ZIP file", "if it is a pack, give its name to decode, inspect or open_collection"
         )
     if not found.startswith(MAGIC):
+        if other := other_kind(found + read_at(len(found), 4096), ""):
+            raise DamagedError(f"not an .ecgz file, but {other[0]}", other[1])
         raise DamagedError("not an .ecgz file, or its signature at byte 0 is damaged")
     if len(found) == len(SIGNATURE) and found[-2] ^ found[-1] == 0xFF and found[-2] > VERSION:
         raise UnsupportedError(f"it is in format version {found[-2]}")

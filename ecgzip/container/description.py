@@ -77,7 +77,7 @@ def unpack_description(body: bytes) -> tuple[Record, Promise]:
     record: Record = _converter(Record)(tree.get("record"), "record", room)
     promise: Promise = _converter(Promise)(tree.get("promise"), "promise", room)
     row = FORMATS.get(record.kind)
-    if not row or not row.is_input or (row.is_embedded and "embedded" not in needs):
+    if not row or not row.is_input or (row.is_embedded and not {"embedded", *{row.name} & set(KNOWN)} <= set(needs)):
         raise UnsupportedError(f"it holds a record of an unknown kind, '{record.kind[:20]}'")
     if unknown := record.formats - _KNOWN_FORMATS:
         raise UnsupportedError(f"it holds a signal in an unknown format, {min(unknown)}")

@@ -7,7 +7,7 @@ from ecgzip.formats.table import FORMATS
 from ecgzip.model.promise import Promise
 from ecgzip.model.record import Record
 
-KNOWN = ("gaps", "zone", "lenient-header", "split", "unfiltered", "text", "embedded")
+KNOWN = ("gaps", "zone", "lenient-header", "split", "unfiltered", "text", "embedded", "sierra", "cardiosoft")
 
 
 def needs_of(record: Record, promise: Promise) -> list[str]:
@@ -19,6 +19,8 @@ def needs_of(record: Record, promise: Promise) -> list[str]:
         "unfiltered": promise.kept and promise.bandpass,
         "text": record.kind == "csv" and record.exact,
         "embedded": FORMATS[record.kind].is_embedded,
+        "sierra": record.kind == "sierra",
+        "cardiosoft": record.kind == "cardiosoft",
     }
     return [name for name in KNOWN if needs[name]]
 

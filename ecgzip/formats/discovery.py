@@ -54,8 +54,8 @@ def locate(path: Path, asked: Format | None) -> Located:
             raise UsageError("it is compressed already", "use decode or inspect on it", subject=path)
         head = b"" if asked or is_special(path) or _is_in_a_file_set(path) else head_of(path)
         row = asked or format_by_content(head) or format_by_suffix(path)
-        if not row:
-            refuse_unread_kind(head, str(path))
+        if not row or (row.states_channels and not row.recognises):  # raw samples may look like anything
+            refuse_unread_kind(head, str(path), has_known_suffix=bool(row))
         if row and (not row.file_set or suffix in row.suffixes):
             return Located(path, row)
     for row in [asked] if asked else FORMATS.values():

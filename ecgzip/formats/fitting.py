@@ -34,7 +34,9 @@ def _with_annotations_for(source: Source, row: Format, is_same_format: bool) -> 
             elif row.holds.annotations:
                 yield item if is_same_format else replace(item, original=None)
             elif item.entries:
-                source.note(f"its annotations are not carried into {row.title}; decode without --format to get them")
+                source.note(
+                    f"its annotations are not carried into {row.title}; decode it in its own format to get them"
+                )
 
     return replace(source, items=items)
 

@@ -50,10 +50,10 @@ def checksum(samples: Samples, fmt: int) -> int:
     x = int32s(contiguous, n)
     mark: cy.int = invalid_mark(fmt)
     invalid: cy.int = INVALID
-    total: cy.int = 0
+    total: cy.uint = 0  # which may wrap around
     with cy.nogil:
         for i in range(n):
-            total += mark if x[i] == invalid else x[i]
+            total += cy.cast(cy.uint, mark if x[i] == invalid else x[i])
     return total & 0xFFFF
 
 

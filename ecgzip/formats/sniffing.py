@@ -3,6 +3,8 @@
 import binascii
 import contextlib
 import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from ecgzip.errors import InputError
@@ -19,20 +21,36 @@ _DICOM_CLASS = re.compile(rb"1\.2\.840\.10008\.(?:1\.3\.10|5\.[\d.]+)")
 
 # What people may take for one that is read, by the root of its XML or by its first bytes.
 _OTHER_ROOTS = {
-    "restingecgdata": "Philips Sierra XML",
-    "CardiologyXML": "GE CardioSoft XML",
     "sapphire": "GE Sapphire XML",
     "SemaMessage": "Schiller SEMA XML",
     "SchillerEDI": "Schiller XML",
     "ECG": "a maker's own ECG XML, such as Mortara's",
 }
 _OTHER_STARTS = {
+    rb'(?:\xef\xbb\xbf)?\s*\{.{0,4000}?"resourceType"\s*:': "FHIR",
     rb".{16}SCPECG": "SCP-ECG",
     # Early ones have no marker: a CRC, the length, the head of section 0, and its pointer to itself at byte 7.
     rb".{8}\0\0(..\0\0).{8}\0\0\1[\x06\x07]\0\0\0": "SCP-ECG",
     rb"@ MFR ": "MFER",
     rb"ANN  1\.0": "an ISHNE annotation file",
 }
+_FROM_PYTHON = "read its samples in Python, and store them with ecgzip.create_pack"
+_UNPACK = "unpack it first, and then encode or pack what it holds"
+_REMEDIES = {"FHIR": _FROM_PYTHON, "a Biopac file": _FROM_PYTHON}
+# Files that may hold anything.
+_CONTAINERS = {
+    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", _FROM_PYTHON),
+    rb"\x89HDF\r\n\x1a\n": ("an HDF5 file", _FROM_PYTHON),
+    rb"PAR1\x15": ("a Parquet file", _FROM_PYTHON),
+    rb"\x1f\x8b\x08": ("a gzip file", _UNPACK),
+    rb"BZh\d1AY&SY": ("a bzip2 file", _UNPACK),
+    rb"\xfd7zXZ\0": ("an xz file", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
+    rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip file", _UNPACK),
+    rb".{257}ustar": ("a tar file", _UNPACK),
+    rb"PK\x03\x04": ("a ZIP file", f"if it is a pack, name one of its records as PACK/NAME; if not, {_UNPACK}"),
+}
+_BIOPAC = rb"..(?:[^\0]\0\0\0|\0\0\0[^\0])"  # it has no marker, but a version in either byte order
 
 
 def head_of(path: Path) -> bytes:
@@ -70,14 +88,25 @@ def is_aecg(head: bytes) -> bool:
     return xml_root(head) == "AnnotatedECG"
 
 
+def is_sierra(head: bytes) -> bool:
+    return xml_root(head).lower() == "restingecgdata"
+
+
+def is_cardiosoft(head: bytes) -> bool:
+    return xml_root(head) == "CardiologyXML"
+
+
 def format_by_content(head: bytes) -> Format | None:
     return next((row for row in FORMATS.values() if row.recognises and row.recognises(head)), None)
 
 
-def unread_kind(head: bytes) -> str:
-    """The name of an ECG format that is known, but not read."""
-    starts = (name for start, name in _OTHER_STARTS.items() if re.match(start, head, re.DOTALL))
-    return _OTHER_ROOTS.get(xml_root(head)) or next(starts, "") or "SCP-ECG" * _has_scp_frame(head)
+def unread_kind(head: bytes, name: str = "") -> str:
+    """The name of an ECG format that is known, but not read. `name` is that of the file."""
+    starts = (kind for start, kind in _OTHER_STARTS.items() if re.match(start, head, re.DOTALL))
+    root = xml_root(head)
+    kind = _OTHER_ROOTS.get(root.rpartition(".")[2]) or "FHIR" * bool(root and b"hl7.org/fhir" in head[:4096])
+    is_biopac = name.lower().endswith(".acq") and bool(re.match(_BIOPAC, head, re.DOTALL))
+    return kind or next(starts, "") or "SCP-ECG" * _has_scp_frame(head) or "a Biopac file" * is_biopac
 
 
 def _has_scp_frame(head: bytes) -> bool:
@@ -86,14 +115,31 @@ def _has_scp_frame(head: bytes) -> bool:
     return has_length and binascii.crc_hqx(head[2:], 0xFFFF) == int.from_bytes(head[:2], "little")
 
 
-def refuse_unread_kind(head: bytes, label: str) -> None:
-    if head.startswith(b"PK\3\4"):
-        raise InputError(
-            "it is a ZIP file, not one record", "if it is a pack, decode --only takes one out", subject=label
-        )
-    root = xml_root(head)
-    if kind := unread_kind(head) or (root and f"XML of an unknown kind, <{root[:40]}>"):
-        raise InputError(f"it is {kind}, which is not read", "export the ECG as DICOM, aECG or EDF", subject=label)
+def other_kind(head: bytes, name: str) -> tuple[str, str] | None:
+    """What a file of a known kind that is not read is, and the way that works for it."""
+    if kind := unread_kind(head, name):
+        return kind, _REMEDIES.get(kind, "export the ECG as DICOM, aECG or EDF")
+    if name.lower().endswith(".mat") and re.match(rb".\0\0\0", head, re.DOTALL):  # version 4 has no marker
+        return "a MATLAB file", f"if it belongs to a WFDB record, put that header beside it; if not, {_FROM_PYTHON}"
+    return next((found for start, found in _CONTAINERS.items() if re.match(start, head, re.DOTALL)), None)
+
+
+def refuse_unread_kind(head: bytes, label: str, has_known_suffix: bool = False) -> None:
+    found, root = other_kind(head, label), "" if has_known_suffix else xml_root(head)
+    if found or root:
+        kind, remedy = found or (f"XML of an unknown kind, <{root[:40]}>", "export the ECG as DICOM, aECG or EDF")
+        raise InputError(f"it is {kind}, which is not read as a record", remedy, subject=label)
+
+
+def unread_counts(paths: Iterable[Path]) -> str:
+    """How many ECG files of each kind are among some files that are in no record, such as `3 SCP-ECG, 1 MFER`."""
+    counts = Counter[str]()
+    for path in (path for path in paths if path.is_file()):
+        row = format_by_content(head := head_of(path))
+        is_ecg = row and not (row.is_no_record and row.is_no_record(path))
+        counts[row.title if row and is_ecg else unread_kind(head, path.name)] += 1
+    kinds = ((kind.removeprefix("a ").removesuffix(" file"), count) for kind, count in counts.most_common() if kind)
+    return ", ".join(f"{count:,} {kind}" for kind, count in kinds)
 
 
 def is_dicom_without_ecg(path: Path) -> bool:
@@ -106,6 +152,8 @@ def is_xml_without_samples(path: Path) -> bool:
     """Whole, and with measurements or a report alone."""
     with contextlib.suppress(OSError), path.open("rb") as stream:
         text = _as_ascii(stream.read(64 * HEAD_BYTES))
-        is_whole = not stream.read(1) and re.search(rb"[/:](RestingECG|AnnotatedECG)\s*>", text[-4096:], re.IGNORECASE)
-        return bool(is_whole) and not re.search(rb"[<:](WaveFormData|digits)[\s>]", text, re.IGNORECASE)
+        is_whole = not stream.read(1) and re.search(
+            rb"[/:](RestingECG|AnnotatedECG|restingecgdata|CardiologyXML)\s*>", text[-4096:], re.IGNORECASE
+        )
+        return bool(is_whole) and not re.search(rb"[<:](WaveFormData|digits|parsedwaveforms)[\s>]", text, re.IGNORECASE)
     return False

@@ -217,6 +217,8 @@ _ROWS = [
     _embedded("dicom", "DICOM", "is_dicom_without_ecg"),
     _embedded("muse", "MUSE XML", "is_xml_without_samples"),
     _embedded("aecg", "aECG", "is_xml_without_samples"),
+    _embedded("sierra", "Sierra XML", "is_xml_without_samples"),
+    _embedded("cardiosoft", "CardioSoft XML", "is_xml_without_samples"),
     _embedded("ishne", "ISHNE"),
     Format(
         name="npy",

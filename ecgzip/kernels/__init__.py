@@ -29,7 +29,7 @@ _SOURCES = {
     "polylines": "payloads.vertices:polyline,entropy,fixed payloads.spline:bases,chain",
     "papers": "algorithms.papers:cone,peak,sapa,turning_point,lookahead.cost_matrix,spline.knot_removal "
     "algorithms.baselines:aztec,sequential,rmpp,tomek",
-    "tables": "formats.csv:scanner,times.loops model:steps.loops codec:bandpass.loops",
+    "tables": "formats:csv.scanner,csv.times.loops,embedded.lzw model:steps.loops codec:bandpass.loops",
 }
 BUNDLES = {
     bundle: [

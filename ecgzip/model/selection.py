@@ -57,7 +57,8 @@ def frame_span(source: Source, start: float | None, stop: float | None) -> tuple
     if record.frames is not None:
         if first and first >= record.frames:
             raise UsageError(
-                f"--from is past its end at {clock_text(record.frames / record.rate)}", subject=source.label
+                f"the start that was asked for is past its end at {clock_text(record.frames / record.rate)}",
+                subject=source.label,
             )
         end = None if end is None or end >= record.frames else end
     return first, end
@@ -150,7 +151,7 @@ def only_frames(given: AnySource, first: int, end: int | None) -> AnySource:
                 kept = item.between(begins, None if end is None else end / record.rate + shift)
                 yield kept if item.segment is None else replace(kept, segment=places[item.segment])
         if not reached:
-            raise UsageError("--from is past its end", subject=source.label)
+            raise UsageError("the start that was asked for is past its end", subject=source.label)
 
     excerpt = replace(record, segments=tuple(segments), heading=record.heading.later(begins))
     return replace(given, record=excerpt.with_headings(marks.for_excerpt), items=items)

@@ -69,7 +69,7 @@ def plot(
         Overwrite existing files.
     format : str, optional
         The input format, if the name and the content do not show it: "wfdb", "edf", "csv", "raw", "dicom", "muse",
-        "aecg" or "ishne".
+        "aecg", "sierra", "cardiosoft" or "ishne".
     fs : float, optional
         The sampling rate in Hz, for input that does not state it.
     n_channels : int, optional

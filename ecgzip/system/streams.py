@@ -101,6 +101,8 @@ def writing(label: str) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL and label == "standard output":
+            raise BrokenPipeError from error  # which is how Windows says that
         raise OutputError(f"cannot be written: {error.strerror or error}", subject=label, is_internal=True) from error
 
 

@@ -237,9 +237,7 @@ LAUGHS = "[" + '<!ENTITY a0 "ha">' + "".join(f'<!ENTITY a{n + 1} "{f"&a{n};" * 1
         (PLAIN["ishne"][:300], "cut short inside its header"),
         (PLAIN["ishne"][:530], "before its first sample"),
         (ishne(TABLE, fs=0), "8 leads at 0 Hz"),
-        ('<?xml version="1.0"?>\n<restingecgdata/>'.encode("utf-16"), "it is Philips Sierra XML, which is not read"),
         (bytes(16) + b"SCPECG" + bytes(99), "it is SCP-ECG, which is not read"),
-        (b"<CardiologyXML/>", "GE CardioSoft"),
         (b"<svg/>", "XML of an unknown kind, <svg>"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -280,7 +278,7 @@ def folder():
         "ct.dcm": dicom(groups=[], fields={"SOPClassUID": made.CT_IMAGE}),
         "settings.xml": b"<settings/>",
         "report.xml": b"<RestingECG><Diagnosis/></RestingECG>",
-        "philips.xml": b"<restingecgdata/>",
+        "philips.xml": b"<restingecgdata></restingecgdata>",
     }
     for name, data in ({name: PLAIN[kind] for name, kind in records.items()} | others).items():
         Path("in", name).write_bytes(data)

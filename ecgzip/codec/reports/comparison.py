@@ -1,8 +1,9 @@
 """Holds a decoded file against the record that it claims to be."""
 
+import contextlib
 import hashlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO
@@ -17,9 +18,19 @@ from ecgzip.model.record import Block, Piece, Record, Role, Source
 from ecgzip.model.units import clock_text
 from ecgzip.system.streams import OneFile, reported
 
+Hashes = dict[tuple[Role, str], "hashlib._Hash"]  # of the stored pieces of each file
+
 
 def check_against(decoded: Source, promise: Promise, original: Source) -> list[Errors]:
-    """`original` is prepared as it was for the encoder."""
+    """`original` is prepared as it was for the encoder. Its files are closed afterwards, so Windows can remove them."""
+    stored: list[Hashes] = [{}, {}]
+    with contextlib.closing(_blocks(original, stored[1])) as theirs:
+        return _check(decoded, promise, original, theirs, stored)
+
+
+def _check(
+    decoded: Source, promise: Promise, original: Source, theirs: Iterator[Block], stored: list[Hashes]
+) -> list[Errors]:
     record = decoded.record
 
     def failure(cause: str) -> CheckError:
@@ -31,8 +42,6 @@ def check_against(decoded: Source, promise: Promise, original: Source) -> list[E
     if same_kind and _headers(record) != _headers(original.record):
         raise failure("the headers differ")
     tallies = [Tally(record.rate * signal.per_frame, signal.zero) for signal in record.channels]
-    stored: list[dict[tuple[Role, str], hashlib._Hash]] = [{}, {}]
-    theirs = _blocks(original, stored[1])
     queue, current = FrameQueue(()), -1
     for block in _blocks(decoded, stored[0]):
         index = record.segment_at(block.start)
@@ -75,7 +84,7 @@ def check_text(decoded: Source, original: Path | IO[bytes], label: str) -> None:
             raise CheckError(f"it does not keep its promise against {label}: the bytes differ", subject=decoded.label)
 
 
-def _blocks(source: Source, stored: dict[tuple[Role, str], "hashlib._Hash"]) -> Iterator[Block]:
+def _blocks(source: Source, stored: Hashes) -> Generator[Block, None, None]:
     for item in source.items(0, None):
         if isinstance(item, Block):
             yield item

@@ -12,6 +12,7 @@ from ecgzip.dataset.tree import beside
 from ecgzip.errors import OutputError
 from ecgzip.formats.discovery import SUFFIX
 from ecgzip.formats.patient_data import patient_kind
+from ecgzip.formats.sniffing import unread_counts
 from ecgzip.formats.table import FORMATS
 from ecgzip.system.streams import reported
 
@@ -128,9 +129,11 @@ def _unreadable(tasks: list[Task], outcomes: Outcomes, overlay: Overlay) -> set[
     return {path for path in paths & overlay.entries.keys() if not overlay.origins[path].is_target}
 
 
-def notes_on_other_files(label: str, paths: list[str], metadata: bool) -> list[str]:
+def notes_on_other_files(label: str, paths: list[str], overlay: Overlay, metadata: bool) -> list[str]:
     """About the files that are in no record."""
     notes = []
+    if counts := unread_counts(overlay.origins[path].top / path for path in paths if not overlay.origins[path].pack):
+        notes.append(f"{label}: ECG files that cannot be read as records are kept as plain files: {counts}")
     if compressed := [path for path in paths if path.endswith(SUFFIX)]:
         notes.append(
             f"{label}: {len(compressed):,} {SUFFIX} file(s), first {compressed[0]}, are packed as plain files and not "

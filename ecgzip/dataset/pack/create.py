@@ -189,7 +189,7 @@ def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Wor
         packed,
         left_out=sorted(contents.left_out),
         resumed=sum(part.was_there for part in contents.parts.values()),
-        notes=[*notes, *notes_on_other_files(str(target), others, metadata)],
+        notes=[*notes, *notes_on_other_files(str(target), others, overlay, metadata)],
         missed=[path for paths in missed.values() for path in paths],
         warnings=warnings,
     )

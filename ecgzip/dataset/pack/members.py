@@ -79,6 +79,12 @@ def directory(ranges: Ranges, trusted: bool = False) -> list[Member]:
     ]
 
 
+def is_ours(ranges: Ranges, listed: list[Member]) -> bool:
+    """Whether anything shows that it was once a pack: a record, or our field in its first header."""
+    head = ranges.read_at(0, _HEAD.size + 4 * len(listed[0].name) + 64)
+    return any(kind_of(member) == "record" for member in listed) or _FIELD.pack(_SALVAGE_ID, _SALVAGE.size) in head
+
+
 def _name_of(info: zipfile.ZipInfo) -> str:
     """Some programs write a name as UTF-8 without the flag that says so."""
     if not info.flag_bits & _UTF8 and not info.orig_filename.isascii():

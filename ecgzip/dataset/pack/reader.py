@@ -103,6 +103,10 @@ class Pack:
             unseen = (member for member in listed if member.offset not in offsets)
             self.members = {member.name: member for member in (*unseen, *found)}
         if not self.members or (manifest.NAME not in self.members and not salvage):
+            with reported(self.label):
+                if listed and not members.is_ours(ranges, listed):
+                    remedy = "unzip it first, and then encode or pack what it holds"
+                    raise DamagedError("it is a ZIP file, but no pack", remedy, subject=self.label)
             raise DamagedError(
                 f"it has no {manifest.NAME}, so it is no pack, or a damaged one",
                 "unzip it, or try decode --salvage",

@@ -44,7 +44,7 @@ def _store(place: str) -> PackStore:
         identity = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     known = _open_packs.get(place)
     if not known or known[0] != identity or known[1].pack.ranges.has_changed:
-        for oldest in list(_open_packs)[:-_MOST_PACKS]:
+        for oldest in list(_open_packs)[: 1 - _MOST_PACKS]:
             _open_packs.pop(oldest, None)
         known = _open_packs[place] = identity, PackStore(open_ranges(place))
     return known[1]

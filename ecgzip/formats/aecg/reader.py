@@ -20,6 +20,7 @@ from ecgzip.model.units import ascii_units, microvolts_per
 
 _ROOT, _TITLE = "AnnotatedECG", "aECG"
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_TIME_PARTS = ("/low", "", "/center")
 _NO_SAMPLES = Spelt([np.empty(0, np.int32)])
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
 
@@ -40,6 +41,11 @@ def open_aecg(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
             break  # which as_source refuses
         if len(document.strips) > before:
             _join_series(document.strips[before:], document.strips[:before])
+    rhythms = [strip for strip in document.strips if strip.is_rhythm]
+    if rhythms and not any(strip.start.date for strip in rhythms):
+        elements = (root, *root.all("component/series"))
+        if any(element.attribute(f"effectiveTime{part}") for element in elements for part in _TIME_PARTS):
+            document.notes.append("its date or time of recording cannot be read, so it has no start")
     return as_source(document, given)
 
 
@@ -61,21 +67,19 @@ def _all_series(root: Element) -> Iterator[tuple[Element, bool]]:
 
 
 def _start(element: Element) -> Heading | None:
-    stamps = (element.attribute(f"effectiveTime{part}") for part in ("/low", "", "/center"))
+    stamps = (element.attribute(f"effectiveTime{part}") for part in _TIME_PARTS)
     return next(filter(None, map(leads.stamped, stamps)), None)
 
 
 def _strips(sequences: Element, start: Heading | None, is_rhythm: bool, series: int) -> list[Strip]:
     named = [(sequence.attribute("code", "code"), sequence) for sequence in sequences.all("component/sequence")]
-    if not (clock := next((sequence for name, sequence in named if name.upper().startswith("TIME_")), None)):
+    if not (clocks := [sequence for name, sequence in named if name.upper().startswith("TIME_")]):
         raise ValueError("it has no sequence of times")
-    if not (period := _seconds(clock, "value/increment")) > 0:
-        raise ValueError("its times have no increment")
-    stamp = None if clock.attribute("value/head", "unit") else leads.stamped(clock.attribute("value/head"))
-    is_relative = not stamp and "RELATIVE" in clock.attribute("code", "code").upper()
-    onset, rate, strips = _seconds(clock, "value/head") if is_relative else 0.0, leads.tidy(1 / period), []
+    (rate, onset, stamp), strips = _times(clocks[0]), []
     for name, sequence in named:
-        if sequence is not clock and (digits := sequence.first("value/digits") or sequence.first("value")):
+        if sequence in clocks:  # some writers put one before each lead
+            rate, onset, stamp = _times(sequence)
+        elif digits := sequence.first("value/digits") or sequence.first("value"):
             signal = _signal(leads.usual_name(name or sequence.attribute("code", "displayName")), sequence)
             try:
                 found = digits.numbers(Spelling.DECIMAL) if digits.key == "digits" else _NO_SAMPLES
@@ -83,6 +87,17 @@ def _strips(sequences: Element, start: Heading | None, is_rhythm: bool, series: 
                 raise ValueError(f"in {signal.name}, {error}") from error
             strips.append(Strip(found, [signal], rate, [onset], is_rhythm, series, stamp or start or Heading()))
     return strips
+
+
+def _times(clock: Element) -> tuple[float, float, Heading | None]:
+    """The rate, the seconds after the series' start, and the time of the first sample if that is stated."""
+    if not (period := _seconds(clock, "value/increment")) > 0:
+        raise ValueError("its times have no increment")
+    if (denominator := leads.number(clock.attribute("value", "denominator"))) is not None and denominator <= 0:
+        raise ValueError("the denominator of its times is not positive")
+    stamp = None if clock.attribute("value/head", "unit") else leads.stamped(clock.attribute("value/head"))
+    is_relative = not stamp and "RELATIVE" in clock.attribute("code", "code").upper()
+    return leads.tidy((denominator or 1) / period), _seconds(clock, "value/head") if is_relative else 0.0, stamp
 
 
 def _seconds(sequence: Element, path: str) -> float:

@@ -74,6 +74,7 @@ class Layout:
     rates: list[Rate] = field(default_factory=list)  # the different ones that it states
     clock: Column | None = None  # the one of its times that --time-column chose
     count: Count | None = None
+    starts: list[str] = field(default_factory=list)  # the dates and times that it states for its beginning
     comments: list[str] = field(default_factory=list)
 
     @property

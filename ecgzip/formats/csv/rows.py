@@ -93,6 +93,9 @@ class RowReader:
         self._has_ended = text.endswith((b"\n", b"\r")) or self._has_ended
 
     def _rows_of(self, cells: Cells, text: bytes) -> tuple[Rows, InputError | None]:
+        if cells.width == 1 and cells.numbers.all_kinds[0] & scanner.TEXT:
+            for line in np.flatnonzero(cells.numbers.kinds[0] == scanner.TEXT).tolist():
+                cells.filled[line] *= bool(cells.line(line).strip(" \t,;|"))  # a spreadsheet's empty row
         numbers, is_row = cells.numbers, cells.filled > 0
         if cells.width == 1 and not is_row.all():  # quotes are how a missing value is told from a blank line
             is_row |= np.frombuffer(cells.data, np.uint8)[cells.starts[:-1]] == ord('"')

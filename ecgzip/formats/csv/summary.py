@@ -81,7 +81,11 @@ def closing_notes(survey: Survey, clock: Clock, reader: RowReader, exact: bool) 
         where += f"before {survey.layout.place(missing.first_line)}"
         yield f"{missing.rows:,} row(s) are missing {where}; they become invalid samples"
     if not survey.ignores_times and (seconds := time_error(survey.timing, clock, survey.rate)):
-        yield f"at {survey.rate:.9g} Hz, its samples lie up to {seconds:.2g} s from the times that it gives"
+        drift = f"its samples lie up to {seconds:.2g} s from the times that it gives"
+        yield f"its clock drifts: at {survey.rate:.9g} Hz, {drift}"
+    if clock.overruled:
+        seconds = clock.overruled / survey.rate
+        yield f"its clock jumps ahead by {seconds:.2g} s in all, but its row counter does not skip, so no row is added"
     if reader.lines_below and not exact:
         yield f"{reader.lines_below} line(s) below the table are not stored"
     if reader.forgiven:

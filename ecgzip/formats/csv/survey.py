@@ -38,6 +38,7 @@ class Survey:
 
     def __init__(self, text: Text, layout: Layout, hints: Hints, is_last_try: bool, ignores_times: bool) -> None:
         self.text, self.layout, self.ignores_times = text, layout, ignores_times
+        self._is_told_rate = bool(hints.fs)
         self.is_stream = text.given.size is None
         self.was_cut = False  # a signal stopped it in the middle of a line
         self.reader = RowReader(layout, self.is_stream, forgives=hints.exact and is_last_try)
@@ -70,7 +71,7 @@ class Survey:
 
     def new_clock(self) -> Clock:
         timing = Timing() if self.ignores_times else self.timing
-        return Clock(self.layout, timing.column, timing.period, has_index=not self.ignores_times)
+        return Clock(self.layout, timing.column, timing.period, not self.ignores_times, self._is_told_rate)
 
     def line_chunks(self, is_last_pass: bool) -> Iterator[LineChunk]:
         for chunk in self.text.line_chunks(self.layout, is_last_pass):

@@ -61,6 +61,16 @@ NAME_KEY = re.compile(
     + r"(.?\d+)?",
     re.I,
 )
+_BEGINNING = _any_of(r"start\w* begin\w* anfang\w* début inicio inizio")
+_RECORDING = _any_of(r"record\w* acqui\w* measure\w* session test exam\w* aufnahme\w* aufzeichnung\w* messung")
+_DAY, _HOUR = _any_of("date datum fecha"), _any_of("time zeit uhrzeit heure hora")
+# The second is the start only beside a date, since it may also be a duration.
+START_KEY = re.compile(
+    rf"({_RECORDING}.?)?{_BEGINNING}.{{0,12}}|({_RECORDING}.?)?{_DAY}.{{0,5}}({_HOUR})?|recorded(.at|.on)?|time.?stamp"
+    rf"|{_DAY}.of.{_RECORDING}",
+    re.I,
+)
+HOUR_KEY = re.compile(rf"({_RECORDING}.?)?{_HOUR}", re.I)
 SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|avg|min|max|count|gesamt|mittelwert):?", re.I)
 SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0¡¿]+[!?]|#{3,}|Err:\d+|[-+]?(?i:inf(inity)?|∞)|-?1[.,]#[A-Z]+\d*")
 

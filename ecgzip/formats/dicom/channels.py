@@ -13,15 +13,15 @@ from ecgzip.model.record import INVALID, Samples, Signal
 _LEADS = dict(enumerate("I II V1 V2 V3 V4 V5 V6 V7 V2R V3R V4R V5R V6R V7R X Y Z".split(), 1))  # noqa: SIM905
 _LEADS |= dict(enumerate("III aVR aVL aVF -aVR V8 V9 V8R V9R".split(), 61))  # noqa: SIM905
 _CODE = re.compile(r"(?:2:|5\.6\.3-9-)(\d{1,3})")
+_DIFFERENTIAL = "109006"
 _LEAST_PADDING = 1.0  # s, where the padding value is also that of no voltage
 
 
 def signal_of(channel: Any, number: int) -> Signal:
     """Its value is sample × sensitivity × correction factor + baseline."""
     source, units = ((channel.get(f"Channel{name}Sequence") or [{}])[0] for name in ("Source", "SensitivityUnits"))
-    code = _CODE.fullmatch(value := str(source.get("CodeValue") or ""))
-    name = _LEADS.get(int(code[1]) if code else 0) or value * value.startswith("MDC_ECG_LEAD_")
-    name = name or channel.get("ChannelLabel") or source.get("CodeMeaning")
+    name = _lead_of(source) or channel.get("ChannelLabel") or source.get("CodeMeaning")
+    name = _difference(list(channel.get("ChannelSourceModifiersSequence") or ())) or name
     sensitivity, factor, baseline = (
         leads.number(channel.get(f"Channel{name}"))
         for name in ("Sensitivity", "SensitivityCorrectionFactor", "Baseline")
@@ -32,13 +32,32 @@ def signal_of(channel: Any, number: int) -> Signal:
     return replace(signal, resolution=min(32, int(channel.get("WaveformBitsStored") or 16)))
 
 
+def _lead_of(item: Any) -> str:
+    code = _CODE.fullmatch(value := str(item.get("CodeValue") or ""))
+    return _LEADS.get(int(code[1]) if code else 0) or value * value.startswith("MDC_ECG_LEAD_")
+
+
+def _difference(modifiers: list[Any]) -> str:
+    """The first modifier marks a differential signal, and the next two are its positive and negative poles."""
+    if len(modifiers) < 3 or modifiers[0].get("CodeValue") != _DIFFERENTIAL:
+        return ""
+    return "-".join(leads.usual_name(str(_lead_of(pole) or pole.get("CodeMeaning") or "?")) for pole in modifiers[1:3])
+
+
+def status_note(channel: Any, signal: Signal) -> str:
+    status = channel.get("ChannelStatus") or ()
+    words = [str(word).lower()[:20] for word in ([status] if isinstance(status, str) else status) if word != "OK"]
+    return f"{signal.name} is marked as {' and '.join(words)}; its samples are taken as they are" * bool(words)
+
+
 def channel_onset(channel: Any, rate: float) -> float:
     """Return the delay of a channel after its group's start, in seconds.
 
-    A fraction of a sample, as from a multiplexer, is dropped.
+    That is its skew and its offset. A fraction of a sample of skew, as from a multiplexer, is dropped.
     """
     seconds, samples = (leads.number(channel.get(f"Channel{name}Skew")) for name in ("Time", "Sample"))
-    return int(round(samples if samples is not None else (seconds or 0) * rate, 6)) / rate
+    skew = int(round(samples if samples is not None else (seconds or 0) * rate, 6))
+    return skew / rate + (leads.number(channel.get("ChannelOffset")) or 0)
 
 
 def with_padding_invalid(samples: Samples, padding: int, signal: Signal, rate: float) -> list[str]:

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from ecgzip.errors import EcgzipError, InputError
-from ecgzip.formats.dicom.channels import channel_onset, signal_of, with_padding_invalid
+from ecgzip.formats.dicom.channels import channel_onset, signal_of, status_note, with_padding_invalid
 from ecgzip.formats.embedded import leads
 from ecgzip.formats.embedded.document import MOST_BYTES, Document, Strip, as_source, read_whole
 from ecgzip.formats.embedded.skeleton import Slot, Spelling
@@ -112,10 +112,18 @@ def _start(dataset: Any, notes: list[str]) -> Heading:
         text("AcquisitionDateTime"),
         *(text(f"{prefix}Date") + text(f"{prefix}Time") for prefix in ("Acquisition", "Content")),
     ]
-    zoned = (variant for stamp in stamps for variant in (stamp + text("TimezoneOffsetFromUTC"), stamp))
-    if not (found := list(filter(None, map(leads.stamped, zoned)))):
-        notes += ["its date or time of acquisition cannot be read, so it has no start"] * any(stamps)
-        return Heading()
+
+    def readable(texts: list[str]) -> list[Heading]:
+        zoned = (variant for stamp in texts for variant in (stamp + text("TimezoneOffsetFromUTC"), stamp))
+        return list(filter(None, map(leads.stamped, zoned)))
+
+    study = text("StudyDate") + text("StudyTime")
+    if not (found := readable(stamps)):
+        if found := readable([study]):
+            notes.append("it has no time of acquisition that can be read, so its start is the study's time")
+        else:
+            notes += ["its date or time of acquisition cannot be read, so it has no start"] * any([*stamps, study])
+            return Heading()
     return next((heading for heading in found if heading.date == found[0].date and heading.time is not None), found[0])
 
 
@@ -168,6 +176,8 @@ def _strip(group: Any, start: Heading, is_big_endian: bool, document: Document, 
     if table.max() > HIGHEST:
         raise ValueError("its samples do not fit 32 bits with a sign")
     signals, padding = list(map(signal_of, channels, range(count))), _padding(group, kind)
+    if not _is_beat(group):
+        document.notes += filter(None, map(status_note, channels, signals))
     columns = [np.array(column, np.int32) for column in table.T]
     if padding is not None:
         for signal, column in zip(signals, columns, strict=True):

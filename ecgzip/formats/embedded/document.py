@@ -26,7 +26,7 @@ _MOST_EMPTY = 16  # frames of a record for each sample of its strips, beyond whi
 
 @dataclass
 class Strip:
-    """Leads that a document stores together."""
+    """Leads that a document stores together. Any columns beyond its signals only restore the file."""
 
     samples: Spelt
     signals: Sequence[Signal]
@@ -145,7 +145,7 @@ class _Rhythm:
         self._placed: list[tuple[Column, Samples]] = []
         self._ends: list[int] = []
         for strip in chosen:
-            leads = zip(strip.signals, strip.onsets, strip.samples.columns, strict=True)
+            leads = zip(strip.signals, strip.onsets, strip.samples.columns, strict=False)
             self.columns[id(strip.samples)] = [self._place(*lead) for lead in leads]
         self.frames = max(self._ends)
 
@@ -220,12 +220,10 @@ def _pieces(document: Document, found: list[Spelt], rhythm: _Rhythm) -> list[Pie
     skeleton, spare, at = Skeleton([], [], document.encoding), list[Samples](), 0
     for samples in found:
         if samples.slot and samples.start >= at:
-            columns = rhythm.columns.get(id(samples))
-            spare += [] if columns else samples.columns
+            columns = rhythm.columns.get(id(samples), [])
+            spare += (others := samples.columns[len(columns) :])
             skeleton.texts.append(document.data[at : samples.start])
-            skeleton.slots.append(
-                replace(samples.slot, columns=tuple(columns or [Column(None)] * len(samples.columns)))
-            )
+            skeleton.slots.append(replace(samples.slot, columns=(*columns, *[Column(None)] * len(others))))
             at = samples.end
     skeleton.texts.append(document.data[at:])
     return [*whole_file_pieces(Role.SKELETON, "", pack_skeleton(skeleton)), *_spare_pieces(spare)]

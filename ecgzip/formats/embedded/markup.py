@@ -27,9 +27,9 @@ class Element:
         self.key, self.children = name.lower(), list[Element]()
 
     def all(self, path: str) -> Iterator["Element"]:
-        """Yield the descendants at a path of names separated by slashes. Namespaces and case are ignored."""
+        """Yield the descendants at a path of names or *, with slashes between. Namespaces and case are ignored."""
         key, _, rest = path.lower().partition("/")
-        for child in (element for element in self.children if element.key == key):
+        for child in (element for element in self.children if key in (element.key, "*")):
             yield from child.all(rest) if rest else [child]
 
     def first(self, path: str) -> "Element | None":
@@ -63,12 +63,12 @@ class Element:
             return content  # it uses an entity of the DTD, which stays as it is written
         return "".join(texts).encode("latin-1", "xmlcharrefreplace")
 
-    def numbers(self, spelling: Spelling, width: int = 2) -> Spelt:
+    def numbers(self, spelling: Spelling, width: int = 2, commas: bool = False) -> Spelt:
         """Raises ValueError if it holds anything else."""
         with contextlib.suppress(ValueError):
-            return from_text(self.data, *self.span, spelling, width)
+            return from_text(self.data, *self.span, spelling, width, commas)
         content = self.plain_content()  # without its comments, and with its references read
-        return Spelt(from_text(content, 0, len(content), spelling, width).columns)
+        return Spelt(from_text(content, 0, len(content), spelling, width, commas).columns)
 
 
 def as_bytes_of_ascii(data: bytes, label: str) -> tuple[bytes, str]:

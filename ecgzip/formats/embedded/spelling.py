@@ -17,6 +17,7 @@ from ecgzip.model.record import HIGHEST, INVALID, Samples
 _LONGEST_NUMBER = 11
 _WHITE = re.compile(rb"([ \t\r\n]+)")
 _WHITE_OR_ITS_REFERENCE = re.compile(rb"((?:[ \t\r\n]|&#(?:x0{0,3}[9aAdD]|0{0,3}(?:9|10|13));)+)")
+_COMMA = re.compile(rb"([ \t\r\n]*+,[ \t\r\n]*|[ \t\r\n]+)")  # two in a row leave an empty word, which is refused
 _CDATA = re.compile(rb"\s*<!\[CDATA\[([^<&\]]*)\]\]>\s*")
 
 
@@ -31,10 +32,15 @@ class Spelt(NamedTuple):
 
 def spelt(slot: Slot, columns: Sequence[Samples]) -> bytes:
     """Some or all frames of a binary slot; all of any other."""
-    numbers = np.stack(columns, axis=1).ravel()
+    numbers = np.stack([column.reshape(-1, slot.run) for column in columns], axis=1).ravel()
     if numbers.min(initial=0) == INVALID:
         numbers = np.where(numbers == INVALID, np.int64(slot.invalid), numbers)
-    if slot.spelling == Spelling.DECIMAL:
+    if slot.spelling == Spelling.XLI:
+        from ecgzip.formats.embedded.xli import xli_packed
+
+        words = list(numbers.astype(np.int16).reshape(-1, len(columns)).T.astype(np.int32))
+        text = binascii.b2a_base64(xli_packed(words, slot.chunks, slot.has_residuals), newline=False)
+    elif slot.spelling.is_decimal:
         _limit(len(numbers) * (len(slot.between) + 1))
         values, places = np.unique(numbers, return_inverse=True)
         text = slot.between.join(np.array([b"%d" % value for value in values.tolist()], object)[places].tolist())
@@ -58,25 +64,64 @@ def _limit(size: int) -> None:
         raise DamagedError(f"a slot spells more than the limit of {MOST_BYTES} bytes")
 
 
-def from_text(data: bytes, start: int, end: int, spelling: Spelling, width: int = 2) -> Spelt:
-    """Parse one column of numbers. Raise ValueError if the text between `start` and `end` holds anything else."""
+class _Words(NamedTuple):
+    """A stretch of a document, cut at its separators."""
+
+    words: list[bytes]
+    gaps: list[bytes]
+    start: int  # of the first word
+    end: int
+    check: int
+
+    def spelling(self, columns: Sequence[Samples], slot: Slot) -> Spelt:
+        if not slot.frames or max(map(len, set(self.gaps)), default=0) > LONGEST_GAP:
+            return Spelt(columns)
+        slot = replace(slot, check=self.check, breaks=_breaks(self.words, self.gaps, slot.between))
+        return Spelt(columns, slot, self.start, self.end)
+
+
+def _words(data: bytes, start: int, end: int, commas: bool = False) -> _Words:
     if match := _CDATA.fullmatch(data, start, end):
         start, end = match.span(1)
     text = data[start:end]
-    parts = (_WHITE_OR_ITS_REFERENCE if b"&" in text else _WHITE).split(text)
-    if len(parts) > 1 and not parts[0]:
+    parts = (_COMMA if commas else _WHITE_OR_ITS_REFERENCE if b"&" in text else _WHITE).split(text)
+    if len(parts) > 1 and not parts[0] and b"," not in parts[1]:
         start, parts = start + len(parts[1]), parts[2:]
     if len(parts) > 1 and not parts[-1]:
         end, parts = end - len(parts[-2]), parts[:-2]
-    words, gaps = parts[::2], parts[1::2]
+    return _Words(parts[::2], parts[1::2], start, end, zlib.crc32(data[start:end]))
+
+
+def from_text(data: bytes, start: int, end: int, spelling: Spelling, width: int = 2, commas: bool = False) -> Spelt:
+    """Parse one column of numbers. Raise ValueError if the text between `start` and `end` holds anything else."""
+    found = _words(data, start, end, commas)
     if spelling == Spelling.DECIMAL:
-        samples, between = _decimals(words), Counter(gaps).most_common(1)[0][0] if gaps else b""
+        samples, between = _decimals(found.words), Counter(found.gaps).most_common(1)[0][0] if found.gaps else b""
+    elif len(octets := _base64(found.words)) % width:
+        raise ValueError(f"its {len(octets):,} bytes are no whole number of {width}-byte samples")
     else:
-        samples, between = _base64(b"".join(words), width), b""
-    if not len(samples) or max(map(len, set(gaps)), default=0) > LONGEST_GAP:
-        return Spelt([samples])
-    slot = Slot(spelling=spelling, frames=len(samples), width=width, between=between, check=zlib.crc32(data[start:end]))
-    return Spelt([samples], replace(slot, breaks=_breaks(words, gaps, between)), start, end)
+        samples, between = np.frombuffer(octets, f"<i{width}").astype(np.int32), b""
+    return found.spelling([samples], Slot(spelling=spelling, frames=len(samples), width=width, between=between))
+
+
+def in_runs(found: Spelt, count: int, run: int) -> Spelt:
+    """Takes one decimal column as `count` columns whose runs take turns, if it has the length for that."""
+    if not found.slot or found.slot.frames % (count * run):
+        return found
+    columns = list(found.columns[0].reshape(-1, count, run).transpose(1, 0, 2).reshape(count, -1))
+    slot = replace(found.slot, spelling=Spelling.DECIMAL_RUNS, frames=len(columns[0]), run=run)
+    return found._replace(columns=columns, slot=slot)
+
+
+def from_xli(data: bytes, start: int, end: int, has_residuals: bool) -> Spelt:
+    """The same for an XLI block in base64, which has a column for each lead."""
+    from ecgzip.formats.embedded.xli import xli_unpacked
+
+    found = _words(data, start, end)
+    columns, chunks = xli_unpacked(_base64(found.words), has_residuals)
+    frames = len(columns[0]) if chunks else 0
+    slot = Slot(spelling=Spelling.XLI, frames=frames, chunks=chunks or (), has_residuals=has_residuals)
+    return found.spelling(columns, slot)
 
 
 def _decimals(words: list[bytes]) -> Samples:
@@ -90,16 +135,13 @@ def _decimals(words: list[bytes]) -> Samples:
     return np.fromiter(map(values.__getitem__, words), np.int32, len(words))
 
 
-def _base64(text: bytes, width: int) -> Samples:
+def _base64(words: list[bytes]) -> bytes:
     """Some writers pad each line, or not at all."""
     try:
-        groups = re.findall(rb"[^=]+", text)
-        data = b"".join(binascii.a2b_base64(group + b"=" * (-len(group) % 4), strict_mode=True) for group in groups)
+        groups = re.findall(rb"[^=]+", b"".join(words))
+        return b"".join(binascii.a2b_base64(group + b"=" * (-len(group) % 4), strict_mode=True) for group in groups)
     except binascii.Error as error:
         raise ValueError("it is not base64") from error
-    if len(data) % width:
-        raise ValueError(f"its {len(data):,} bytes are no whole number of {width}-byte samples")
-    return np.frombuffer(data, f"<i{width}").astype(np.int32)
 
 
 def _breaks(words: list[bytes], gaps: list[bytes], between: bytes) -> tuple[tuple[int, bytes], ...]:

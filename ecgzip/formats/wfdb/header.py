@@ -222,8 +222,10 @@ def record_line(name: str, signals: int, rate: float, frames: int, heading: Head
         line += f"/{_decimal(heading.counter_rate)}"
         line += f"({_decimal(heading.counter_base)})" if heading.counter_base else ""
     line += f" {frames}"
-    if heading.time is not None:
-        minutes, micros = divmod(round(heading.time * 1e6) % (86400 * 10**6), 60 * 10**6)
+    # The C library counts milliseconds, and refuses midnight without a date. No time means the same to it.
+    since_midnight = round((heading.time or 0) * 1e6) % (86400 * 10**6)
+    if heading.time is not None and (heading.date or since_midnight >= 1000):
+        minutes, micros = divmod(since_midnight, 60 * 10**6)
         line += f" {minutes // 60:02}:{minutes % 60:02}:" + f"{micros / 1e6:09.6f}".rstrip("0").rstrip(".")
         if heading.date:
             line += " " + "/".join(reversed(heading.date.split("-")))

@@ -12,6 +12,7 @@ from ecgzip.formats.wfdb.header import plain_name
 from ecgzip.model.record import GAP, Record, Segment, Signal
 
 _FLAC_CHANNELS = 8  # at most, in one file
+_LONGEST_SEGMENT_NAME = 44  # the C library refuses more than 50 characters, and a number may be added
 
 
 def output_names(record: Record) -> list[str]:
@@ -30,6 +31,7 @@ def as_written(record: Record) -> Record:
     for segment in record.segments:
         if record.segmented and segment.name != GAP:
             plain = plain_name(segment.name if record.kind == "wfdb" else f"{name}_{segment.name}")
+            plain = plain if len(plain) <= _LONGEST_SEGMENT_NAME else f"{plain[:30]}_{plain[-12:]}"
             segment = replace(segment, name=_unused(plain, "", headers, 2))
         segments.append(with_storage(segment, segment.name or name, files))
     return replace(record, name=name, suffix="", segments=tuple(segments))

@@ -60,6 +60,7 @@ def find_layout(
     used |= _apply(stated, layout.channels, is_all=False)
 
     layout.rates = stated.rates or _rates_among_units(layout, header, options)
+    layout.starts = stated.starts
     layout.comments = list(stated.comments.values())
     used |= {rate.line for rate in stated.rates if rate.line is not None} | stated.comments.keys()
     layout.lines = list(_line_roles(header, used, options.skipped))

@@ -14,6 +14,7 @@ from ecgzip.formats.csv.roles.shapes import BLANK, DATE, ERROR, MISSING, MOMENT,
 _MAY_BE = {NUMBER: NUMBER + MISSING + BLANK + ERROR, MOMENT: MOMENT + MISSING + BLANK, DATE: DATE + BLANK}
 _MOST_TITLE_ROWS = 4
 _MOST_STRAY_NUMBERS = 4  # lines of a preamble in a row that hold only numbers, and not as many as a row
+_NO_SAMPLE = 1e9  # such as a time since 1970
 _FAR = 100  # times the largest sample: a whole number beyond that is none
 
 
@@ -33,6 +34,8 @@ class Header:
         if not is_told and self._begins_with_column_numbers():
             self.names = self._first_cells()
             self.roles[self._take_first_row()] = "names"
+        elif not is_told and self._begins_with_zeros():
+            self.roles[self._take_first_row()] = "preamble"
         elif not is_told and self._begins_with_dashes():
             self.roles[self._take_first_row()] = "units"
         elif not is_told and trusts_count and (count := self._count()):
@@ -123,6 +126,15 @@ class Header:
         cells = self._first_cells()
         return len(cells) > 1 < len(self.rows) and bool(self._above()) and not "".join(cells).strip("-")
 
+    def _begins_with_zeros(self) -> bool:
+        """Whether the first row is zeros that stand where names would. No sample is so far from the next."""
+        following = self._found.by_point.values[:, self.rows[1:2]]
+        return self._is_zeros(self.first) and bool((np.abs(following) > _NO_SAMPLE).any())
+
+    def _is_zeros(self, line: int) -> bool:
+        cells = cells_of(self._found.cells.line(line), self._layout.dialect)
+        return len(cells) > 1 and all(re.fullmatch(r"0([.,]0*)?", cell) for cell in cells)
+
     def _count(self) -> Count | None:
         """Find a row of counts: below the titles, the same whole number in each channel, unlike the next samples."""
         cells = self._first_cells()
@@ -139,7 +151,8 @@ class Header:
         return Count(count, is_far) if is_a_jump or len(numbers) > 1 else None
 
     def _read_titles(self) -> None:
-        above = self._above()
+        if (above := self._above()) and len(self._found.of[above[0]]) == len(self.usual) and self._is_zeros(above[0]):
+            self.roles[above.pop(0)] = "preamble"
         titles = self._titles_beside_facts(*above[:2]) if len(above) > 1 else {}
         if above and not titles and self._is_a_malformed_row(above[0]):
             raise self._malformed_row(above[0])

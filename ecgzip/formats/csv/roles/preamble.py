@@ -39,6 +39,7 @@ class Stated:
     rates: list[Rate] = field(default_factory=list)
     names: list[tuple[list[str], set[int]]] = field(default_factory=list)
     units: list[tuple[list[str], set[int]]] = field(default_factory=list)
+    starts: list[str] = field(default_factory=list)  # each a date, a time or both
     comments: dict[int, str] = field(default_factory=dict)  # our own marks
 
 
@@ -64,6 +65,14 @@ def stated_in(lines: dict[int, str], decimal: str) -> Stated:
     rates = [rate for fact in facts if (rate := _rate(fact, decimal, unknown_keys=True))]
     rates = [rate for rate in rates if rate.is_sure] or rates
     stated.rates = list({rate.hertz: rate for rate in reversed(rates)}.values())[::-1]
+
+    dated = [fact for fact in facts if re.search(r"\d\D+\d|\d{8}", fact.text)]
+    starts = [fact for fact in dated if words.START_KEY.fullmatch(words.name_and_units(fact.key)[0])]
+    hours = [fact for fact in dated if words.HOUR_KEY.fullmatch(fact.key)]
+    hours = [
+        fact for fact in hours if (starts and len(fact.key.split()) == 1) or re.search(r"\d{4}\D\d|\D\d{4} ", fact.text)
+    ]
+    stated.starts = [fact.text for fact in (*starts, *hours)]
 
     named = [fact for fact in facts if _is_about_names(fact)]
     stated.names = _lists([(fact, fact.values) for fact in named])

@@ -19,6 +19,8 @@ _BEYOND_LEVELS = 8  # times the median difference of levels: over five standard 
 _LEAST_SHIFT = 0.6  # periods
 _DIP, _FEWEST_DIPS = 0.25, 3  # periods by which a level falls, and how often, for that to be noise
 _LATE = 4  # periods above both its neighbours: such a tick says nothing of the level
+_CATCHING_UP = 4 * WINDOW  # ticks within which a clock that was late is on time again
+_DRIFTED = 4  # periods by which it may drift meanwhile
 _MOST_LAG = 512  # rows over which a first, rough period is taken
 _ENOUGH = 2048  # ticks for a median
 
@@ -145,7 +147,20 @@ def gaps_in(ticks: Ticks, period: float) -> Gaps:
         if _lasting_change(offsets, at, window, levels[at], period) < -drop
     )
     missing = _whole_rows(shifts / period, ticks.counts, fall / period) if shifts.any() else missing
-    return Gaps(missing, settled, next(falls, None))
+    return Gaps(_not_caught_up(ticks, period, missing), settled, next(falls, None))
+
+
+def _not_caught_up(ticks: Ticks, period: float, missing: Counts) -> Counts:
+    """A clock can be late, but never early. So rows are missing only where even the lowest offsets rise."""
+    offsets = (ticks.times - ticks.times[:1]) / period - (ticks.counts - ticks.counts[:1])
+    noise, found, done = noise_of(np.diff(offsets)), 0, 0
+    for at in np.flatnonzero(missing).tolist():
+        offsets[done:at] -= found
+        rise = offsets[at : at + _CATCHING_UP].min() - found - offsets[max(0, at - _CATCHING_UP) : at].min()
+        if 2 * rise < missing[at]:
+            missing[at] = round(rise) if rise > 2 * noise + _DRIFTED else 0
+        found, done = found + missing[at], at
+    return missing
 
 
 def _peaks(levels: Reals, least: float, window: int, most: int | None = None) -> list[int]:

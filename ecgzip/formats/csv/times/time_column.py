@@ -88,6 +88,42 @@ class TimeColumnReader:
         return times
 
 
+class RowCounter:
+    """What a device's count of its rows says of the gaps in a clock. An index without a name is only an exporter's."""
+
+    def __init__(self, layout: Layout | None) -> None:
+        columns = (column for column in (layout.columns if layout else ()) if column.role in ("index", "counter"))
+        self._latest = {column.number: np.nan for column in columns}  # of those that have not skipped
+        self._index = layout.index if layout else None  # its skips become missing rows, so it stays sound
+        self._cycle = 0  # rows after which it begins again
+
+    @property
+    def is_sound(self) -> bool:
+        index = self._index
+        return bool(self._latest.keys() - {index.number} if index and not index.name else self._latest)
+
+    def follow(self, rows: Rows) -> None:
+        for number, latest in list(self._latest.items()) if len(rows) else ():
+            numbers = rows.numbers.values[number]
+            self._latest[number] = numbers[-1]
+            if is_steady(numbers, numbers[0] - 1 if latest != latest else latest, 1, 1e-9):
+                continue
+            steps = np.nan_to_num(np.diff(numbers, prepend=latest), nan=1)
+            cycle = 1 - int(steps.min())
+            if (self._index and number == self._index.number) or np.isin(steps, (1, 1 - cycle)).all():
+                self._cycle = max(self._cycle, cycle)
+            else:
+                del self._latest[number]
+
+    def judged(self, missing: Counts) -> tuple[Counts, Counts]:
+        """The sizes of the gaps, and those that it rules out. It cannot see a loss of whole cycles."""
+        if not self.is_sound:
+            return missing, 0 * missing
+        whole = np.rint(missing / (self._cycle or np.inf)).astype(np.int64) * self._cycle
+        is_lost = np.abs(missing - whole) <= self._cycle / 16
+        return np.where(is_lost, whole, missing), np.where(is_lost, 0, missing)
+
+
 def _rows_lost_in_turning(expected: float, found: float) -> float:
     """Return the rows lost where a counter wraps around at a power of two or ten, or -1 if it does not wrap."""
     if expected < 4 or found < 0:

@@ -12,11 +12,11 @@ from ecgzip.formats.csv.times import rates
 from ecgzip.formats.csv.times.clock import Clock, uneven
 from ecgzip.formats.csv.times.pace import Pace, Ticks, pace_of
 from ecgzip.formats.csv.times.time_column import TimeColumnReader
+from ecgzip.formats.csv.times.trace import MOST_DRIFT
 from ecgzip.model.heading import DAY
 from ecgzip.model.record import Reals
 from ecgzip.model.units import TIME_UNITS
 
-_MOST_DRIFT = 0.01  # between a device's clock and the one that made the times
 _MOST_FALLS = 0.4  # of the steps: jitter alone makes fewer go back
 _OTHER_PACE = 1.9  # times that of another column: then they are not the times of the same rows
 _PACE_ROWS = 1 << 16  # that the period is taken from
@@ -99,7 +99,7 @@ def _refuse_other_rates(layout: Layout, clock: _Candidate, found: list[_Candidat
             )
     width = len(layout.channels)
     samples_a_row = (clock.pace.period * unit * stated.hertz for unit in TIME_UNITS.values()) if stated else ()
-    if not clock.unit and width > 1 and any(abs(samples / width - 1) < _MOST_DRIFT for samples in samples_a_row):
+    if not clock.unit and width > 1 and any(abs(samples / width - 1) < MOST_DRIFT for samples in samples_a_row):
         raise InputError(
             f"by {clock.column.title}, each row seems to hold {width} samples of one channel",
             "put each sample in a row of its own, or read them as channels with --time-column none",
@@ -119,7 +119,7 @@ def _unit(column: Column, first: float, pace: Pace, stated: Rate | None) -> floa
     if stated and stated.is_sure:
         for step in (pace.period, pace.commonest):
             for unit in (*TIME_UNITS.values(), 60.0, float(DAY)):
-                if abs(step * unit * stated.hertz - 1) <= _MOST_DRIFT + min(pace.doubt, 0.3):
+                if abs(step * unit * stated.hertz - 1) <= MOST_DRIFT + min(pace.doubt, 0.3):
                     return unit
     fastest = _FASTEST if column.name and not column.units else rates.MOST_RATE
     is_in_seconds = rates.LEAST_RATE / (1 + min(pace.doubt, 1) / 2) <= 1 / pace.period <= fastest
@@ -133,7 +133,7 @@ def _period(pace: Pace, unit: float | None, stated: Rate | None) -> float:
     if stated:
         period = 1 / stated.hertz / unit
         is_off = abs(pace.period / period - 1)
-        if is_off <= pace.doubt or (is_off > _MOST_DRIFT and abs(pace.commonest / period - 1) < 1e-6):
+        if is_off <= pace.doubt or (is_off > MOST_DRIFT and abs(pace.commonest / period - 1) < 1e-6):
             return period
     rate = rates.roundest_rate(1, pace.period * unit, pace.period * unit * pace.doubt)
     return 1 / rate / unit if rate else pace.period
@@ -143,10 +143,11 @@ def find_rate(layout: Layout, timing: Timing, clock: Clock) -> tuple[float, str]
     """Return the sampling rate, and where it comes from."""
     stated, label, column = timing.stated, layout.label, timing.column
     line = clock.line()
-    if line and column and not line.is_straight:
+    is_even = line and (line.only_drifts if clock.is_outranked else line.is_straight) and not clock.changes_pace
+    if line and column and not is_even:
         raise uneven(layout, None, f"the times in {column.title} are uneven: their rate changes on the way")
     if line and column and (unit := timing.unit) and line.frames:
-        if stated and abs(line.frames / stated.hertz / unit - line.span) > 1.001 * line.doubt + _MOST_DRIFT * line.span:
+        if stated and abs(line.frames / stated.hertz / unit - line.span) > 1.001 * line.doubt + MOST_DRIFT * line.span:
             remedy = "correct --fs" if stated.line is None else "give --fs"
             raise UsageError(
                 f"its times give {line.frames / line.span / unit:.5g} Hz, not the stated {stated.hertz:g}",

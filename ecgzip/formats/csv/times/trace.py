@@ -6,6 +6,8 @@ import numpy as np
 
 from ecgzip.formats.csv.times.pace import WINDOW, Ticks, noise_of
 
+MOST_DRIFT = 0.01  # between a device's clock and the one that made the times
+
 _CONTEXT = 8 * WINDOW  # ticks that are kept, to judge the next by
 _POINTS = 64  # for each batch
 _TICKS_A_POINT = 32  # at most, whose median it is
@@ -66,6 +68,9 @@ class Line:
             _WANDER_ANYWAY * self.span,
         )
         self.is_straight = wander <= allowed + gaps * trace.period / 2
+        # A clock that drifts leaves the line by a share of the length, and one that is late does so only at times.
+        usual = np.percentile(self._times - self._frames * self.span / max(self.frames, 1), [10, 80])
+        self.only_drifts = self.is_straight or np.ptp(usual) <= allowed + MOST_DRIFT * self.span
 
     def strays(self, period: float) -> float:
         """How far the times leave those of that period."""

@@ -1,0 +1,1 @@
+"""GE CardioSoft XML, in which UK Biobank distributes its resting ECGs."""
