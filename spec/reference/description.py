@@ -12,8 +12,15 @@ from .values import Object, as_integer, as_number, as_string, parse
 MOST_FRAMES = 2**48 - 1
 FLAC_FORMATS = (508, 516, 524)
 FORMATS = (0, 8, 16, 24, 32, 61, 80, 160, 212, 310, 311, *FLAC_FORMATS)
-NEEDS = ("gaps", "zone", "lenient-header", "split", "unfiltered", "text", "embedded")
-EMBEDDED_KINDS = ("dicom", "muse", "aecg", "ishne")
+NEEDS = ("gaps", "zone", "lenient-header", "split", "unfiltered", "text", "embedded", "sierra", "cardiosoft")
+EMBEDDED_KINDS = {  # each with the needs without which it is unknown
+    "dicom": ("embedded",),
+    "muse": ("embedded",),
+    "aecg": ("embedded",),
+    "ishne": ("embedded",),
+    "sierra": ("embedded", "sierra"),
+    "cardiosoft": ("embedded", "cardiosoft"),
+}
 BOUND = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?([num]?V)?"
 
 
@@ -121,7 +128,8 @@ def read_description(body: bytes) -> tuple[Record, Promise]:
 
 def read_record(keys: Object, needs: list[object]) -> Record:
     kind = keys.string("kind", "wfdb").removeprefix("+")
-    if kind not in ("wfdb", "edf", "csv", "raw") and not (kind in EMBEDDED_KINDS and "embedded" in needs):
+    embedded = kind in EMBEDDED_KINDS and all(need in needs for need in EMBEDDED_KINDS[kind])
+    if kind not in ("wfdb", "edf", "csv", "raw") and not embedded:
         raise Newer(f"record kind {kind!r}")
     segments, signals = [], 0
     for value in keys.items("segments"):

@@ -1,4 +1,4 @@
-"""embedded.md: the file of an exact DICOM, MUSE, aECG or ISHNE record."""
+"""embedded.md: the file of an exact DICOM, MUSE, aECG, Sierra, CardioSoft or ISHNE record."""
 
 from base64 import b64encode
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ from zlib import crc32
 from .container import SKELETON, SPARE_NUMBERS, Piece
 from .lzma2 import expand
 from .notation import INVALID, Damaged, Fields, Newer, require, s32, within
+from .xli import Xli, read_xli, spell_xli
 
-BINARY, BASE64, DECIMAL = range(3)  # the spellings
+BINARY, BASE64, DECIMAL, RUNS, XLI = range(5)  # the spellings
 ENCODINGS = (None, "utf-16-le", "utf-16-be")
 
 
@@ -32,8 +33,10 @@ class Slot:
     frames: int
     columns: list[Column]
     invalid: int
-    width: int  # 0 if decimal
+    width: int  # 0 unless binary or base64
     big_endian: bool
+    run: int  # 1 unless in runs
+    xli: Xli | None  # None unless XLI
     spacing: Spacing | None  # None if binary
 
 
@@ -52,8 +55,7 @@ def document(pieces: list[Piece], channels: list[list[int]]) -> bytes:
     file = bytearray(skeleton.texts[0])
     for slot, text in zip(skeleton.slots, skeleton.texts[1:], strict=True):
         columns = [column_numbers(column, slot.frames, channels, spare) for column in slot.columns]
-        numbers = [slot.invalid if x == INVALID else x for frame in zip(*columns, strict=True) for x in frame]
-        spelt = spell(slot, numbers)
+        spelt = spell(slot, [[slot.invalid if x == INVALID else x for x in column] for column in columns])
         room -= 0 if slot is flowing else len(spelt)
         require(room >= 0, "the slots spell too many bytes")
         file += spelt + text
@@ -90,17 +92,20 @@ def read_skeleton(fields: Fields) -> Skeleton:
 
 def read_slot(fields: Fields) -> Slot:
     spelling = fields.varint()
-    if spelling > DECIMAL:
+    if spelling > XLI:
         raise Newer(f"slot spelling {spelling}")
     frames = within(fields.varint(), 1, 2**48 - 1)
     columns = [read_column(fields) for _ in range(within(fields.varint(), 1, 4096))]
     invalid = within(fields.signed_varint(), -(2**31), 2**32 - 1)
     width = order = 0
-    if spelling != DECIMAL:
+    if spelling in (BINARY, BASE64):
         width, order = fields.varint(), within(fields.varint(), 0, 1)
         require(width in (1, 2, 4), f"a slot's numbers have {width} bytes")
+    run = fields.varint() if spelling == RUNS else 1
+    require(run >= 1 and frames % run == 0, "a slot's run does not divide its frames")
+    xli = read_xli(fields, frames, len(columns)) if spelling == XLI else None
     spacing = None if spelling == BINARY else read_spacing(fields)
-    return Slot(spelling, frames, columns, invalid, width, order == 1, spacing)
+    return Slot(spelling, frames, columns, invalid, width, order == 1, run, xli, spacing)
 
 
 def read_column(fields: Fields) -> Column:
@@ -149,14 +154,16 @@ def column_numbers(column: Column, frames: int, channels: list[list[int]], spare
     return samples[column.first : column.first + frames]
 
 
-def spell(slot: Slot, numbers: list[int]) -> bytes:
+def spell(slot: Slot, columns: list[list[int]]) -> bytes:
     if slot.spacing is None:
-        return binary(slot, numbers)
+        return binary(slot, columns)
     # The usual text is measured before it is made, since a long `between` could fill the memory.
-    if slot.spelling == BASE64:
-        words = [b64encode(binary(slot, numbers))]
+    if slot.xli is not None:
+        words = [b64encode(spell_xli(slot.xli, columns))]
+    elif slot.spelling == BASE64:
+        words = [b64encode(binary(slot, columns))]
     else:
-        words = [b"%d" % number for number in numbers]
+        words = [b"%d" % number for number in in_order(slot, columns)]
     between, gaps = slot.spacing.between, slot.spacing.gaps
     breaks = [divmod(value, len(gaps)) for value in slot.spacing.breaks]
     size = sum(map(len, words)) + (len(words) - 1) * len(between) + sum(len(gaps[gap]) for _, gap in breaks)
@@ -164,15 +171,21 @@ def spell(slot: Slot, numbers: list[int]) -> bytes:
 
     t = between.join(words)
     out, at = bytearray(), 0
-    for run, gap in breaks:
-        out += t[at : at + run] + gaps[gap]
-        at += run + len(between)
+    for length, gap in breaks:
+        out += t[at : at + length] + gaps[gap]
+        at += length + len(between)
     out += t[at:]
     require(crc32(out) == slot.spacing.check, "a slot fails its check")
     return bytes(out)
 
 
-def binary(slot: Slot, numbers: list[int]) -> bytes:
+def in_order(slot: Slot, columns: list[list[int]]) -> list[int]:
+    """The first run of each column, then the second of each, and so on."""
+    return [x for at in range(0, slot.frames, slot.run) for column in columns for x in column[at : at + slot.run]]
+
+
+def binary(slot: Slot, columns: list[list[int]]) -> bytes:
+    numbers = in_order(slot, columns)
     return b"".join(
         (number % 256**slot.width).to_bytes(slot.width, "big" if slot.big_endian else "little") for number in numbers
     )
