@@ -100,11 +100,16 @@ def test_a_header_that_we_write_has_nothing_that_the_c_library_refuses():
     """Version 10.7 refuses midnight without a date, and a segment's name of over 50 characters."""
     signal = {"label": "II", "samples": np.arange(200), "least": -5, "most": 5}
     general = {"recording": "Startdate X X X X", "time": "00.00.00", "date": "01.01.85"}
-    specimens.edf_by_hand(Path(name := "n" * 60 + ".edf"), [signal], 2, [0, 5], **general)
+    specimens.edf_by_hand(
+        Path(name := "n" * 60 + ".edf"), [signal], 2, [0, 200_000], **general
+    )  # a short gap is filled
     ecgzip.decode(ecgzip.compress(name), "out/", format="wfdb")
-    first, *segments = Path("out", name).with_suffix(".hea").read_text().splitlines()
-    assert len(first.split()) == 4 and max(len(line.split()[0]) for line in segments) <= 50
-    assert wfdb.rdrecord(f"out/{name[:-4]}").sig_len == 600
+    lines = Path("out", name).with_suffix(".hea").read_text().splitlines()
+    first, *segments = (line for line in lines if not line.startswith("#"))
+    assert first.split()[1:] == ["1", "100", "20000100"] and first.split()[0].endswith(f"/{len(segments)}")
+    assert "~ 19999900" in segments and max(len(line.split()[0]) for line in segments) <= 50
+    last = wfdb.rdrecord(f"out/{name[:-4]}", sampfrom=20_000_000, physical=False)
+    assert last.d_signal[:, 0].tolist() == list(range(100, 200))
 
 
 def archived(kind):
