@@ -140,9 +140,9 @@ def narrowest(samples: Samples) -> NDArray[np.int16] | Samples:
     n: cy.Py_ssize_t = len(samples)
     narrow = np.empty(n, np.int16)
     x, out = int32s(samples, n), int16s(narrow, n)
-    misfits: cy.int = 0
+    misfits: cy.uint = 0
     with cy.nogil:
         for i in range(n):
             out[i] = x[i]
-            misfits |= x[i] + 32768
+            misfits |= cy.cast(cy.uint, x[i]) + 32768
     return samples if misfits >> 16 else narrow

@@ -91,15 +91,14 @@ def _summed(levels: Samples, runs: Numbers, expected: Reals, weighs: cy.bint) ->
             place, length = run[3 * b + 2] - 1 + start - run[3 * b], run[3 * b + 1] - start
             if length < 1:
                 continue
-            beat: cy.p_int = x + start
+            beat = cy.cast(cy.p_uint, x + start)  # differences wrap around
             misfit: cy.int = length // 2 + 1
             for i in range(length if weighs else 0):
-                misfit += cy.cast(
-                    cy.int, min(fabsf(beat[i] - beat[i - 1] - mean[place + i]), cy.cast(cy.float, 1 << 16))
-                )
+                change = cy.cast(cy.int, beat[i] - beat[i - 1])
+                misfit += cy.cast(cy.int, min(fabsf(change - mean[place + i]), cy.cast(cy.float, 1 << 16)))
             weight: cy.float = (length / cy.cast(cy.double, misfit)) ** 2 if weighs else 1
             for i in range(length):
-                total[place + i] += weight * (beat[i] - beat[i - 1])
+                total[place + i] += weight * cy.cast(cy.int, beat[i] - beat[i - 1])
             edge[place], edge[place + length] = edge[place] + weight, edge[place + length] - weight
             edge[n + 1 + place] += 1
             edge[n + 1 + place + length] -= 1

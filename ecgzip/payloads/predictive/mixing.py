@@ -54,5 +54,5 @@ def accumulate(differences: Samples, level: cy.int) -> None:
     x = int32s(differences, n)
     with cy.nogil:
         for i in range(n):
-            level += x[i]
+            level = cy.cast(cy.int, cy.cast(cy.uint, level) + cy.cast(cy.uint, x[i]))
             x[i] = level
