@@ -24,7 +24,7 @@ _SOURCES = {
     "algorithms.lossless:alphabet,candidates,copies,fit,mean_beats,profiles,regression,scales,table_choice",
     "predictive": "payloads.predictive:running_template,token_tables,residuals",
     "beat": "payloads.beat:band_layout,band_contexts,wavelet,bands,templates",
-    "beat_search": "algorithms.beat:loops,tube,guard.heights",
+    "beat_search": "algorithms.beat:loops,polishing.tube,guard.heights,prediction.reweighting",
     "beat_fields": "payloads.beat:corrections,scores algorithms.beat:sequences,guard.mending",
     "polylines": "payloads.vertices:polyline,entropy,fixed payloads.spline:bases,chain",
     "papers": "algorithms.papers:cone,peak,sapa,turning_point,lookahead.cost_matrix,spline.knot_removal "

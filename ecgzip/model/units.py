@@ -1,5 +1,6 @@
 """Times, error sizes and frequency bands, as users write them."""
 
+import functools
 import math
 import re
 from dataclasses import dataclass
@@ -76,6 +77,7 @@ class Amount:
     units: str = ""
 
     @classmethod
+    @functools.lru_cache(maxsize=64, typed=True)
     def parse(cls, value: str | float) -> "Amount":
         match = re.fullmatch(rf"({_NUMBER})\s*([a-z]*)", ascii_units(str(value)).strip(), re.IGNORECASE)
         if not match or float(match[1]) > _LARGEST or match[2].lower() not in ("", *_MICROVOLTS):

@@ -1,9 +1,8 @@
 """What wavelet coefficients cost at a step. Their error counts as the bits that it is worth, so that costs compare."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgzip.algorithms.beat.loops import rounded
+from ecgzip.algorithms.beat.loops import log_sum, rounded
 from ecgzip.algorithms.beat.sequences import quantise_sequence
 from ecgzip.model.record import Reals, Samples
 from ecgzip.payloads.beat.bands import BandCoder
@@ -49,10 +48,9 @@ def odd_stride(count: int, wanted: int) -> int:
     return count // wanted | 1
 
 
-def rough_bits(coefficients: NDArray[np.floating], step: float) -> float:
+def rough_bits(coefficients: Reals, step: float) -> float:
     stride = odd_stride(len(coefficients), _ROUGH_SAMPLES)
-    squares = np.square(coefficients[::stride] * (_ROUGH_GAIN / step))
-    return _ROUGH_BITS * stride * float(np.log2(squares + 1).sum())
+    return _ROUGH_BITS * stride * log_sum(coefficients, stride, _ROUGH_GAIN / step)
 
 
 def typical_stretch(beats: Beats, count: int) -> int:

@@ -1,10 +1,13 @@
 """Where the lossless codec beats the lossy one: under a tight bound, on noise, or where it fits the size anyway."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ecgzip.algorithms.lossless.encoder import encode_channels
+from ecgzip.algorithms.beat.limbs.relations import Limbs
+from ecgzip.algorithms.lossless.copies import looks_repetitive
+from ecgzip.algorithms.lossless.encoder import encode, encode_channels
 from ecgzip.algorithms.task import Lead, Task
 from ecgzip.model.measures import moments
 from ecgzip.model.promise import Bound
@@ -12,7 +15,9 @@ from ecgzip.model.record import HIGHEST, Samples
 from ecgzip.payloads import Part
 
 _BEST_OVER_FAST = 0.7  # the least share of its fast size that the lossless codec may reach with more effort
+_SUMMARY_BYTES = 24  # for each lead, at most
 _FEWEST_WITH_DERIVED = 3  # leads, for one to follow from two others
+_SOME_OTHERS = 3
 
 # Most long blocks are ruled out from an excerpt, at a fraction of the time.
 _LONG_SAMPLES = 100_000
@@ -25,33 +30,48 @@ _HARMLESS = 5 / 3  # RMS errors are a third of a wave that stands out, so such s
 _GRIDS_TRIED = 4  # or about so many, from the widest down
 
 
-def or_lossless(task: Task, part: Part | None) -> Part:
-    """The lossless codec's part where that is smaller than `part` or fits the budget: of coarser samples, or exact."""
-    limit = math.inf if part is None else max(part.size, task.budget or 0)
-    if part and _is_hopeless(task, limit):
-        return part
-    rate = task.leads[0].rate
-    for channels in _candidates(task):
-        found = encode_channels(channels, rate, "fast")
-        if _BEST_OVER_FAST * found.size > limit:
-            if len(channels) < _FEWEST_WITH_DERIVED:  # exact samples can win only by leads that follow from others
-                break
-            continue
-        if task.effort != "fast":
-            found = min(found, encode_channels(channels, rate, task.effort), key=lambda part: part.size)
-        if found.size <= limit:
-            part, limit = found, found.size
-    assert part is not None
-    return part
+def size_of(parts: list[Part]) -> int:
+    return sum(part.size for part in parts)
 
 
-def _candidates(task: Task) -> list[list[Samples]]:
-    exact = [lead.samples for lead in task.leads]
-    if task.budget is not None:
-        return [exact]
-    coarse = [_coarsened(lead) for lead in task.leads]
-    any_coarser = any(one is not other for one, other in zip(exact, coarse, strict=True))
-    return [coarse, exact] if any_coarser else [exact]
+def or_lossless(task: Task, part: Part | None, limbs: Limbs | None) -> list[Part]:
+    """The lossless codec's parts where those are smaller than `part` or fit the budget: of coarser samples, or exact.
+
+    Exact samples also save the file's summary of errors, so that a lossy file is no larger than the lossless one.
+    """
+    parts, limit = [part] if part else [], math.inf if part is None else max(part.size, task.budget or 0)
+    is_looped = any(looks_repetitive(lead.samples) for lead in task.leads)
+    if part and not is_looped and _is_hopeless(task, limit):
+        return parts
+    coarse = None if task.budget is not None else _coarse_channels(task, limbs)
+    if coarse and limbs and not is_looped and _BEST_OVER_FAST * _size_of_some(coarse, task, limbs) > limit:
+        return parts
+    if coarse:
+        found = encode_channels(coarse, task.leads[0].rate, "fast")
+        if _BEST_OVER_FAST * found.size <= limit:
+            found = min(found, encode_channels(coarse, task.leads[0].rate, task.effort), key=lambda one: one.size)
+            parts, limit = ([found], found.size) if found.size <= limit else (parts, limit)
+        elif not is_looped and (limbs or len(task.leads) < _FEWEST_WITH_DERIVED):
+            return parts  # exact samples could win only by leads that follow from others, or by repeating
+    limit += _SUMMARY_BYTES * len(task.leads) * (task.budget is None)
+    exact = encode(replace(task, effort="fast"))
+    if _BEST_OVER_FAST * size_of(exact) > limit:
+        return parts
+    exact = exact if task.effort == "fast" else min(exact, encode(task), key=size_of)
+    return exact if size_of(exact) <= limit else parts
+
+
+def _coarse_channels(task: Task, limbs: Limbs | None) -> list[Samples] | None:
+    """None if all are exact. Limb leads stay so, since each on a grid of its own would not follow from the others."""
+    kept = limbs.numbers if limbs else []
+    channels = [lead.samples if number in kept else _coarsened(lead) for number, lead in enumerate(task.leads)]
+    return channels if any(one is not lead.samples for one, lead in zip(channels, task.leads, strict=True)) else None
+
+
+def _size_of_some(channels: list[Samples], task: Task, limbs: Limbs) -> int:
+    """Of two limb leads and the first few others, which is quicker to find and mostly rules the whole out."""
+    others = [number for number in range(len(channels)) if number not in limbs.numbers][:_SOME_OTHERS]
+    return encode_channels([channels[n] for n in (limbs.first, limbs.second, *others)], task.leads[0].rate, "fast").size
 
 
 def _is_hopeless(task: Task, limit: float) -> bool:

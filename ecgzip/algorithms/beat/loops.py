@@ -3,7 +3,7 @@
 import cython as cy
 import numpy as np
 from cython.cimports.ecgzip.system.native import doubles, floats, int32s, int64s
-from cython.cimports.libc.math import copysign
+from cython.cimports.libc.math import copysign, log2
 from cython.cimports.libc.string import memcpy
 
 from ecgzip.algorithms.qrs.detector import Floats, Times
@@ -12,6 +12,10 @@ from ecgzip.payloads.beat.bands import LARGEST
 
 _SIZE_SHIFT = cy.declare(cy.int, 20)  # leaves a float's exponent and three bits: eight classes an octave
 _SIZE_CLASSES = 1 << 11
+_MODEL_STEPS = cy.declare(cy.int, 76)
+# The more indices are not zero, up to the share _DENSE, the fewer are rounded down.
+_DENSE_SAVING = cy.declare(cy.double, 0.5)
+_DENSE = cy.declare(cy.double, 0.3)
 
 
 def difference(first: Samples, second: Samples) -> Reals:
@@ -60,20 +64,68 @@ def samples_beyond(error: Reals, limit: cy.double) -> Times:
     return times[:count].copy()
 
 
-def size_histogram(values: Reals, stride: cy.Py_ssize_t) -> tuple[Reals, Reals]:
-    """Of every so many values: the sizes that occur, to an eighth of an octave, and how many have each."""
-    n: cy.Py_ssize_t = len(values)
-    counts = np.zeros(_SIZE_CLASSES, np.int64)
-    x, count = doubles(values, n), int64s(counts, 0)
-    pattern = cy.declare(cy.uint)
+def modelled_errors(values: Reals, stride: cy.Py_ssize_t) -> Reals:
+    """The mean squared error that quantising every so many values leaves, at steps from 1/4 up by half octaves.
+
+    They end soon after the step that makes all values zero. Sizes are counted to an eighth of an octave.
+    """
+    n: cy.Py_ssize_t = (len(values) + stride - 1) // stride
+    counts, errors = np.zeros(_SIZE_CLASSES, np.int64), np.empty(_MODEL_STEPS)
+    x, count, error = doubles(values, len(values)), int64s(counts, 0), doubles(errors, _MODEL_STEPS)
+    pattern, size = cy.declare(cy.uint), cy.declare(cy.float)
+    sizes, shares = cy.declare(cy.double[2048]), cy.declare(cy.double[2048])
+    used: cy.int = 0
+    steps: cy.int = 0
     with cy.nogil:
-        for i in range((n + stride - 1) // stride):
-            size: cy.float = abs(x[i * stride])
+        for i in range(n):
+            size = abs(x[i * stride])
             memcpy(cy.address(pattern), cy.address(size), 4)
             count[pattern >> _SIZE_SHIFT & 2047] += 1
-    used = np.flatnonzero(counts).astype(np.uint32)
-    middles = ((2 * used + 1) << np.uint32(_SIZE_SHIFT - 1)).view(np.float32)
-    return middles.astype(np.float64), counts[used].astype(np.float64)
+        for i in range(2048):
+            if count[i]:
+                pattern = (2 * i + 1) << (_SIZE_SHIFT - 1)
+                memcpy(cy.address(size), cy.address(pattern), 4)
+                sizes[used], shares[used] = size, count[i] / cy.cast(cy.double, n)
+                used += 1
+        step: cy.double = 0.25
+        while steps < 2 or (used and steps < _MODEL_STEPS and step < 4 * sizes[used - 1]):
+            total: cy.double = 0
+            dense: cy.double = 0
+            for i in range(used):
+                total += shares[i] * _modelled_error(sizes[i] / step)
+                dense += shares[i] * (sizes[i] > 0.6 * step)
+            total *= step * step * (1 - _DENSE_SAVING * min(dense, _DENSE))
+            error[steps] = max(total, error[steps - 1]) if steps else total
+            step *= 1.4142135623730951
+            steps += 1
+    return errors[:steps]
+
+
+@cy.cfunc
+@cy.nogil
+@cy.exceptval(check=False)
+def _modelled_error(size: cy.double) -> cy.double:
+    """A model of the quantiser: the squared error of a coefficient by its size, both in steps, as measured."""
+    if size < 0.6:
+        return size * size
+    if size < 0.95:
+        return 0.36 + (size - 0.6) * (0.11 / 0.15) if size < 0.75 else 0.47 - (size - 0.75) * (0.29 / 0.2)
+    return 0.18 - (size - 0.95) * (0.11 / 0.15) if size < 1.1 else 0.07 + (min(size, 1.5) - 1.1) * (0.03 / 0.4)
+
+
+def log_sum(values: Reals, stride: cy.Py_ssize_t, gain: cy.double) -> float:
+    """The sum of log2(1 + (gain × x)²) over every so many values x. Eight terms at a time share one logarithm."""
+    n: cy.Py_ssize_t = (len(values) + stride - 1) // stride
+    x = doubles(values, len(values))
+    total: cy.double = 0
+    with cy.nogil:
+        for run in range((n + 7) // 8):
+            product: cy.double = 1
+            for i in range(8 * run, min(n, 8 * run + 8)):
+                scaled = gain * x[i * stride]
+                product *= 1 + scaled * scaled
+            total += log2(product)
+    return total
 
 
 def take_away(rows: Floats, weights: Floats, component: Floats, scores: Times) -> None:

@@ -5,18 +5,16 @@ binary logarithm is what is searched.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ecgzip.algorithms.artefacts import ordinary_sigma
+from ecgzip.algorithms.beat.assembly import Assembly
 from ecgzip.algorithms.beat.costs import odd_stride
 from ecgzip.algorithms.beat.guard.places import Guard
 from ecgzip.algorithms.beat.prediction.model import BlockModel
 from ecgzip.algorithms.beat.recipe import Outcome
-from ecgzip.algorithms.beat.residual import Residual
 from ecgzip.algorithms.beat.step_search import FINEST_STEP
-from ecgzip.model.record import Samples
 from ecgzip.payloads.beat.stream import Channel, step_code
 
 _LEAST_SIGMA = 0.1  # ADC units, so that a flat channel has a step too
@@ -60,6 +58,8 @@ class _SizeSearch:
     def __init__(self, model: BlockModel, budget: int) -> None:
         self._model, self._budget = model, budget
         self._sigmas = [max(ordinary_sigma(lead.original, lead.rate), _LEAST_SIGMA) for lead in model.leads]
+        for number, energy in zip(model.pair, model.sharing.energies if model.sharing else (), strict=False):
+            self._sigmas[number] = max(math.sqrt(energy / model.count), _LEAST_SIGMA)
         self._channels: list[Channel] = []  # weights and templates, kept from one attempt to the next
         self._guards: dict[int, Guard] = {}
 
@@ -117,19 +117,15 @@ class _SizeSearch:
         return high
 
     def _coded(self, steps: list[float], laxity: float) -> Outcome:
-        model, stream = self._model, self._model.new_stream()
-        decoded: list[Samples] = []
-        loss = 0.0
-        for number, lead in enumerate(model.leads):
+        model, assembly, loss = self._model, Assembly(self._model), 0.0
+        for number in range(len(model.leads)):
             if number == len(self._channels):
                 coarser = [_ROOM * model.recipe.coarseness * step for step in steps]
-                self._channels.append(model.fit_channel(number, coarser, decoded, stream))
+                self._channels.append(model.fit_channel(number, coarser, assembly.decoded, assembly.stream))
             if number not in self._guards:
                 self._guards[number] = model.guard(number)
             channel, guard = self._channels[number], self._guards[number] if laxity < math.inf else None
-            residual = Residual(lead, model.predict(channel, decoded, stream), stream, guard, laxity)
-            trial = residual.trial(step_code(max(steps[number], FINEST_STEP)))
-            stream.code_channel(replace(channel, step=trial.step, indices=trial.indices, corrections=trial.corrections))
-            decoded.append(trial.decoded)
+            residual = assembly.residual(number, channel, guard, laxity)
+            assembly.add(channel, trial := residual.trial(step_code(max(steps[number], FINEST_STEP))))
             loss += trial.squared_error / self._sigmas[number] ** 2
-        return Outcome.of(stream.finish(), model.leads, decoded, (laxity, loss))
+        return assembly.finish((laxity, loss))

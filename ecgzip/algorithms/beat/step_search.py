@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ecgzip.algorithms.beat.costs import odd_stride
-from ecgzip.algorithms.beat.loops import size_histogram
+from ecgzip.algorithms.beat.loops import modelled_errors
 from ecgzip.algorithms.beat.residual import Residual, Trial
 from ecgzip.model.promise import Bound
 from ecgzip.model.record import Reals
@@ -14,11 +14,7 @@ from ecgzip.payloads.beat.stream import LAST_STEP, STEPS_PER_OCTAVE, step_code, 
 FINEST_STEP = 0.25  # below this, lossless is smaller
 _STEP_PER_RMS = 40  # at most: a coarser step can mend no wave, and corrections would have to spell them out
 
-# A model of the quantiser: the squared error of a coefficient, by its size, both in steps.
-_SIZES, _ERRORS = (0.6, 0.75, 0.95, 1.1, 1.5), (0.36, 0.47, 0.18, 0.07, 0.1)
-_DENSE_SAVING, _DENSE = 0.5, 0.3  # the more indices are not zero, up to that share, the fewer are rounded down
 _MODEL_SAMPLES, _GUESS_SAMPLES = 150_000, 40_000  # coefficients for the search, and for a first guess
-_MODEL_STEPS = 2.0 ** np.arange(-2, 36, 0.5)
 _LEAST_ERROR = 1e-9  # keeps the logarithm finite
 
 # Under a maximum error a coarser step needs more corrections. Their sum is least where the RMS error is about a
@@ -40,13 +36,8 @@ class ErrorCurve:
     """About the squared error that each step leaves of `count` coefficients like these."""
 
     def __init__(self, coefficients: Reals, count: int, samples: int) -> None:
-        sizes, counts = size_histogram(coefficients, odd_stride(len(coefficients), samples))
-        counts *= count / counts.sum()
-        steps = _MODEL_STEPS[: 2 + int(np.searchsorted(_MODEL_STEPS, 2 * sizes[-1]))]
-        in_steps = sizes / steps[:, None]
-        errors = np.where(in_steps < _SIZES[0], in_steps**2, np.interp(in_steps, _SIZES, _ERRORS)) @ counts * steps**2
-        errors *= 1 - _DENSE_SAVING * ((in_steps > _SIZES[0]) @ counts / counts.sum()).clip(max=_DENSE)
-        self._log_steps, self._log_errors = np.log2(steps), np.log2(np.maximum.accumulate(errors) + _LEAST_ERROR)
+        errors = count * modelled_errors(coefficients, odd_stride(len(coefficients), samples))
+        self._log_steps, self._log_errors = np.arange(-2, len(errors) / 2 - 2, 0.5), np.log2(errors + _LEAST_ERROR)
 
     def error_at(self, step: float) -> float:
         return 2 ** float(np.interp(math.log2(step), self._log_steps, self._log_errors))
@@ -86,7 +77,7 @@ class StepSearch:
         start = step_code(_first_step(self._curve, self._bound, self._count))
         if largest is None:
             return self._within(budget or 0.0, self._trial(start), step_code(_coarsest(budget or 0.0, self._count)))
-        ceiling = step_code(_first_step(self._curve, Bound(largest), self._count))
+        ceiling = start if budget is None else step_code(_first_step(self._curve, Bound(largest), self._count))
         if start < ceiling - _CLEARLY_FINER and budget is not None:
             return self._within(budget, self._trial(start), ceiling)
         cheapest = self._cheapest(ceiling)
@@ -94,8 +85,10 @@ class StepSearch:
 
     def _cheapest(self, start: int) -> Trial:
         best = self._trial(start)
+        if not self._thorough:
+            return best
         least = best.index_bits + best.correction_bits()
-        for stride in (_STRIDE, -_STRIDE) if self._thorough else ():
+        for stride in (_STRIDE, -_STRIDE):
             while 0 <= best.step + stride <= LAST_STEP:
                 other = self._trial(best.step + stride)
                 if (bits := other.index_bits + other.correction_bits()) >= _DOWNHILL * least:

@@ -1,5 +1,6 @@
 """Finds the places where a wave stands out, and says how far the decoded signal may be off at each."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,12 @@ class Guard:
         self._spikes = absent_spikes(samples, self._sums, margin, beats, variation, self.least_flank, rate)
         self._crowd_reach = round(_CROWD_SECONDS * rate)
         self._scanned: tuple[float, _Peaks] | None = None
+        self._others: Callable[[float], Iterable[Places]] = lambda _: []
+
+    def also_watching(self, others: Callable[[float], Iterable[Places]]) -> "Guard":
+        """`others` gives further places for an RMS error."""
+        self._others = others
+        return self
 
     def waves(self, rms: float) -> Places:
         """Where the original has a wave that the mean beat lacks, or lacks one that it has."""
@@ -86,7 +93,9 @@ class Guard:
         shoulders = Places(both.centres, np.maximum(3, 2 * both.widths), _SHOULDERS * both.tolerances)
         # In this beat a missing wave might have come a little earlier or later.
         beside = [missing._replace(centres=missing.centres + side * half) for side in (-1, 1)]
-        return Places.joined([bare_lone, bare_missing, both, shoulders, *beside, self._absent_spikes(rms)])
+        return Places.joined(
+            [bare_lone, bare_missing, both, shoulders, *beside, self._absent_spikes(rms), *self._others(rms)]
+        )
 
     def outliers(self, error: Reals, rms: float) -> Places:
         """Where the error would itself stand out: as another lead's wave can, or one that rides on an odd beat."""

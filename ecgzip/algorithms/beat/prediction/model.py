@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from ecgzip.algorithms.artefacts import ordinary_sigma
 from ecgzip.algorithms.beat.costs import cost_in_bits, odd_stride, rough_bits, typical_stretch
 from ecgzip.algorithms.beat.guard.places import Guard
+from ecgzip.algorithms.beat.limbs.relations import Limbs
+from ecgzip.algorithms.beat.limbs.sharing import Sharing
 from ecgzip.algorithms.beat.loops import less_offset, less_prediction
 from ecgzip.algorithms.beat.prediction.lead_weights import lead_weights
 from ecgzip.algorithms.beat.prediction.means import BeatRows, Means
@@ -37,12 +41,23 @@ _BEFORE_SHARE, _AFTER_SHARE = 0.45, 0.85
 _BEAT_BITS = 7  # about what a position and a class cost
 _CLEAR_GAIN = 0.75  # where a rough estimate of the cost falls to this share, no real trial is needed
 _MANY_BEATS, _CLEAR_GAIN_OF_MANY = 1200, 0.9  # with so many beats a smaller gain is clear
+# A resting ECG under a maximum error gets plain mean beats, and its choices go by the rough cost alone. That makes
+# its file about 1% larger, and saves a fifth of the time.
+_MANY_LEADS, _SHORT_SECONDS = 8, 20
 
 # Positions are kept to a quarter of a sample, or up to _COARSEST_GRAIN doublings of that.
 _COARSEST_GRAIN = 3
 _QUARTER_STEEPNESS = 9  # the QRS's slopes, as a norm in steps, at which quarters save the bits that they cost
 _QRS_REACH = 0.05  # s on both sides of a beat
 _STEEPNESS_BEATS = 100  # are enough to measure it
+
+
+def _energies(task: Task) -> list[float] | None:
+    """The squared errors that the leads may have. Under a size only their proportions count, which are as for a PRD."""
+    if task.budget is not None:
+        return [len(lead.samples) * max(ordinary_sigma(lead.original, lead.rate), 1) ** 2 for lead in task.leads]
+    budgets = [lead.bound.squared_error for lead in task.leads]
+    return None if None in budgets else cast(list[float], budgets)
 
 
 class _Study:
@@ -71,11 +86,22 @@ class _Study:
 
 
 class BlockModel:
-    """It has no beats until `choose_beats` finds that they pay."""
+    """It has no beats until `choose_beats` finds that they pay. Its `leads` lack those that are derived."""
 
-    def __init__(self, task: Task, recipe: Recipe) -> None:
-        self.leads, self.count = task.leads, len(task.leads[0].samples)
+    def __init__(self, task: Task, recipe: Recipe, limbs: Limbs | None) -> None:
+        self.all_leads, self.count, self.limbs = task.leads, len(task.leads[0].samples), limbs
+        derived = {lead.number for lead in limbs.derived} if limbs else set()
+        self.numbers = [number for number in range(len(task.leads)) if number not in derived]
+        self.leads, self.sharing, self.pair = [task.leads[number] for number in self.numbers], None, (-1, -1)
+        if limbs:
+            self.sharing = Sharing(task.leads, limbs, _energies(task))
+            self.pair = self.numbers.index(limbs.first), self.numbers.index(limbs.second)
+            self.leads[self.pair[0]], self.leads[self.pair[1]] = self.sharing.first, self.sharing.second
         self.recipe, self._rate = recipe, task.leads[0].rate
+        is_resting = len(self.leads) >= _MANY_LEADS and self.count <= _SHORT_SECONDS * self._rate
+        self._is_hasty = is_resting and not recipe.thorough and _energies(task) is None
+        if self._is_hasty:
+            self.recipe = replace(recipe, components=0, rounds=0)
         self._levels = min(max(round(math.log2(self._rate / _COARSEST_RATE)), _FEWEST_LEVELS), MOST_LEVELS)
         self._studies = [_Study(lead.samples, self._levels) for lead in self.leads]
         self.rows: BeatRows | None = None
@@ -102,10 +128,24 @@ class BlockModel:
         return study.templated if self.rows and study.templated is not None else study.plain
 
     def guard(self, number: int) -> Guard:
-        samples, study = self.leads[number].samples, self._studies[number]
-        if not self._found or study.means is None:
-            return Guard(samples, less_offset(samples, study.offset), NO_BEATS, np.zeros((0, 0)), self._rate)
-        return Guard(samples, self._found.departure(study.means), self._found.beats, study.means.templates, self._rate)
+        guard = self._guard(self.leads[number].samples, self._studies[number].offset, self._studies[number].means)
+        if self.sharing and number in self.pair:
+            return self.sharing.guard(self.pair.index(number), guard, self._derived_guards)
+        return guard
+
+    @cached_property
+    def _derived_guards(self) -> list[Guard]:
+        guards = []
+        for derived in self.limbs.derived if self.limbs else ():
+            offset = round(float((samples := self.all_leads[derived.number].samples).mean()))
+            means = self._found.means(less_offset(samples, offset)) if self._found else None
+            guards.append(self._guard(samples, offset, means))
+        return guards
+
+    def _guard(self, samples: Samples, offset: int, means: Means | None) -> Guard:
+        if not self._found or means is None:
+            return Guard(samples, less_offset(samples, offset), NO_BEATS, np.zeros((0, 0)), self._rate)
+        return Guard(samples, self._found.departure(means), self._found.beats, means.templates, self._rate)
 
     def predict(self, channel: Channel, decoded: list[Samples], stream: BeatStream) -> Reals:
         return predictor(channel, stream.beats, decoded)(0, self.count)
@@ -165,6 +205,8 @@ class BlockModel:
         return channel
 
     def _cost(self, coefficients: Reals, step: float, state: Samples, beats: Beats) -> float:
+        if self._is_hasty:
+            return rough_bits(coefficients, step)
         return cost_in_bits(coefficients, step, self._levels, state, beats, self._judged)
 
     def _real_costs(self, rows: BeatRows, steps: list[float]) -> tuple[float, float]:

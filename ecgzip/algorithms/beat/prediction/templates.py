@@ -21,7 +21,7 @@ from ecgzip.payloads.beat.stream import COARSE, Template, step_code, step_size, 
 from ecgzip.payloads.beat.templates import add_beats
 from ecgzip.payloads.beat.wavelet import analyse, synthesise
 
-_FEWEST_MEMBERS = 12  # of a class that gets principal components
+_FEWEST_MEMBERS = 24  # of a class that gets principal components; fewer could not pay for one
 _MEMBERS_PER_COMPONENT = 4  # with fewer, a component would only spell out single beats
 _COMPONENT_STEP, _COMPONENT_PRICE = 1.3, 0.15  # the step is times step / √uses; generous, as the residual can mend it
 _MEAN_STEP = 1.0  # the same for a mean beat, whose error no score makes up for

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgzip.algorithms.beat.atoms import atom
+from ecgzip.algorithms.beat.polishing.tube import Tube
 from ecgzip.algorithms.beat.prediction.means import BeatRows
 from ecgzip.algorithms.beat.residual import Trial
 from ecgzip.algorithms.beat.sequences import cheapest_path
-from ecgzip.algorithms.beat.tube import Tube
 from ecgzip.algorithms.qrs.detector import Floats, Times
 from ecgzip.algorithms.task import Lead
 from ecgzip.model.record import Reals, Samples
