@@ -128,3 +128,21 @@ def test_the_whole_corpus_goes_into_a_pack_and_comes_back(options, corpus, tmp_p
     ecgzip.decode(tmp_path / "all.zip", tmp_path / "back", jobs=2)
     assert done.records > 150 and all(path.startswith("broken/") or "edfann" in path for path in done.left_out)
     assert "max_error" in options or tree(tmp_path / "back") == tree(corpus)
+
+
+def limb_misfit(samples):
+    """The most by which III, aVR, aVL and aVF are off their relations to I and II, beside a constant."""
+    one, two, *others = samples[:, :6].T.astype(float)
+    return np.ptp(np.array(others) - [two - one, -(one + two) / 2, one - two / 2, two - one / 2], axis=1).max() / 2
+
+
+@pytest.mark.parametrize("target", [{"max_error": "10uV"}, {"max_error": "50uV"}, {"prd": 2}, {"rms": 1}], ids=str)
+def test_lossy_limb_leads_stay_true_and_no_file_is_larger_than_the_lossless_one(target, corpus):
+    true = 0
+    for header in (h for name in ("ludb", "ptbxl", "cinc2020", "cinc2021") for h in (corpus / name).rglob("*.hea")):
+        packed = ecgzip.compress(header, **target)
+        assert len(packed) <= len(lossless := ecgzip.compress(header)), header
+        if limb_misfit(ecgzip.decompress(lossless).samples) <= 2:
+            assert limb_misfit(ecgzip.decompress(packed).samples) <= 2, header
+            true += 1
+    assert true > 20

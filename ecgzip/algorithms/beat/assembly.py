@@ -33,7 +33,7 @@ class Assembly:
         return Residual(model.leads[number], prediction, self.stream, guard, laxity, coupling)
 
     def add(self, channel: Channel, trial: Trial) -> bool:
-        """Also adds the derived leads that come next. Returns False if one of those cannot keep its bound."""
+        """Also adds the derived leads that come next. Returns False if one cannot keep its bound and its relation."""
         self.decoded.append(trial.decoded)
         self._code(channel, dict(zip(self._model.numbers, channel.weights, strict=False)), trial)
         while derived := self._derived.get(len(self._all)):
@@ -59,10 +59,15 @@ class Assembly:
         trial: Trial | None = Trial(step, np.zeros(len(decoded), np.int32), corrections, decoded, 0)
         if lead.bound.squared_error is not None and not lead.bound.allows(moments(lead.original, decoded)):
             trial = StepSearch(Residual(lead, prediction, self.stream, None), False).best()
-        if trial:
-            weights = (round(weight / WEIGHT_UNIT) for weight in derived.weights)
-            self._code(Channel(derived.offset), dict(zip(sources, weights, strict=True)), trial)
-        return trial is not None
+        if trial is None:
+            return False
+        misfit = trial.decoded - prediction
+        is_mended = len(corrections.times) or trial.decoded is not decoded
+        if is_mended and np.ptp(misfit if lead.valid is None else misfit[lead.valid]) > 2 * derived.tolerance:
+            return False
+        weights = (round(weight / WEIGHT_UNIT) for weight in derived.weights)
+        self._code(Channel(derived.offset), dict(zip(sources, weights, strict=True)), trial)
+        return True
 
     def finish(self, loss: tuple[float, float] = (0, 0)) -> Outcome:
         return Outcome.of(self.stream.finish(), self._model.all_leads, self._all, loss)

@@ -17,7 +17,7 @@ from ecgzip.payloads import Part
 _BEST_OVER_FAST = 0.7  # the least share of its fast size that the lossless codec may reach with more effort
 _SUMMARY_BYTES = 24  # for each lead, at most
 _FEWEST_WITH_DERIVED = 3  # leads, for one to follow from two others
-_SOME_OTHERS = 3
+_SMALL_BYTES = 0.7  # a frame; a lossy block that takes more is seldom smaller than four of its leads without loss
 
 # Most long blocks are ruled out from an excerpt, at a fraction of the time.
 _LONG_SAMPLES = 100_000
@@ -44,7 +44,7 @@ def or_lossless(task: Task, part: Part | None, limbs: Limbs | None) -> list[Part
     if part and not is_looped and _is_hopeless(task, limit):
         return parts
     coarse = None if task.budget is not None else _coarse_channels(task, limbs)
-    if coarse and limbs and not is_looped and _BEST_OVER_FAST * _size_of_some(coarse, task, limbs) > limit:
+    if coarse and limbs and not is_looped and _is_ruled_out_by_some(coarse, task, limbs, limit):
         return parts
     if coarse:
         found = encode_channels(coarse, task.leads[0].rate, "fast")
@@ -68,10 +68,13 @@ def _coarse_channels(task: Task, limbs: Limbs | None) -> list[Samples] | None:
     return channels if any(one is not lead.samples for one, lead in zip(channels, task.leads, strict=True)) else None
 
 
-def _size_of_some(channels: list[Samples], task: Task, limbs: Limbs) -> int:
-    """Of two limb leads and the first few others, which is quicker to find and mostly rules the whole out."""
-    others = [number for number in range(len(channels)) if number not in limbs.numbers][:_SOME_OTHERS]
-    return encode_channels([channels[n] for n in (limbs.first, limbs.second, *others)], task.leads[0].rate, "fast").size
+def _is_ruled_out_by_some(channels: list[Samples], task: Task, limbs: Limbs, limit: float) -> bool:
+    """Whether two limb leads and two others alone cannot come near `limit` bytes, which is quicker to find."""
+    if limit > _SMALL_BYTES * len(channels[0]):
+        return False
+    others = [number for number in range(len(channels)) if number not in limbs.numbers][:2]
+    some = [channels[number] for number in (limbs.first, limbs.second, *others)]
+    return _BEST_OVER_FAST * encode_channels(some, task.leads[0].rate, "fast").size > limit
 
 
 def _is_hopeless(task: Task, limit: float) -> bool:

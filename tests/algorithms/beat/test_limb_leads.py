@@ -47,6 +47,14 @@ def test_the_relations_and_the_bounds_hold(target, misfit):
     assert_bounds(samples, decoded, target)
 
 
+@pytest.mark.parametrize("target", [{"max_error": 1}, {"max_error": 2}, {"rms": 0.7}, {"rms": 1}, {"prd": 2.5}])
+def test_a_bound_as_small_as_the_misfit_does_not_break_the_relations(target):
+    samples = resting(misfit=1.5)
+    decoded = round_trip(samples, names=NAMES, **target)
+    assert worst_misfit(decoded) <= 2
+    assert_bounds(samples, decoded, target)
+
+
 @pytest.mark.parametrize("effort", ["fast", "best"])
 def test_at_every_effort_and_without_names(effort):
     samples = resting(1)[:1800]

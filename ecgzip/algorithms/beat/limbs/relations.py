@@ -23,6 +23,7 @@ class Derived(NamedTuple):
     weights: tuple[float, float]
     offset: int
     misfit: Reals  # what the original has beside that sum, before rounding; 0 where it is invalid
+    tolerance: float  # ADC units by which it may be off that sum, beside a constant
 
     def samples(self, first: Samples, second: Samples) -> Reals:
         return self.offset + self.weights[0] * first + self.weights[1] * second
@@ -82,4 +83,5 @@ def _relation(
     true = lead.signal.baseline - weights[0] * sources[0].signal.baseline - weights[1] * sources[1].signal.baseline
     offset = round(true) if abs(round(true) - middle) <= 0.75 else round(middle)
     misfit -= offset
-    return Derived(number, (weights[0], weights[1]), offset, misfit if lead.valid is None else misfit * lead.valid)
+    misfit = misfit if lead.valid is None else misfit * lead.valid
+    return Derived(number, (weights[0], weights[1]), offset, misfit, tolerance)

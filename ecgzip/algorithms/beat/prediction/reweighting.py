@@ -9,7 +9,7 @@ from ecgzip.model.record import Reals
 _QUANTISER_NOISE = cy.declare(cy.double, 0.08)  # in squared steps: a twelfth
 _FREE_ERROR = cy.declare(cy.double, 0.3)  # in squared steps: less is quantised to zero, so being closer saves no bits
 _RIDGE = cy.declare(cy.double, 1e-3)  # keeps the equations solvable where two leads are the same
-_ROUNDS = cy.declare(cy.int, 6)
+_ROUNDS = cy.declare(cy.int, 5)
 _ROUNDS_UNPRUNED = cy.declare(cy.int, 3)  # a weight's worth is known only once the reweighting has settled
 
 
