@@ -1,4 +1,4 @@
-"""DICOM, MUSE, aECG and ISHNE files against xz -9 in the same run.
+"""Hospital files against xz -9 in the same run.
 
 python benchmarks/hospital.py EXAMPLES [SECTION...]
 
@@ -13,12 +13,13 @@ from pathlib import Path
 from racing import ECGZIP, main, race, run
 
 SHORT = ("dicom-12-lead.dcm", "muse.xml", "aecg-hl7.xml", "aecg-1000hz.xml")
+CARTS = ("sierra-1.03.xml", "sierra-1.04.01.xml", "cardiosoft.xml")
 HOLTER, HEADER_BYTES, COPIES = "ishne.ecg", 522, 1000
 
 
 def sizes(examples: Path, work: Path) -> None:
     print("\n| file | bytes | xz -9 | ecgzip | xz / ecgzip |\n|" + " --- |" * 5)
-    for name in (*SHORT, HOLTER):
+    for name in (*SHORT, *CARTS, HOLTER):
         path = Path(shutil.copyfile(examples / name, work / name))
         run([*ECGZIP, "encode", path, "-f"])
         run(["xz", "-9", "-kf", path])
