@@ -20,6 +20,7 @@ _FURTHEST_BACK = 3  # periods, or times the noise
 _FIRST_TICKS = 9  # that tell a first packet from a part of one
 _TICKS_FOR_NOISE = 40
 _LONGEST_PAUSE = 64  # periods by which the times may creep on without a tick
+_CATCHING_UP_ROWS = 1 << 13  # of the next batch, in which a clock that is outranked may still catch up
 _MOST_SETTINGS = 8  # of a clock; more jumps are another rate
 
 Placed = Iterator[tuple[Rows, Counts]]
@@ -114,7 +115,8 @@ class Clock:
         latest = trace.latest.counts
         ahead = 2 * pace.WINDOW * int(np.diff(latest[-_FIRST_TICKS:]).min(initial=len(rows)))
         if self._held and 4 * ahead < len(rows):
-            yield from self._release_held(trace, is_final=True, ahead=ticks.at(slice(2 * ahead)))
+            following = ticks.at(slice(max(2 * ahead, _CATCHING_UP_ROWS * self.is_outranked)))
+            yield from self._release_held(trace, is_final=True, ahead=following)
         if not self._held and self._is_steady(ticks, trace.period):
             frames, self._time = ticks.counts + self._added if self._added else ticks.counts, float(ticks.times[-1])
             yield from self._yield_even_rows(rows, frames - self.overruled if self.overruled else frames, len(rows))
@@ -171,7 +173,11 @@ class Clock:
             noise = pace.noise_of(np.diff(times) - np.diff(counts) * period) * (len(times) > _TICKS_FOR_NOISE)
             even = int(np.flatnonzero(steps < -_FURTHEST_BACK * max(period, noise)).min(initial=even))
         settled = int(rows_of[max(0, gaps.settled - known)]) if known or len(at) >= _FIRST_TICKS else 0
-        return _Verdict(at, gaps.missing[known:], settled, even)
+        is_kept = (gaps.is_on_time | (gaps.missing > 0))[known:]  # late ticks would bend the line that gives the rate
+        if self.is_outranked and len(self._held[-1][0]) > _CATCHING_UP_ROWS // 4:  # a live feed's batches do not wait
+            places = at[gaps.missing[known:] > 0]
+            settled = int(places[places > count - _CATCHING_UP_ROWS].min(initial=settled))
+        return _Verdict(at[is_kept], gaps.missing[known:][is_kept], settled, even)
 
     def _yield_even_rows(self, rows: Rows, frames: Counts, even: int) -> Placed:
         """Yield the first `even` rows, which are evenly spaced. Then raise an error if any rows remain."""

@@ -4,6 +4,7 @@ A *tick* is a row at which the time moves on. A tick's *offset* is its time less
 give. Noise moves the offsets up and down again; missing rows move them up for good.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _DIP, _FEWEST_DIPS = 0.25, 3  # periods by which a level falls, and how often, f
 _LATE = 4  # periods above both its neighbours: such a tick says nothing of the level
 _CATCHING_UP = 4 * WINDOW  # ticks within which a clock that was late is on time again
 _DRIFTED = 4  # periods by which it may drift meanwhile
+_SLOWEST_CATCHING_UP = 0.02  # periods a row, after a jump. Drift of 1% either way cannot look like that.
 _MOST_LAG = 512  # rows over which a first, rough period is taken
 _ENOUGH = 2048  # ticks for a median
 
@@ -39,6 +41,14 @@ class Gaps(NamedTuple):
     missing: Counts  # rows before each tick
     settled: int  # ticks of which later ones can change nothing
     fall: int | None = None  # the first tick at which the level drops for good: there are rows too many
+    late: tuple[slice, ...] = ()  # ticks that were left out, since the clock was catching up
+
+    @property
+    def is_on_time(self) -> NDArray[np.bool_]:
+        flags = np.ones(len(self.missing), bool)
+        for late in self.late:
+            flags[late] = False
+        return flags
 
 
 def _ticks(rows: Ticks, least_step: float) -> Ticks:
@@ -47,10 +57,11 @@ def _ticks(rows: Ticks, least_step: float) -> Ticks:
 
 
 def whole_packets(ticks: Ticks) -> Ticks:
-    """Drop the first tick if the table begins in the middle of its packet or its second."""
+    """Drop the first tick if the table begins in the middle of its packet or its second, or with a burst."""
     sizes = np.diff(ticks.counts[:9])
     is_cut = len(sizes) > 1 and sizes[0] < sizes[1:].min() and sizes[1:].min() > 1
-    return ticks.at(slice(1, None)) if is_cut else ticks
+    is_late = len(sizes) == 8 and sizes[0] > _LATE * sizes[1:].max()
+    return ticks.at(slice(1, None)) if is_cut or is_late else ticks
 
 
 class Pace(NamedTuple):
@@ -74,7 +85,8 @@ def pace_of(rows: Ticks) -> Pace | None:
     for _ in range(2):
         if not period > 0 or len((ticks := _ticks(rows, period / 2)).times) < 2:
             return None
-        is_whole = gaps_in(ticks, period).missing[1:] == 0
+        gaps = gaps_in(ticks, period)
+        is_whole = (gaps.missing[1:] == 0) & gaps.is_on_time[1:] & gaps.is_on_time[:-1]
         period = _mean_period(ticks, is_whole) if is_whole.any() else period
     if not period > 0:
         return None
@@ -105,10 +117,38 @@ def _are_ordinary(ticks: Ticks, commonest: float) -> NDArray[np.bool_]:
         spacing = np.diff(np.flatnonzero(these))
         if len(spacing) > 1 and np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.8:
             is_long = is_long & ~these
+    is_long[1:] |= is_long[:-1] & (jumps[1:] < -jumps[:-1] / 2)  # the burst after a stall is left out with it
     return ~is_long
 
 
 def gaps_in(ticks: Ticks, period: float) -> Gaps:
+    """A clock that catches up would look like noise, and hide small gaps. So its late ticks are left out."""
+    if not (late := tuple(_catching_up(ticks, period))):
+        return _gaps_in(ticks, period)
+    gaps = Gaps(np.zeros(len(ticks.times), np.int64), 0, late=late)
+    on_time = np.flatnonzero(gaps.is_on_time)
+    missing, settled, fall, _ = _gaps_in(ticks.at(on_time), period)
+    places = np.append(0, on_time + 1)  # what is found at a tick began right after the one before it
+    gaps.missing[places[:-1]] = missing
+    return gaps._replace(settled=int(places[settled]), fall=None if fall is None else int(on_time[fall]))
+
+
+def _catching_up(ticks: Ticks, period: float) -> Iterator[slice]:
+    """Yield the ticks from each jump ahead until the clock has caught up, if it does so wholly or in part."""
+    jumps = np.diff(ticks.times) / period - np.diff(ticks.counts)
+    if jumps.max(initial=0) <= _DRIFTED:
+        return
+    offsets, doubt, end = np.append(0, np.cumsum(jumps)), 2 * noise_of(jumps) + _DRIFTED, 0
+    lowest_ahead = np.minimum.accumulate((offsets + _SLOWEST_CATCHING_UP * ticks.counts)[::-1])[::-1]
+    for at in (np.flatnonzero(jumps > doubt) + 1).tolist():
+        if at > end:
+            end = int(np.searchsorted(lowest_ahead, lowest_ahead[at], "right")) - 1
+            drift = _SLOWEST_CATCHING_UP * (ticks.counts[end] - ticks.counts[at])
+            if offsets[at - 1] - doubt - drift < offsets[end] < offsets[at] - doubt:  # a clock is never early
+                yield slice(at, end)
+
+
+def _gaps_in(ticks: Ticks, period: float) -> Gaps:
     count = len(ticks.times)
     offsets = ticks.times - ticks.times[:1] - (ticks.counts - ticks.counts[:1]) * period
     jumps, missing = np.diff(offsets, prepend=0.0), np.zeros(count, np.int64)
