@@ -66,6 +66,8 @@ def _channel(
 ) -> Channel:
     step, gain = finder.step(complete), hints.gain
     units = words.usual_units(asked) or column.units
+    if like and words.usual_units(like.units) == units:
+        units = like.units  # an earlier release may have kept another spelling
     counts = step == Step(1.0) and not (column.units if gain else units)
     if like and like.rounded:
         step = Step(like.gain, "fine")

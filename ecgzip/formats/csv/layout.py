@@ -46,6 +46,15 @@ class Column:
 
 
 @dataclass(frozen=True)
+class StatedStart:
+    """A key above the table that may give its date, its time or both."""
+
+    key: str
+    text: str
+    doubt: str = ""  # why it is not to be used
+
+
+@dataclass(frozen=True)
 class Rate:
     hertz: float
     line: int | None = None  # that states it; None for --fs
@@ -74,7 +83,7 @@ class Layout:
     rates: list[Rate] = field(default_factory=list)  # the different ones that it states
     clock: Column | None = None  # the one of its times that --time-column chose
     count: Count | None = None
-    starts: list[str] = field(default_factory=list)  # the dates and times that it states for its beginning
+    starts: list[StatedStart] = field(default_factory=list)
     comments: list[str] = field(default_factory=list)
 
     @property

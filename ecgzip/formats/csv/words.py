@@ -61,16 +61,32 @@ NAME_KEY = re.compile(
     + r"(.?\d+)?",
     re.I,
 )
-_BEGINNING = _any_of(r"start\w* begin\w* anfang\w* début inicio inizio")
-_RECORDING = _any_of(r"record\w* acqui\w* measure\w* session test exam\w* aufnahme\w* aufzeichnung\w* messung")
-_DAY, _HOUR = _any_of("date datum fecha"), _any_of("time zeit uhrzeit heure hora")
-# The second is the start only beside a date, since it may also be a duration.
-START_KEY = re.compile(
-    rf"({_RECORDING}.?)?{_BEGINNING}.{{0,12}}|({_RECORDING}.?)?{_DAY}.{{0,5}}({_HOUR})?|recorded(.at|.on)?|time.?stamp"
-    rf"|{_DAY}.of.{_RECORDING}",
+BEGINNING = re.compile(_any_of("start(?:ed|ing)? begin(?:ning|n)? anfangs? début inicio inizio"), re.I)
+RECORDING = re.compile(
+    _any_of(
+        "record(?:ed|ing)? acquisition acquired measure(?:ment|d) session test exam(?:ination|en)? aufnahme "
+        "aufzeichnungs? messung enregistrement registro grabación registrazione"
+    ),
     re.I,
 )
-HOUR_KEY = re.compile(rf"({_RECORDING}.?)?{_HOUR}", re.I)
+DAY = re.compile(_any_of("date datum fecha stamp recorded acquired"), re.I)
+HOUR = re.compile(_any_of("time uhrzeit zeit heure hora"), re.I)
+_BESIDE_A_START = _any_of(r"of at on and der de del d['’] di l['’] la e[ck]g data local utc gmt unix epoch [mun]?s")
+# Every word must be known, so that `Start of therapy` and `Date born` are no starts.
+START_KEY = re.compile(
+    rf"(?:(?:{BEGINNING.pattern}|{RECORDING.pattern}|{DAY.pattern}|{HOUR.pattern}|{_BESIDE_A_START})[\W_]*){{1,6}}"
+    r"(?:(?<=[(\[])[ymdhs\W]+)?",
+    re.I,
+)
+# What a start may be nested under in JSON: the recording, or the address of a device.
+START_PARENT = re.compile(
+    rf"(?:(?:{BEGINNING.pattern}|{RECORDING.pattern}|header|meta|data|info|e[ck]g)[\W_]*){{1,3}}"
+    r"|[\da-f]*[:.-][\da-f:.-]+|com\d+|/dev/.*",
+    re.I,
+)
+BIRTH = re.compile(
+    r"birth|(?<![a-z])(born|d\W?o\W?b|geb)(?![a-z])|geb[uo]|naiss|nacim|nasc|urodz|f[öø]d[es]|рожд|生年|出生", re.I
+)
 SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|avg|min|max|count|gesamt|mittelwert):?", re.I)
 SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0¡¿]+[!?]|#{3,}|Err:\d+|[-+]?(?i:inf(inity)?|∞)|-?1[.,]#[A-Z]+\d*")
 
@@ -87,6 +103,8 @@ def unit_of_times(name: str, units: str) -> float | None:
 def usual_units(units: str) -> str:
     """A voltage in a spelling that the model knows."""
     units = units.replace("\u039c", "µ")  # a micro sign that was made a capital
+    if units in ("UV", "MV"):  # a title in capitals; no ECG is in megavolts
+        return units[0].lower() + "V"
     return _VOLTS.get(units.lower().removesuffix("s"), units)
 
 

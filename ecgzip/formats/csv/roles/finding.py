@@ -130,8 +130,11 @@ def _give_units(column: Column, units: str) -> None:
 def _apply(stated: Stated, columns: list[Column], is_all: bool) -> set[int]:
     """Gives the columns those lists that have an entry for each. Returns their lines."""
     used = set[int]()
+    is_a_heading = is_all and len(columns) > 1 and not any(column.name for column in columns[1:])  # as `Report,` is
     for names, lines in stated.names:
-        if len(names) == len(columns) and all(words.PLAIN_NAME.fullmatch(column.name) for column in columns):
+        are_plain = all(words.PLAIN_NAME.fullmatch(column.name) for column in columns)
+        if len(names) == len(columns) and (are_plain or is_a_heading):
+            is_a_heading = False
             for column, title in zip(columns, names, strict=True):
                 column.name, units = words.name_and_units(title)
                 column.units = column.units or units

@@ -132,8 +132,8 @@ class Header:
         return self._is_zeros(self.first) and bool((np.abs(following) > _NO_SAMPLE).any())
 
     def _is_zeros(self, line: int) -> bool:
-        cells = cells_of(self._found.cells.line(line), self._layout.dialect)
-        return len(cells) > 1 and all(re.fullmatch(r"0([.,]0*)?", cell) for cell in cells)
+        cells = cells_of(self._found.cells.line(line).rstrip(" \t,;|"), self._layout.dialect)
+        return len(cells) > 1 and all(re.fullmatch(r"0([.,]0*)?([eE][-+]?\d+)?", cell) for cell in cells)
 
     def _count(self) -> Count | None:
         """Find a row of counts: below the titles, the same whole number in each channel, unlike the next samples."""

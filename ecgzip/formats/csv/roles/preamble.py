@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ecgzip.formats.csv import words
-from ecgzip.formats.csv.layout import Rate
+from ecgzip.formats.csv.layout import Rate, StatedStart
 from ecgzip.formats.csv.times.rates import rate_of_interval
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
@@ -17,15 +17,17 @@ _INTERVAL = re.compile(rf"{_NUMBER}[\s\"',;]*([^\W\d]+)?((?: ?/ ?| per )(?:sampl
 _AROUND = " \t\"',;:=\xa0\u202f"
 _KEY = re.compile(r"([^,;:=\t|]*?[^\W\d][^,;:=\t|]*?)[\"']?\s*[,;:=\t|](.*)")
 _KEY_BEFORE_A_NUMBER = re.compile(r"(\D*?)\s*(\d.*)")
-_NEXT_PAIR = re.compile(r"[,;\t|]\s*(?=[^\W\d][\w .()\[\]]*[:=])")
+_NEXT_PAIR = re.compile(r"[,;\t|]\s*(?=[^\W\d][\w .()\[\]]*[:=])(?![\w .]* \d\d?:\d\d)")  # but no clock's colon
 _LEAST_UNNAMED_RATE = 200  # Hz: an ECG's filters lie below that
-_LONGEST_LINE = 1 << 16
+_LONGEST_LINE, _LONGEST_KEY = 1 << 16, 60
+_SECTION_LINES = 4  # below a heading such as `Birth`, which are taken to belong to it
 
 
 class _Fact(NamedTuple):
     line: int
     key: str
     text: str
+    parents: tuple[str, ...] | None = None  # the keys that it is nested under, if it is from JSON
 
     @property
     def values(self) -> list[str]:
@@ -39,7 +41,7 @@ class Stated:
     rates: list[Rate] = field(default_factory=list)
     names: list[tuple[list[str], set[int]]] = field(default_factory=list)
     units: list[tuple[list[str], set[int]]] = field(default_factory=list)
-    starts: list[str] = field(default_factory=list)  # each a date, a time or both
+    starts: list[StatedStart] = field(default_factory=list)
     comments: dict[int, str] = field(default_factory=dict)  # our own marks
 
 
@@ -66,13 +68,7 @@ def stated_in(lines: dict[int, str], decimal: str) -> Stated:
     rates = [rate for rate in rates if rate.is_sure] or rates
     stated.rates = list({rate.hertz: rate for rate in reversed(rates)}.values())[::-1]
 
-    dated = [fact for fact in facts if re.search(r"\d\D+\d|\d{8}", fact.text)]
-    starts = [fact for fact in dated if words.START_KEY.fullmatch(words.name_and_units(fact.key)[0])]
-    hours = [fact for fact in dated if words.HOUR_KEY.fullmatch(fact.key)]
-    hours = [
-        fact for fact in hours if (starts and len(fact.key.split()) == 1) or re.search(r"\d{4}\D\d|\D\d{4} ", fact.text)
-    ]
-    stated.starts = [fact.text for fact in (*starts, *hours)]
+    stated.starts = list(_starts(facts, texts))
 
     named = [fact for fact in facts if _is_about_names(fact)]
     stated.names = _lists([(fact, fact.values) for fact in named])
@@ -84,6 +80,33 @@ def stated_in(lines: dict[int, str], decimal: str) -> Stated:
         stated.units.append(([texts[number] for number in run[1::2]], set(run)))
     stated.units += _lists(ranges)
     return stated
+
+
+def _starts(facts: list[_Fact], texts: dict[int, str]) -> Iterator[StatedStart]:
+    """Yield the facts whose keys may name the start. A bare `Date` takes its meaning from what stands before it."""
+    births = [line for line, text in texts.items() if words.BIRTH.search(text)]
+    headings = [line for line in births if not re.search(r"\d", texts[line])]
+    nesting = dict(_nesting(texts))
+    for fact in facts:
+        if not fact.text or len(fact.key) > _LONGEST_KEY or not words.START_KEY.fullmatch(fact.key):
+            continue
+        is_bare = not (words.BEGINNING.search(fact.key) or words.RECORDING.search(fact.key))
+        is_of_birth = fact.line in births or any(0 < fact.line - line <= _SECTION_LINES for line in headings)
+        doubt = "it may be a date of birth" * (is_bare and is_of_birth and fact.parents is None)
+        parents = (*nesting[fact.line], *(fact.parents or ()))
+        if others := [key for key in parents if key and not words.START_PARENT.fullmatch(key)]:
+            doubt = f"it belongs to '{others[-1][:40]}'"
+        yield StatedStart(fact.key, fact.text, doubt)
+
+
+def _nesting(texts: dict[int, str]) -> Iterator[tuple[int, tuple[str, ...]]]:
+    """Yield each line with the keys that it is under, in JSON that is written with one key on each line."""
+    parents: tuple[str, ...] = ()
+    for line, text in texts.items():
+        parents = parents[: -1 if text.startswith(("}", "]")) else None]
+        yield line, parents
+        if text.endswith(("{", "[")):
+            parents = (*parents, text.strip(_AROUND + "{}[]"))
 
 
 def interval_rate(text: str) -> float | None:
@@ -125,16 +148,16 @@ def _json_facts(texts: dict[int, str]) -> Iterator[_Fact]:
                 return
 
 
-def _leaves(line: int, key: str, tree: object) -> Iterator[_Fact]:
+def _leaves(line: int, key: str, tree: object, path: tuple[str, ...] = ()) -> Iterator[_Fact]:
     if isinstance(tree, dict):
         for child_key, child in tree.items():
             is_a_channel = words.NAME_KEY.fullmatch(key) and child_key.lower() == "name"
-            yield from _leaves(line, key if is_a_channel else child_key, child)
+            yield from _leaves(line, key if is_a_channel else child_key, child, (*path, child_key))
     elif isinstance(tree, list) and any(isinstance(child, dict | list) for child in tree):
         for child in tree:
-            yield from _leaves(line, key, child)
+            yield from _leaves(line, key, child, path)
     else:
-        yield _Fact(line, key, "\t".join(map(str, tree)) if isinstance(tree, list) else str(tree))
+        yield _Fact(line, key, "\t".join(map(str, tree)) if isinstance(tree, list) else str(tree), path[:-1])
 
 
 def _rate(fact: _Fact, decimal: str, unknown_keys: bool) -> Rate | None:

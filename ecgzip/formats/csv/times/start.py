@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgzip.formats.csv.layout import Column, Layout
+from ecgzip.formats.csv.layout import Column, Layout, StatedStart
 from ecgzip.formats.csv.rows import Rows
 from ecgzip.formats.csv.times.clock import Clock
-from ecgzip.formats.csv.times.moments import Moments, dates_of, moment_of
+from ecgzip.formats.csv.times.moments import Moments, dates_of
 from ecgzip.formats.csv.times.rates import since_1970
+from ecgzip.formats.csv.times.stated_start import stated_start
 from ecgzip.formats.csv.times.timing import Timing, times_of
-from ecgzip.model.heading import DAY, Heading
+from ecgzip.model.heading import Heading
+from ecgzip.model.units import clock_text
 
 _DATE, _SINCE_1970, _CLOCK, _ELAPSED, _NOTHING = range(5)
 _EARLIEST = 1e9  # seconds: in 2001 if they count from 1970, and in 2031 if from 2000, as some sensors do
@@ -47,22 +49,24 @@ def find_start(layout: Layout, timing: Timing, clock: Clock, rows: Rows, moments
     return _with_stated(found, layout.starts) if found.rank > _SINCE_1970 and layout.starts else found
 
 
-def _with_stated(found: Start, texts: list[str]) -> Start:
+def _with_stated(found: Start, starts: list[StatedStart]) -> Start:
     """The lines above the table give what its columns do not. Elapsed times count from the start that they state."""
-    moments = [moment for text in texts if (moment := moment_of(text)) and moment.seconds < DAY]
-    dates = next(filter(None, (*(moment.dates for moment in moments), *map(dates_of, texts))), {})
-    days, note = set(dates.values()), ""
-    if len(days) > 1:
-        note = "the date above the table may have its day or its month first, so the record has none"
-    elif not days and not moments:
-        return found._replace(note=f"the start above the table, '{texts[0][:40]}', cannot be read")
-    date = datetime.date.fromordinal(days.pop()).isoformat() if len(days) == 1 else ""
-    if found.rank == _CLOCK and (not moments or abs((found.heading.time or 0) - moments[0].seconds) < _SAME_TIME):
-        return Start(_DATE, replace(found.heading, date=date, zone=next((one.zone for one in moments), None)), note)
-    if not moments:
-        return Start(_DATE, Heading(date=date), note)
-    heading = Heading(time=round(moments[0].seconds, 9), date=date, zone=moments[0].zone)
-    return Start(_DATE, heading.later(elapsed if (elapsed := found.heading.time or 0) < _SAME_TIME else 0), note)
+    stated, note = stated_start(starts)
+    note, first = note or found.note * (not stated.date), found.heading.time or 0
+    if stated.time is None:
+        heading = found.heading if found.rank == _CLOCK or not stated.date else Heading()
+        return Start(_DATE, replace(heading, date=stated.date), note)
+    if found.rank == _CLOCK and abs(first - stated.time) < _SAME_TIME:
+        zone = found.heading.zone if stated.zone is None else stated.zone
+        return Start(_DATE, replace(found.heading, date=stated.date, zone=zone), note)
+    if abs(first) >= _SAME_TIME:
+        said = f"the first row's time, {clock_text(first) if first > 0 else f'{first:g} s'},"
+        if found.rank == _CLOCK:
+            first, remark = 0, f"{said} differs from the start above the table, which is used"
+        else:
+            remark = f"{said} is added to the start above the table"
+        note = "; ".join(filter(None, (note, remark)))
+    return Start(_DATE, stated.later(first), note)
 
 
 def _of_a_moment(layout: Layout, column: Column, time: float, moments: Moments, rows: Rows) -> Start:
