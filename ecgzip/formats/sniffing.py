@@ -27,20 +27,22 @@ _OTHER_ROOTS = {
     "ECG": "a maker's own ECG XML, such as Mortara's",
 }
 _OTHER_STARTS = {
-    rb'(?:\xef\xbb\xbf)?\s*\{.{0,4000}?"resourceType"\s*:': "FHIR",
     rb".{16}SCPECG": "SCP-ECG",
     # Early ones have no marker: a CRC, the length, the head of section 0, and its pointer to itself at byte 7.
     rb".{8}\0\0(..\0\0).{8}\0\0\1[\x06\x07]\0\0\0": "SCP-ECG",
     rb"@ MFR ": "MFER",
     rb"ANN  1\.0": "an ISHNE annotation file",
 }
+_JSON = rb"[\s\[]*[{\[]"
+_FHIR_JSON = re.compile(rb'[\s\[]*\{.{0,4000}?"resourceType"\s*:', re.DOTALL)
 _FROM_PYTHON = "read its samples in Python, and store them with ecgzip.create_pack"
 _UNPACK = "unpack it first, and then encode or pack what it holds"
 _REMEDIES = {"FHIR": _FROM_PYTHON, "a Biopac file": _FROM_PYTHON}
 # Files that may hold anything.
 _CONTAINERS = {
     rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", _FROM_PYTHON),
-    rb"\x89HDF\r\n\x1a\n": ("an HDF5 file", _FROM_PYTHON),
+    # A user block of 512 bytes, or of twice as many again and again, may come first.
+    rb"(?:%b)\x89HDF\r\n\x1a\n" % b"".join(b"|.{%d}" % (512 << n) for n in range(7)): ("an HDF5 file", _FROM_PYTHON),
     rb"PAR1\x15": ("a Parquet file", _FROM_PYTHON),
     rb"\x1f\x8b\x08": ("a gzip file", _UNPACK),
     rb"BZh\d1AY&SY": ("a bzip2 file", _UNPACK),
@@ -49,6 +51,7 @@ _CONTAINERS = {
     rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip file", _UNPACK),
     rb".{257}ustar": ("a tar file", _UNPACK),
     rb"PK\x03\x04": ("a ZIP file", f"if it is a pack, name one of its records as PACK/NAME; if not, {_UNPACK}"),
+    rb"PK\x05\x06\0{16}": ("an empty ZIP file", "is it the right file?"),
 }
 _BIOPAC = rb"..(?:[^\0]\0\0\0|\0\0\0[^\0])"  # it has no marker, but a version in either byte order
 
@@ -104,7 +107,8 @@ def unread_kind(head: bytes, name: str = "") -> str:
     """The name of an ECG format that is known, but not read. `name` is that of the file."""
     starts = (kind for start, kind in _OTHER_STARTS.items() if re.match(start, head, re.DOTALL))
     root = xml_root(head)
-    kind = _OTHER_ROOTS.get(root.rpartition(".")[2]) or "FHIR" * bool(root and b"hl7.org/fhir" in head[:4096])
+    is_fhir = b"hl7.org/fhir" in head[:4096] if root else bool(_FHIR_JSON.match(_as_ascii(head)))
+    kind = _OTHER_ROOTS.get(root.rpartition(".")[2]) or "FHIR" * is_fhir
     is_biopac = name.lower().endswith(".acq") and bool(re.match(_BIOPAC, head, re.DOTALL))
     return kind or next(starts, "") or "SCP-ECG" * _has_scp_frame(head) or "a Biopac file" * is_biopac
 
@@ -121,6 +125,8 @@ def other_kind(head: bytes, name: str) -> tuple[str, str] | None:
         return kind, _REMEDIES.get(kind, "export the ECG as DICOM, aECG or EDF")
     if name.lower().endswith(".mat") and re.match(rb".\0\0\0", head, re.DOTALL):  # version 4 has no marker
         return "a MATLAB file", f"if it belongs to a WFDB record, put that header beside it; if not, {_FROM_PYTHON}"
+    if name.lower().endswith((".json", ".ndjson")) and re.match(_JSON, _as_ascii(head)):
+        return "a JSON file", _FROM_PYTHON
     return next((found for start, found in _CONTAINERS.items() if re.match(start, head, re.DOTALL)), None)
 
 

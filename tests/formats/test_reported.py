@@ -66,6 +66,21 @@ def test_an_aecg_date_that_cannot_be_read_gets_a_note():
     assert archive.info()["start"] is None and "cannot be read" in notes
 
 
+@pytest.mark.parametrize("stamp, start", [("", None), ("20210304050607", "2021-03-04 05:06:07")])
+def test_an_aecg_head_that_cannot_be_read_gets_a_note(stamp, start):
+    archive, notes = encoded(aecg(times('value="00000000"'), lead("I", 0), stamp=stamp))
+    assert archive.info()["start"] == start and "cannot be read" in notes
+
+
+def test_an_aecg_denominator_does_not_divide_the_head():
+    """The schema defines it as the integer by which the index of the sequence is divided."""
+    first, second = (
+        times(f'value="{head}" unit="s"', 1, 'denominator="500"').replace("ABSOLUTE", "RELATIVE") for head in (0, 1)
+    )
+    archive, _ = encoded(aecg(first, lead("I", 0), second, lead("V1", 1)))
+    assert archive.fs == 500 and archive.read().samples[:, 1].tolist() == [INVALID] * 500 + TABLE[:, 1].tolist()
+
+
 def changed_dicom(change):
     dataset = pydicom.dcmread(io.BytesIO(made.dicom(TABLE, median=False)))
     change(dataset, dataset.WaveformSequence[0].ChannelDefinitionSequence)
@@ -129,6 +144,11 @@ def early_scp():
 
 OTHERS = {
     "a.h5": (b"\x89HDF\r\n\x1a\n" + bytes(99), "HDF5", "create_pack"),
+    "user-block.h5": (bytes(512) + b"\x89HDF\r\n\x1a\n" + bytes(99), "HDF5", "create_pack"),
+    "list.json": (b'[{"resourceType": "Observation"}]', "FHIR", "create_pack"),
+    "wide.json": ('{"resourceType": "Observation"}'.encode("utf-16"), "FHIR", "create_pack"),
+    "plain.json": (b'{"ecg": [1, 2, 3]}', "JSON", "create_pack"),
+    "empty.zip": (b"PK\5\6" + bytes(18), "empty ZIP", "right file"),
     "a.mat": (b"MATLAB 5.0 MAT-file" + bytes(199), "MATLAB", "create_pack"),
     "old.mat": (b"\x1e\0\0\0" + bytes(99), "MATLAB", "create_pack"),
     "a.json": (b'{"id": "Nobody", "resourceType": "Observation"}', "FHIR", "create_pack"),
@@ -148,7 +168,7 @@ def test_a_known_kind_is_refused_with_the_way_that_works(name):
     data, kind, way = OTHERS[name]
     Path(name).write_bytes(data)
     messages = [run("encode", name, code=1).err]
-    if name not in ("old.mat", "a.acq"):  # which only their names give away
+    if name not in ("old.mat", "a.acq", "plain.json", "empty.zip"):  # known by name alone, or inspected as a pack
         messages.append(run("inspect", name, code=3).err)
     assert all(kind in message and way in message and "damaged" not in message for message in messages)
 

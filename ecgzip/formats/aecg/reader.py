@@ -44,9 +44,24 @@ def open_aecg(file: Path | IO[bytes], label: str, hints: Hints) -> Source:
     rhythms = [strip for strip in document.strips if strip.is_rhythm]
     if rhythms and not any(strip.start.date for strip in rhythms):
         elements = (root, *root.all("component/series"))
-        if any(element.attribute(f"effectiveTime{part}") for element in elements for part in _TIME_PARTS):
+        is_stated = any(element.attribute(f"effectiveTime{part}") for element in elements for part in _TIME_PARTS)
+        if is_stated or _has_unreadable_head(root):
             document.notes.append("its date or time of recording cannot be read, so it has no start")
+    elif rhythms and _has_unreadable_head(root):
+        document.notes.append("the time of its first sample cannot be read, so the start of its series is used")
     return as_source(document, given)
+
+
+def _has_unreadable_head(root: Element) -> bool:
+    """Whether a rhythm's absolute times begin with something that is no date. A head with a unit is relative."""
+    rhythms = (series for series, is_rhythm in _all_series(root) if is_rhythm)
+    return any(
+        sequence.attribute("code", "code").upper() == "TIME_ABSOLUTE"
+        and (head := sequence.attribute("value/head"))
+        and not (sequence.attribute("value/head", "unit") or leads.stamped(head))
+        for series in rhythms
+        for sequence in series.all("component/sequenceSet/component/sequence")
+    )
 
 
 def _join_series(new: list[Strip], earlier: list[Strip]) -> None:
