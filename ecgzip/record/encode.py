@@ -49,7 +49,9 @@ def encode_record(
     if request.is_proven_later:
         plan = replace(plan, decodes_again=False)
     source = opened or open_input(record, options, request.siblings)
-    source = replace(source, label=request.label) if request.label else source
+    if request.label:
+        source.notes[:] = [note.replace(f"{source.label}: ", f"{request.label}: ", 1) for note in source.notes]
+        source = replace(source, label=request.label)
     with reported(source.label):
         stamps = Stamps(source.paths)
     named = isinstance(record, str | os.PathLike) and not source.live

@@ -153,3 +153,8 @@ def test_the_list_says_which_ratio_is_which(lab):
     heading, _, row = run("inspect", "lab.zip", "--list").out.splitlines()[:3]
     shrunk = Path("lab/m.xml").stat().st_size / Path("mirror/m.xml.ecgz").stat().st_size
     assert "file ratio" in heading and "sample ratio" in heading and f"{shrunk:.2f}" in row.split()
+
+
+def test_a_note_names_the_record_that_it_is_about(tmp_path):
+    with ecgzip.create_pack(tmp_path / "lab.zip") as pack, pytest.warns(ecgzip.EcgzipWarning, match="^exams/17: "):
+        pack.add("exams/17", np.sin(np.arange(1000) / 9), fs=250, gain=100)
