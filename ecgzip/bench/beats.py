@@ -22,11 +22,15 @@ class Reference(NamedTuple):
     ectopic: NDArray[np.bool_]
 
 
+def has_reference_beats(header: Path) -> bool:
+    return header.with_suffix(".atr").is_file()
+
+
 def reference_beats(header: Path, first: int, frames: int, per_frame: int = 1) -> Reference:
     """Those of a span of frames, in samples from its start."""
     import wfdb
 
-    if not header.with_suffix(".atr").is_file():
+    if not has_reference_beats(header):
         raise InputError(
             f"this measure needs reference beats in {header.stem}.atr", "use an annotated record", subject=header
         )

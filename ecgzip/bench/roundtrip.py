@@ -50,7 +50,8 @@ def measure(path: Path, options: Options, methods: dict[str, Options], peers: bo
                 size = round(encoded.bits_per_sample * max(encoded.samples, 1) / 8)
                 results.append(result(name, encoded.samples, bits, size, errors, seconds))
                 if judge:
-                    results[-1]["fidelity"] = judge.of(archive.read(), {**method, "block": options.get("block")})
+                    kept = archive.info()["promise"]["lossless_channels"]
+                    results[-1]["fidelity"] = judge.of(archive.read(), {**method, "block": options.get("block")}, kept)
     if peers:
         from ecgzip.bench.peers import run_peers
 

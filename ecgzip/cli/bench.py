@@ -28,8 +28,8 @@ def _words(_: click.Context, __: click.Parameter, text: str | None) -> list[str]
     cls=CommandWithExamples,
     short_help="Measure size, error and speed.",
     examples=[
-        ("bench mitdb --peers", "against FLAC and others"),
-        ("bench mitdb --max-error 25uV,50uV --csv", "two targets, for a spreadsheet"),
+        ("bench mitdb --peers", "lossless, against FLAC and others"),
+        ("bench ptbxl --max-error 10uV,25uV --fidelity", "what two targets do to the waves"),
         ("bench records --baseline baseline.json", "in CI: exit 4 if anything is worse"),
     ],
 )
@@ -44,7 +44,7 @@ def _words(_: click.Context, __: click.Parameter, text: str | None) -> list[str]
     "--paper", type=click.Choice(_PAPERS), metavar="NAME", help=f"Repeat a paper's experiment: {', '.join(_PAPERS)}."
 )
 @click.option("--peers", is_flag=True, help="Also run FLAC, WavPack, pcodec, zstd, bzip2 and SZ3, where installed.")
-@click.option("--fidelity", is_flag=True, help="Measure beat detection, R, ST and added waves; needs .atr files.")
+@click.option("--fidelity", is_flag=True, help="Measure the change in Q, R, S, T, ST level and beat detection.")
 @click.option("--baseline", type=common.PATH, metavar="FILE", help="Exit 4 if worse than this output of --json.")
 @click.option("--tolerance", type=click.FloatRange(0, 1e6), default=1.0, metavar="P", help="For that.  [default: 1%]")
 @click.option("--plot", type=common.PATH, metavar="FILE", help="Draw ratio against error: .png, .svg or .pdf.")
@@ -117,6 +117,8 @@ def command(
         if earlier and not report["regressions"]:
             common.say()
             common.say(f"Nothing is worse than in {baseline}, within {tolerance:g}%.")
+    if not quiet:
+        common.warn(bench_tables.not_applied_notes(report))
     code = _failures(report)
     common.warn(("{record}: {method}: {text}".format(**found) for found in report.get("regressions", ())), "")
     if baseline and earlier and report["regressions"]:

@@ -32,6 +32,7 @@ _SHAPES = {
     "normal_rms": ("RMS error", "normal µV"),
     "ectopic_rms": ("", "ectopic µV"),
 }
+_WAVES = ("q", "r", "s", "t", "st")
 
 
 def print_report(report: Report) -> None:
@@ -58,6 +59,40 @@ def print_report(report: Report) -> None:
         ]:
             common.say()
             _print_narrow([*zip(("", "method"), *columns.values(), strict=True), *judged])
+    if judged_methods := [entry for entry in summary if "fidelity" in entry]:
+        _print_amplitudes(judged_methods)
+
+
+def _print_amplitudes(summary: list[Report]) -> None:
+    rows: list[Row] = [["", *(wave.upper() for wave in _WAVES)], ["method", *["mean, max µV"] * len(_WAVES)]]
+    for entry in summary:
+        changes = (entry["fidelity"]["amplitudes"][wave] for wave in _WAVES)
+        rows.append([entry["method"], *(f"{c['mean']:.1f}, {c['max']:.0f}" if c["count"] else None for c in changes)])
+    common.say()
+    _print_narrow(rows)
+    _say_wrapped(
+        "The last table has the change in each amplitude and in the ST level, over all channels that are voltages. "
+        "The two before it are for the first channel."
+    )
+    if count := summary[0]["fidelity"]["detected_records"]:
+        _say_wrapped(f"{count:,} record(s) have no .atr file, so their beats are those that ecgzip's detector finds.")
+
+
+def not_applied_notes(report: Report) -> list[str]:
+    """Return a note for each channel that a target left lossless, with the records in which it did."""
+    records: dict[tuple[str, str, str], list[str]] = {}
+    for result in report["results"]:
+        for channel in _not_applied(result):
+            records.setdefault((result["method"], channel["name"], channel["not_applied"]), []).append(result["record"])
+    return [
+        f"{names[0]}{f' and {len(names) - 1:,} more' * (len(names) > 1)}: {method} was not applied to {name}, "
+        f"because {reason}; that channel is lossless, and is left out of the fidelity figures"
+        for (method, name, reason), names in records.items()
+    ]
+
+
+def _not_applied(result: Report) -> list[Report]:
+    return [channel for channel in result.get("fidelity", {}).get("channels", ()) if channel["not_applied"]]
 
 
 def _cells(result: Report, is_lossy: bool) -> list[object]:
@@ -115,7 +150,11 @@ def every_measure(report: Report) -> Iterator[Row]:
     more |= {key: key for key in _SPEEDS}
     is_judged = any("fidelity" in result for result in report["results"])
     judged = {key: f"{key}_percent" for key in _DETECTION} | {key: f"{key}_uv" for key in _SHAPES} if is_judged else {}
-    yield [*plain.values(), *physical.values(), *more.values(), *judged.values()]
+    changes = [(wave, key) for wave in _WAVES for key in ("mean", "max")] * is_judged
+    last = [*(f"{wave}_change_{key}_uv" for wave, key in changes), *["target_not_applied_to"] * is_judged]
+    yield [*plain.values(), *physical.values(), *more.values(), *judged.values(), *last]
     for result in report["results"]:
         parts = (result, plain), (result["physical_errors"], physical), (result, more), (result.get("fidelity"), judged)
-        yield [(values or {}).get(key) for values, keys in parts for key in keys]
+        row = [(values or {}).get(key) for values, keys in parts for key in keys]
+        row += [result["fidelity"]["amplitudes"][wave][key] if "fidelity" in result else None for wave, key in changes]
+        yield row + [" | ".join(channel["name"] for channel in _not_applied(result))] * is_judged

@@ -122,7 +122,7 @@ def test_fidelity_is_perfect_without_loss_and_falls_with_it():
     assert all(
         0 == exact[key] < fine[key] < coarse[key] for key in ("r_error", "st_error", "normal_rms", "ectopic_rms")
     )
-    assert fine["max_r_error"] <= 20 and "needs reference beats" in run("bench", "208x", "--fidelity", code=1).err
+    assert fine["max_r_error"] <= 20
 
 
 @pytest.mark.parametrize(
