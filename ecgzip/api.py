@@ -194,7 +194,7 @@ def open(file: Compressed) -> Archive:
     from ecgzip.dataset.members import resolved
     from ecgzip.record.archive import Archive
 
-    return Archive(resolved(file))
+    return Archive(resolved(file), resolved)
 
 
 @checked
@@ -438,7 +438,7 @@ def verify(
     -------
     Verdict
         Its `ok` is true if nothing is `missing`, `changed` or `damaged`. `inexact` has the records that do not come
-        back byte for byte.
+        back byte for byte, and `measured` has the errors of the lossy ones.
 
     Raises
     ------

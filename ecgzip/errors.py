@@ -47,6 +47,11 @@ class EcgzipError(Exception):
         )
         return error
 
+    def renaming(self, old: object, new: object) -> Self:
+        """Return a copy of the error that says `new` wherever it said `old`, such as a temporary path."""
+        subject, cause, remedy = (text.replace(str(old), str(new)) for text in (self.subject, self.cause, self.remedy))
+        return self.replace(subject=subject, cause=cause, remedy=remedy)
+
     def with_advice(self, advice: str) -> Self:
         """Return a copy of the error with more advice after its remedy."""
         return self.replace(remedy=f"{self.remedy}; {advice}" if self.remedy else advice)

@@ -9,11 +9,13 @@ from typing import Any
 from ecgzip.cli import common
 from ecgzip.cli.help_text import WIDTH
 from ecgzip.codec.reports.physical import ADC_UNITS, Largest, amount_text
+from ecgzip.dataset.measured import Measured, overall
 from ecgzip.model.units import Amount, clock_text, number_text
 from ecgzip.system.names import printable
 
 _NAMES_WIDTH = 14
 _SENTENCES = ("promise", "stored")
+_WORST = 5  # records that are named
 _AROUND = 2  # s on either side of an error, in the picture that is suggested
 
 
@@ -79,12 +81,12 @@ def _facts(info: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _has_history(info: dict[str, Any]) -> bool:
     """Of lossy steps before its own."""
-    return len(info["lossy_steps"]) > (info["algorithm"] != "lossless" or bool(info["input"]["bandpass"]))
+    return len(info["lossy_steps"]) > info["changes_samples"]
 
 
 def _promise(info: dict[str, Any]) -> str:
     promise, history = info["promise"], " What was encoded was lossy already." * _has_history(info)
-    if info["algorithm"] == "lossless":
+    if info["algorithm"] == "lossless" or not info["changes_samples"]:
         what = "the very same files, byte for byte" if info["byte_exact"] else "every sample, but writes the files anew"
         return f"Decoding gives back {what}.{history}"
     terms = []
@@ -135,6 +137,27 @@ def _channel_lines(info: dict[str, Any]) -> Iterator[str]:
             row += [errors["prdn"], errors["worst_10s_prdn"]]
         rows.append([*row, *[None] * (len(rows[0]) - len(row))])
     return common.table_lines(rows, 2, "  ")
+
+
+def print_measured(records: Mapping[str, Measured]) -> None:
+    """Print the errors of the worst records, which come first, and the highest errors of all."""
+    if not (total := overall(records)):
+        return
+    named = [(name, errors._asdict()) for name, errors in list(records.items())[:_WORST]]
+    rows = [
+        [name, *(amount_text(errors[key], errors["units"]) for key in ("max_error", "rms")), errors["prdn"]]
+        for name, errors in [*named, (f"highest of {total['records']:,}", total)]
+    ]
+    common.say(f"Measured against the originals, {len(records):,} record(s) differ. The worst are:")
+    common.print_table([["record", "max error", "RMS error", "PRDN %"], *rows], 1, "  ")
+
+
+def measured_json(records: Mapping[str, Measured]) -> dict[str, dict[str, Any]]:
+    """Return each record's errors for a JSON report. The worst has rank 1."""
+    return {
+        name: {"rank": rank, **{key: getattr(errors, key) for key in ("max_error", "rms", "units", "prdn")}}
+        for rank, (name, errors) in enumerate(records.items(), 1)
+    }
 
 
 def print_list(records: Mapping[str, dict[str, Any]]) -> None:

@@ -59,8 +59,8 @@ class Asked:
 def command(inputs: tuple[str, ...], **flags: Any) -> int:
     """Show what .ecgz files or a pack hold and promise, and where their bytes go.
 
-    With --against DIR, each record is compared with the one at the same place in DIR, and the last line says what
-    deleting DIR would lose.
+    With --against DIR, each record is compared with the one at the same place in DIR. The lossy records with the
+    largest measured errors are named, and the last line says what deleting DIR would lose.
     """
     from ecgzip.dataset.examining import Checks
     from ecgzip.dataset.jobs import Workers
@@ -124,9 +124,15 @@ def _print_files(verdict: "Verdict", batch: "Batch[Examined]", asked: Asked, man
     elif asked.prints and reports:
         click.echo("\n\n".join(reports.values()))
     common.warn(batch.failed.values(), "")
+    if asked.prints and many and verdict.measured:
+        common.say()
+        describing.print_measured(verdict.measured)
     if verdict.against and is_whole and (many or asked.complete):
         batch.failed |= _print_verdict(verdict, verdict.against, asked)
     if asked.as_json:
+        measured = describing.measured_json(verdict.measured)
+        for examined in batch.done.values() if verdict.against else ():
+            examined.report["measured"] = measured.get(examined.name)
         failures = [{"file": path, "error": str(e), "exit_code": e.exit_code} for path, e in batch.failed.items()]
         everything = [*reports.values(), *failures]
         common.print_json(everything if many or asked.complete else everything[0])

@@ -8,6 +8,7 @@ from ecgzip.cli import common, describing
 from ecgzip.codec.options import Options, make_plan
 from ecgzip.dataset.examining import Examined
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
+from ecgzip.dataset.measured import overall
 from ecgzip.dataset.pack.manifest import VERSION
 from ecgzip.dataset.pack.reader import Pack
 from ecgzip.dataset.reading.catalog import catalog_row
@@ -43,6 +44,10 @@ def print_pack(
         "verdict": str(verdict) if is_decoded else None,
         "differences": [{"path": path, "cause": cause} for path, cause in changes],
         "inexact": [{"record": name, **loss._asdict()} for name, loss in verdict.inexact.items()],
+        "measured": overall(verdict.measured),
+        "worst_records": [
+            {"record": name, **errors} for name, errors in describing.measured_json(verdict.measured).items()
+        ],
         "failures": [{"error": str(error), "exit_code": error.exit_code} for error in errors],
         "list": [{"record": name, **facts} for name, facts in records.items()] if as_list else None,
     }
@@ -60,6 +65,7 @@ def print_pack(
             lines += [f"not exact: {name} ({loss.promise or 'lossless'})" for name, loss in verdict.inexact.items()]
         for line in lines:
             common.say(f"  {line}")
+        describing.print_measured(verdict.measured)
         common.warn(verdict.notes)
         if against:
             common.say(str(verdict))

@@ -1,11 +1,13 @@
 """ecgzip plot"""
 
+import warnings
 from typing import Any
 
 import click
 
 from ecgzip.cli import common
 from ecgzip.cli.help_text import CommandWithExamples
+from ecgzip.errors import EcgzipWarning
 
 
 @click.command(
@@ -15,7 +17,7 @@ from ecgzip.cli.help_text import CommandWithExamples
     examples=[
         ("plot 100 --from 5min -o strip.png", "ten seconds at true scale"),
         ("plot twelve.dcm --layout paper -o ecg.pdf", "twelve leads on A4"),
-        ("plot small.ecgz --against 100 -o error.png", "what a lossy file changed"),
+        ("plot small.ecgz --against 100 --mm-per-mv 40 -o a.png", "zoom in on what was lost"),
     ],
 )
 @click.argument("subject", metavar="RECORD|FILE", type=common.PATH)
@@ -30,13 +32,19 @@ from ecgzip.cli.help_text import CommandWithExamples
 @click.option(
     "--layout", type=click.Choice(["strips", "paper"]), help="Each channel as a strip, or twelve leads on A4."
 )
+@click.option("--mm-per-s", type=float, metavar="N", help="Zoom in time.  [default: 25]")
+@click.option("--mm-per-mv", type=float, metavar="N", help="Zoom in voltage.  [default: 10]")
 @click.option("--full-disclosure", is_flag=True, help="Pages of half an hour, a minute a line, of one channel.")
 @common.together(common.reading_flags, common.force_flag, common.quiet_flag)
 def command(subject: str, output: str, quiet: bool, **options: Any) -> int:
-    """Draw a record or an .ecgz file at 25 mm/s and 10 mm/mV, with its beat labels. By default its first 10 s."""
+    """Draw a record or an .ecgz file on ECG paper, with its beat labels. By default one row: 10 s at 25 mm/s."""
     from ecgzip.pictures import plot
 
-    for path in plot(subject, output, **options):
-        if not quiet:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EcgzipWarning)
+        paths = plot(subject, output, **options)
+    if not quiet:
+        common.warn(warning.message for warning in caught)
+        for path in paths:
             common.say(str(path))
     return 0

@@ -13,11 +13,12 @@ from typing import Any
 from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.reports.description import rounded_errors
 from ecgzip.codec.reports.physical import Step, in_units
+from ecgzip.dataset.measured import Measured, measured_of
 from ecgzip.dataset.pack.manifest import PackedRecord
 from ecgzip.dataset.pack.reader import Stored
 from ecgzip.dataset.stores import Content
 from ecgzip.dataset.verdict import Loss, loss_of
-from ecgzip.errors import InputError, OutputError
+from ecgzip.errors import EcgzipError, InputError, OutputError
 from ecgzip.formats.discovery import names_a_record
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.measures import NO_ERRORS, Errors
@@ -49,6 +50,7 @@ class Examined:
     name: str
     report: Any = None
     loss: Loss | None = None
+    measured: Measured | None = None
     given_back: list[str] = field(default_factory=list)  # the originals, where no manifest lists them
     changed: list[str] = field(default_factory=list)  # those that are not as the manifest has them
 
@@ -105,7 +107,10 @@ def examine_against_packed(
         their_content.check()
         decode_record(their_content.as_record(), f"{Path(top, theirs.folder)}{os.sep}", Request(), proof=their_proof)
         report = checks.report and partial(_report_against, checks.report, their_content.label)
-        return examine_record(record, content, proof, replace(checks, against=Path(top), report=report))
+        try:
+            return examine_record(record, content, proof, replace(checks, against=Path(top), report=report))
+        except EcgzipError as error:  # the user knows the pack, and not the temporary folder
+            raise error.renaming(top, checks.against) from None
 
 
 def _report_against(report: Callable[[Info, Archive], Any], label: str, info: Info, archive: Archive) -> Any:
@@ -140,6 +145,7 @@ def _compare(
             examined.given_back = [record.path_of(name) for name in names]
     found = [NO_ERRORS] * len(info["channels"]) if is_same else archive.check(checks.original or original)
     _add_errors(info, found)
+    examined.measured = measured_of(info)
     if checks.locate and any(errors.max_error for errors in found) and not is_special(original):
         with contextlib.suppress(OutputError):  # it has no time axis
             info["largest_error"] = (

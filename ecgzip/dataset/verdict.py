@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ecgzip.dataset.measured import Measured
 from ecgzip.errors import EcgzipError
 from ecgzip.formats.table import FORMATS
 
@@ -54,6 +55,9 @@ class Verdict:
         Remarks for people.
     is_pack : bool
         Whether a pack was checked, and not a folder or one file.
+    measured : dict of str to Measured
+        The records whose samples differ from the originals, with the worst first. Each has its `max_error` and `rms`
+        in `units`, and its `prdn` in percent. A record that breaks its promise is in `changed` instead.
     """
 
     missing: list[str] = field(default_factory=list)
@@ -67,6 +71,7 @@ class Verdict:
     against: Path | None = None
     notes: list[str] = field(default_factory=list)
     is_pack: bool = False
+    measured: dict[str, Measured] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -115,7 +120,7 @@ def loss_of(info: dict[str, Any]) -> Loss | None:
     """Say what a record loses, given its `Archive.info`. Returns None if it comes back byte for byte."""
     if info["byte_exact"]:
         return None
-    row, is_lossy = FORMATS[info["kind"]], info["algorithm"] != "lossless" or bool(info["input"]["bandpass"])
+    row, is_lossy = FORMATS[info["kind"]], info["changes_samples"]
     losses = {
         "the original samples": is_lossy,
         "the patient, measurements and diagnosis": row.is_embedded,

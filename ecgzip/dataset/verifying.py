@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ecgzip.dataset.examining import Checks, Examined, examine_against_packed, examine_file, examine_record
 from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
+from ecgzip.dataset.measured import worst_first
 from ecgzip.dataset.members import is_store, resolved, split_pack_path
 from ecgzip.dataset.pack.manifest import PackedRecord
 from ecgzip.dataset.stores import Store, open_whole_store
@@ -91,6 +92,7 @@ def _of_outcomes(store: Store, batch: Batch[Examined], against: Path | None) -> 
         damaged=named(lambda error: isinstance(error, DamagedError)),
         unchecked=named(lambda error: not isinstance(error, DamagedError | CheckError)),
         inexact={examined.name: examined.loss for examined in batch.done.values() if examined.loss},
+        measured=worst_first({done.name: done.measured for done in batch.done.values() if done.measured}),
         errors=[error for _, error in failures],
         against=against,
         is_pack=bool(store.pack),

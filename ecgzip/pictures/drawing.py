@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ecgzip.codec.decoder import Decoder, explained
 from ecgzip.codec.options import Channels
 from ecgzip.codec.preparation import selected
-from ecgzip.codec.reports.physical import largest_error
+from ecgzip.codec.reports.physical import difference
 from ecgzip.errors import UsageError
 from ecgzip.formats.interpreting import interpreted, rereadable
 from ecgzip.model import selection
@@ -15,10 +15,10 @@ from ecgzip.model.record import Interpreted, Record, Source
 from ecgzip.pictures import marks, paper
 from ecgzip.pictures.canvas import save_pages
 from ecgzip.pictures.disclosure import disclosure_figures
-from ecgzip.pictures.scene import Scene, add_labels, traces_of
+from ecgzip.pictures.scene import Scene, Zoom, add_labels, traces_of
+from ecgzip.pictures.sheet import ROW, Scale
 from ecgzip.pictures.strip import strip_figure
 
-_SECONDS = 10  # that are drawn unless the span's end is given
 _MOST_CHANNELS = 32
 
 
@@ -27,6 +27,7 @@ class View(NamedTuple):
     channels: Channels | None
     start: float
     stop: float | None
+    zoom: Zoom
 
 
 def draw(
@@ -36,7 +37,8 @@ def draw(
     sources = [rereadable(given) for given in (source, original) if given]
     leads = paper.lead_numbers(source.record.channels, source.label) if view.layout == "paper" else []
     numbers = [number for number in leads if number is not None] or _channels(source, view)
-    stop = view.start + _SECONDS if view.stop is None and view.layout != "disclosure" else view.stop
+    row_seconds = ROW / Scale.of(view.zoom).speed  # what is drawn unless the span's end is given
+    stop = view.start + row_seconds if view.stop is None and view.layout != "disclosure" else view.stop
     timed = [selected(interpreted(given, events=False), numbers, None, None, finest=True) for given in sources]
     first, _ = selection.frame_span(timed[0], view.start, stop)
     shown = [selected(given, None, view.start, stop) for given in timed]
@@ -49,9 +51,9 @@ def draw(
     span = first / timed[0].record.rate, (first + (shown[0].record.frames or 0)) / timed[0].record.rate
     annotators = add_labels(traces, interpreted(sources[0]), *span)
     remarks = [f"labels: {', '.join(annotators)}"] * bool(annotators) + (
-        [_errors(timed, shown, span[0])] if original else []
+        [_errors(timed, shown, *span)] if original else []
     )
-    scene = Scene(traces, *span, title, warning, remarks, source.label)
+    scene = Scene(traces, *span, title, warning, remarks, source.label, view.zoom)
     return save_pages(paper.paper_figures(scene, leads) if leads else [strip_figure(scene)], output, inputs, force)
 
 
@@ -79,12 +81,16 @@ def _warning(record: Record) -> str:
     return text.replace("lossy,", "lossy:", 1).replace("lossy", "LOSSY", 1) if lossy_steps(record.heading) else text
 
 
-def _errors(timed: list[Interpreted], shown: list[Interpreted], start: float) -> str:
+def _errors(timed: list[Interpreted], shown: list[Interpreted], start: float, stop: float) -> str:
     """Describe the largest error of the channels that are drawn."""
-    if not (largest := largest_error(*timed)):
+    largest, mismatch = difference(*timed)
+    if mismatch:
+        found = f"; largest error in the rest: {largest}" if largest else ""
+        return f"NOT ALL SAMPLES CAN BE COMPARED with the original, because {mismatch}{found}"
+    if not largest:
         return "no sample differs from the original"
-    here = largest_error(*shown)
+    if start <= largest.seconds < stop:
+        return f"largest error, here and in the whole record: {largest}"
+    here = difference(*shown).largest
     here = here and here._replace(seconds=here.seconds + start)
-    if here and here.error >= largest.error and here.units == largest.units:
-        return f"largest error, here and in the whole record: {here}"
     return f"largest error here: {here or 'none'}; in the whole record: {largest}"

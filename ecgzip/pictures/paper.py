@@ -14,12 +14,12 @@ from ecgzip.model.units import clock_text
 from ecgzip.pictures import sheet
 from ecgzip.pictures.canvas import literal
 from ecgzip.pictures.scene import Scene, Trace
-from ecgzip.pictures.sheet import PULSE_ROOM, Scale, Sheet
+from ecgzip.pictures.sheet import PULSE_ROOM, ROW, Scale, Sheet
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")  # column after column
 
 _OF_I_AND_II = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
-_SECONDS, _COLUMNS, _ROWS, _MOST_PAGES = 10, 4, 3, 360
+_COLUMNS, _ROWS, _MOST_PAGES = 4, 3, 360
 _RHYTHM = LEADS.index("II")
 
 # In mm.
@@ -49,7 +49,8 @@ def paper_figures(scene: Scene, numbers: Sequence[int | None]) -> Iterator[Figur
         raise UsageError(
             f"--layout paper needs leads that are calibrated in volts, and {others[0]} is not", subject=scene.label
         )
-    if (pages := max(1, math.ceil((scene.stop - scene.start) / _SECONDS - 1e-3))) > _MOST_PAGES:
+    page_seconds = ROW / Scale.of(scene.zoom).speed
+    if (pages := max(1, math.ceil((scene.stop - scene.start) / page_seconds - 1e-3))) > _MOST_PAGES:
         raise UsageError(
             f"that is {pages} pages", "choose a shorter span, or use --full-disclosure", subject=scene.label
         )
@@ -60,7 +61,7 @@ def paper_figures(scene: Scene, numbers: Sequence[int | None]) -> Iterator[Figur
     ]
     if None in numbers:
         scene = replace(scene, remarks=[*scene.remarks, "* computed from I and II"])
-    return (_page(scene, traces, scene.start + page * _SECONDS) for page in range(pages))
+    return (_page(scene, traces, scene.start + page * page_seconds, page_seconds) for page in range(pages))
 
 
 def _derived(name: str, one: Trace, two: Trace) -> Trace:
@@ -71,8 +72,8 @@ def _derived(name: str, one: Trace, two: Trace) -> Trace:
     return Trace(f"{name}*", one.units, one.times, a * one.values + b * two.values, original)
 
 
-def _page(scene: Scene, traces: list[Trace], start: float) -> Figure:
-    stop, each = min(scene.stop, start + _SECONDS), _SECONDS / _COLUMNS
+def _page(scene: Scene, traces: list[Trace], start: float, page_seconds: float) -> Figure:
+    stop, each = min(scene.stop, start + page_seconds), page_seconds / _COLUMNS
     rhythm = replace(
         traces[_RHYTHM],
         labels=[
@@ -86,12 +87,18 @@ def _page(scene: Scene, traces: list[Trace], start: float) -> Figure:
         (replace(lead_trace, labels=[]), start + n // _ROWS * each, each, _BASELINES[n % _ROWS])
         for n, lead_trace in enumerate(traces)
     ]
-    places.append((rhythm, start, _SECONDS, _BASELINES[-1]))
-    scale = Scale()
+    places.append((rhythm, start, page_seconds, _BASELINES[-1]))
+    scale = Scale.of(scene.zoom)
     while not all(
         _fits(trace, first, min(stop, first + seconds), height, scale) for trace, first, seconds, height in places
     ):
-        scale = scale._replace(gain=scale.gain / 2)
+        if scene.zoom.gain:
+            raise UsageError(
+                f"at {scale.gain:g} mm/mV a lead would leave the page",
+                "give a smaller --mm-per-mv, or use strips",
+                subject=scene.label,
+            )
+        scale = scale._replace(gain=scale.gain / 2, is_reduced=True)
     page = Sheet(*_A4)
     lines, top = sheet.caption(scene, scale, _WIDTH), _A4[1] - _BOTTOM - _HEIGHT
     page.write(_LEFT, max(2, top - sheet.caption_height(lines)), lines)
@@ -101,8 +108,8 @@ def _page(scene: Scene, traces: list[Trace], start: float) -> Figure:
         sheet.draw_pulse(axes, start, height / scale.gain, scale)
     for trace, first, seconds, height in places:
         _draw_lead(axes, trace, first, min(stop, first + seconds), height / scale.gain, scale)
-    axes.set(xlim=(start - PULSE_ROOM / scale.speed, start + _SECONDS), ylim=(0, _HEIGHT / scale.gain), yticks=[])
-    ticks = start + np.arange(_SECONDS + 1)
+    axes.set(xlim=(start - PULSE_ROOM / scale.speed, start + page_seconds), ylim=(0, _HEIGHT / scale.gain), yticks=[])
+    ticks = np.linspace(start, start + page_seconds, 11)
     axes.set_xticks(ticks, [clock_text(tick).removeprefix("0:") for tick in ticks])
     axes.tick_params(labelbottom=True, bottom=True)
     page.legend(_A4[0] - _LEFT - _WIDTH)

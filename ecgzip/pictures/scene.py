@@ -43,6 +43,13 @@ class Trace:
         return slice(*np.searchsorted(self.times, [start - 1e-9, stop + 1e-9]))
 
 
+class Zoom(NamedTuple):
+    """The scale that the user asked for. What is None is the usual value, which is reduced if it does not fit."""
+
+    speed: float | None = None  # mm/s
+    gain: float | None = None  # mm/mV
+
+
 @dataclass
 class Scene:
     traces: list[Trace]
@@ -52,6 +59,7 @@ class Scene:
     warning: str  # that it is lossy or salvaged
     remarks: list[str]
     label: str  # how messages name it
+    zoom: Zoom = Zoom()
 
 
 def traces_of(sources: Sequence[Interpreted], marks: Sequence[Marks], first: int) -> list[Trace]:

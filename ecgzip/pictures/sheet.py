@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ecgzip.pictures.canvas import INK, SHADE, WARNING, invalid_runs, literal
-from ecgzip.pictures.scene import Scene, Trace
+from ecgzip.pictures.scene import Scene, Trace, Zoom
 
 BOX = 5  # mm, of a large box; a small one is a fifth of that
+ROW = 250  # mm of signal in a row, which is 10 s at the usual speed
 PULSE_ROOM = 2 * BOX  # before the first sample
 ORIGINAL, MARK, ERROR = "#8f8f8f", "#d9730d", "#a3262a"
 
@@ -19,6 +20,7 @@ _PAPER, _FINE_PAPER = "#e58f8f", "#f5cfcf"
 _INCH = 25.4
 _DOTS = 8  # a mm, so that every line of the grid falls alike on the pixels
 _LINE, _LETTER = 4.2, 1.6  # mm, of the text above the paper
+_TALLEST_PULSE = 20  # mm
 _MOST_MARKS = 3000  # more would hide the line
 _LEAST_LABEL_SPACING = 1.5  # mm, on average
 
@@ -26,10 +28,20 @@ _LEAST_LABEL_SPACING = 1.5  # mm, on average
 class Scale(NamedTuple):
     speed: float = 25  # mm/s
     gain: float = 10  # mm/mV
+    is_reduced: bool = False
+
+    @classmethod
+    def of(cls, zoom: Zoom) -> "Scale":
+        return cls(zoom.speed or cls().speed, zoom.gain or cls().gain)
+
+    @property
+    def pulse(self) -> float:
+        """The height of the calibration pulse in mV."""
+        return next((height for height in (1, 0.1) if height * self.gain <= _TALLEST_PULSE), 0.01)
 
     def __str__(self) -> str:
         boxes = f"a large box is {BOX / self.speed:g} s and {BOX / self.gain:g} mV"
-        return f"{self.speed:g} mm/s, {self.gain:g} mm/mV{'' if self == Scale() else ' (reduced to fit)'}: {boxes}"
+        return f"{self.speed:g} mm/s, {self.gain:g} mm/mV{' (reduced to fit)' * self.is_reduced}: {boxes}"
 
 
 class Sheet:
@@ -83,7 +95,7 @@ class Line(NamedTuple):
 
 
 def caption(scene: Scene, scale: Scale, width: float) -> list[Line]:
-    stated = f"{scale}; the pulse is 1 mV"
+    stated = f"{scale}; the pulse is {scale.pulse:g} mV"
     if not any(trace.is_voltage for trace in scene.traces):
         stated = f"{scale.speed:g} mm/s; no channel is in volts, so each has a scale of its own"
     parts = [(scene.title, "title"), (scene.warning, "warning"), *((text, "") for text in (stated, *scene.remarks))]
@@ -109,9 +121,9 @@ def draw_boxes(axes: Axes, width: float, height: float) -> None:
 
 
 def draw_pulse(axes: Axes, start: float, level: float, scale: Scale) -> None:
-    """Draw the calibration pulse, 1 mV high and one large box wide, in the space before `start`."""
+    """Draw the calibration pulse, which is one large box wide, in the space before `start`."""
     times = start + (np.array([1, 2, 2, 2 + BOX, 2 + BOX, 3.5 + BOX]) - PULSE_ROOM) / scale.speed
-    axes.plot(times, level + np.array([0, 0, 1, 1, 0, 0]), color="black", linewidth=0.7, gid="pulse")
+    axes.plot(times, level + scale.pulse * np.array([0, 0, 1, 1, 0, 0]), color="black", linewidth=0.7, gid="pulse")
 
 
 def draw_trace(axes: Axes, trace: Trace, start: float, stop: float, lift: float = 0.0) -> None:

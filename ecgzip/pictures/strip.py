@@ -1,4 +1,4 @@
-"""Each channel as a strip of ECG paper at true scale, wrapped into rows; with an original, the error below it."""
+"""Each channel as a strip of ECG paper, wrapped into rows; with an original, the error below it."""
 
 import math
 from typing import NamedTuple
@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
+from ecgzip.errors import UsageError
 from ecgzip.model.units import clock_text
 from ecgzip.pictures import sheet
 from ecgzip.pictures.canvas import literal
 from ecgzip.pictures.scene import Scene, Trace
-from ecgzip.pictures.sheet import BOX, PULSE_ROOM, Scale, Sheet
+from ecgzip.pictures.sheet import BOX, PULSE_ROOM, ROW, Scale, Sheet
 
 # In mm.
-_ROW = 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 20, 7, 5, 9
 _NARROWEST = 150
-_TALLEST, _TALLEST_BAND = 1200, 100
+_TALLEST, _TALLEST_ZOOMED, _TALLEST_BAND = 1200, 2400, 100
 _OTHER_BAND, _ERROR_BAND = 25, 12  # for a signal that is no voltage, and for an error
 _GAP, _TIMES = 2, 8  # below a band, and below a row
 
@@ -35,7 +35,7 @@ class _Band(NamedTuple):
 def strip_figure(scene: Scene) -> Figure:
     scale, bands = _fitted(scene)
     row_seconds = min(
-        _ROW / scale.speed, math.ceil((scene.stop - scene.start) * scale.speed / BOX - 1e-6) * BOX / scale.speed
+        ROW / scale.speed, math.ceil((scene.stop - scene.start) * scale.speed / BOX - 1e-6) * BOX / scale.speed
     )
     paper = PULSE_ROOM + row_seconds * scale.speed
     width = max(_NARROWEST, _LEFT + paper + _RIGHT)
@@ -65,18 +65,25 @@ def strip_figure(scene: Scene) -> Figure:
 
 
 def _fitted(scene: Scene) -> tuple[Scale, list[_Band]]:
-    """Start from the true scale, and halve it until the picture fits."""
-    scale = Scale()
-    while any(_band(trace, scale).height > _TALLEST_BAND for trace in scene.traces):
-        scale = scale._replace(gain=scale.gain / 2)
+    """Halve the scale until the picture fits. A speed or a gain that the user asked for is kept, or refused."""
+    scale = Scale.of(scene.zoom)
+    while not scene.zoom.gain and any(_band(trace, scale).height > _TALLEST_BAND for trace in scene.traces):
+        scale = scale._replace(gain=scale.gain / 2, is_reduced=True)
     bands = [_band(trace, scale) for trace in scene.traces]
-    while _rows(scene, scale) > max(1, _TALLEST // _row_height(scene, bands)):
-        scale = scale._replace(speed=scale.speed / 2)
+    row_height = _row_height(scene, bands)
+    while not scene.zoom.speed and _rows(scene, scale) > max(1, _TALLEST // row_height):
+        scale = scale._replace(speed=scale.speed / 2, is_reduced=True)
+    if any(scene.zoom) and (height := _rows(scene, scale) * row_height) > _TALLEST_ZOOMED:
+        raise UsageError(
+            f"at {scale.speed:g} mm/s and {scale.gain:g} mm/mV the picture would be {height / 1000:.1f} m tall",
+            "choose fewer --channels, a shorter span or a smaller scale",
+            subject=scene.label,
+        )
     return scale, bands
 
 
 def _rows(scene: Scene, scale: Scale) -> int:
-    return max(1, math.ceil((scene.stop - scene.start) * scale.speed / _ROW - 1e-3))
+    return max(1, math.ceil((scene.stop - scene.start) * scale.speed / ROW - 1e-3))
 
 
 def _row_height(scene: Scene, bands: list[_Band]) -> float:
@@ -93,7 +100,10 @@ def _band(trace: Trace, scale: Scale) -> _Band:
         return _Band(low - margin, high + margin * (4 if trace.labels else 1), _OTHER_BAND)
     box, clear = BOX / scale.gain, 1 / scale.gain
     level = round(float(np.median(values)) / box) * box
-    below, above = math.floor((min(low, level) - clear) / box), math.ceil((max(high, level + 1) + clear) / box)
+    below, above = (
+        math.floor((min(low, level) - clear) / box),
+        math.ceil((max(high, level + scale.pulse) + clear) / box),
+    )
     above += bool(trace.labels)
     return _Band(below * box, above * box, (above - below) * BOX, level)
 

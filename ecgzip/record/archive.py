@@ -3,15 +3,15 @@
 import contextlib
 import datetime
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ecgzip.codec.decoder import Compressed, Decoder, explained, timed_record
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
-from ecgzip.codec.reports.physical import Largest, largest_error
+from ecgzip.codec.reports.physical import Largest, difference
 from ecgzip.container import chunks
-from ecgzip.errors import EcgzipWarning, UsageError
+from ecgzip.errors import CheckError, EcgzipWarning, UsageError
 from ecgzip.formats.table import FORMATS
 from ecgzip.model.annotations import Annotation, Annotations, Labels, labels_of
 from ecgzip.model.marks import lossy_steps
@@ -40,6 +40,9 @@ class Archive:
     ----------
     file : path, URL, bytes or binary stream
         An .ecgz file.
+    resolve : callable, optional
+        It turns the name of an original, as given to `check` or `largest_error`, into something that can be read.
+        `ecgzip.open` and a `Collection` pass one that understands PACK/NAME.
 
     Raises
     ------
@@ -50,8 +53,8 @@ class Archive:
     """
 
     @checked
-    def __init__(self, file: Compressed) -> None:
-        self._decoder = Decoder(file)
+    def __init__(self, file: Compressed, resolve: Callable[[Input], Input] | None = None) -> None:
+        self._decoder, self._resolve = Decoder(file), resolve
 
     @property
     def name(self) -> str:
@@ -308,7 +311,7 @@ class Archive:
         Parameters
         ----------
         record : path, array, Recording, wfdb.Record or Archive
-            The original record. A lossless .ecgz file may stand for it.
+            The original record. A lossless .ecgz file, or PACK/NAME in a lossless pack, may stand for it.
 
         Returns
         -------
@@ -327,7 +330,7 @@ class Archive:
         from ecgzip.codec.reports.comparison import check_against, check_text
 
         source, promise = self._decoder.stored(), self._decoder.promise
-        with _as_reference(record) as original:
+        with self._as_reference(record) as original:
             if source.record.exact and (text := as_text(source.record, original)):
                 check_text(source, *text)
                 return [NO_ERRORS] * len(source.record.channels)
@@ -337,10 +340,13 @@ class Archive:
     def largest_error(self, record: Input) -> Largest | None:
         """Find the sample that differs most from the original.
 
+        If many samples have the same error, as they do under `max_error`, it is the one with the highest RMS error in
+        the 0.6 s around it.
+
         Parameters
         ----------
         record : path, array, Recording, wfdb.Record or Archive
-            The original record. A lossless .ecgz file may stand for it.
+            The original record. A lossless .ecgz file, or PACK/NAME in a lossless pack, may stand for it.
 
         Returns
         -------
@@ -350,14 +356,28 @@ class Archive:
 
         Raises
         ------
+        CheckError
+            If `record` has another length, rate or number of channels, or if other samples of it are invalid.
         InputError
             If the original cannot be read.
         DamagedError
             If the part that is read is damaged.
         """
         source = self._decoder.stored(annotations=False)
-        with _as_reference(record) as original:
-            return largest_error(source, original_of(source, self._decoder.promise, original))
+        with self._as_reference(record) as given:
+            original = original_of(source, self._decoder.promise, given)
+            largest, mismatch = difference(source, original)
+        if mismatch:
+            cause = f"it cannot be compared with {original.label}: {mismatch}"
+            raise CheckError(cause, "give the record that was compressed", subject=source.label)
+        return largest
+
+    def _as_reference(self, record: Input) -> contextlib.AbstractContextManager[Input]:
+        from ecgzip.record.decode import as_input
+
+        if isinstance(record, Archive):
+            record = record.__reduce__()[1][0]
+        return as_input(self._resolve(record) if self._resolve else record, is_reference=True)
 
     def vertices(self) -> Iterator[tuple[int, Samples, Samples]]:
         """Read the points that a vertex algorithm, such as "sapa2", has kept. There is one item for a block's channel.
@@ -399,19 +419,13 @@ class Archive:
         """A pickle names the file or the URL, and holds the bytes of anything else."""
         if not self._decoder.ranges:
             raise UsageError("a pipe cannot be pickled", "save it to a file first", subject=self._decoder.label)
-        return Archive, (self._decoder.ranges,)
+        return Archive, (self._decoder.ranges, self._resolve)
 
     def __enter__(self) -> "Archive":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _as_reference(record: Input) -> contextlib.AbstractContextManager[Input]:
-    from ecgzip.record.decode import as_input
-
-    return as_input(record.__reduce__()[1][0] if isinstance(record, Archive) else record, is_reference=True)
 
 
 def _gathered(source: Interpreted) -> Recording:

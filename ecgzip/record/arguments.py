@@ -91,7 +91,7 @@ _KINDS = {
         ("algorithm effort format scheduler time_unit decimal annotator layout", "a string", _is_text),
         ("names units comments only exclude", "a string, or a list of strings", _texts),
         ("channels keep_lossless", "a list of names or numbers, or a string such as '0,V5'", _channels),
-        ("prd ratio fs n_channels skip_rows jobs fill", "a number", _is_number),
+        ("prd ratio fs n_channels skip_rows jobs fill mm_per_s mm_per_mv", "a number", _is_number),
         ("gain", "a number, or one for each channel", lambda value: _is_number(value) or _are_numbers(value)),
         ("first_frame frames", "a whole number", is_whole),
         ("time_column", "a name or a number", lambda value: _is_text(value) or is_whole(value)),

@@ -12,7 +12,7 @@ from typing import TypeVar, cast
 from ecgzip.codec.decoder import Compressed, Decoder, explained
 from ecgzip.codec.options import Channels, Time
 from ecgzip.codec.preparation import selected
-from ecgzip.errors import UsageError
+from ecgzip.errors import EcgzipError, UsageError
 from ecgzip.formats.discovery import SUFFIX
 from ecgzip.formats.fitting import fitted
 from ecgzip.formats.table import FALLBACK, FORMATS, Format, format_named
@@ -180,7 +180,13 @@ def as_input(record: T, is_reference: bool = False) -> Iterator[T | Restored]:
         if is_reference and decoder.promise.remark():
             raise UsageError("it is lossy, so it is no reference", "compare with the original", subject=decoder.label)
     with restored_files(file, Proof(decoder.label)) as folder:
-        yield Restored(folder / planned_names(file, Request())[0][0], decoder.label)
+        path = folder / planned_names(file, Request())[0][0]
+        try:
+            yield Restored(path, decoder.label)
+        except EcgzipError as error:
+            if str(folder) not in str(error):
+                raise
+            raise error.renaming(path, decoder.label).renaming(folder, decoder.label) from None
 
 
 def _write(

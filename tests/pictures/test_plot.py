@@ -96,6 +96,55 @@ def test_it_says_where_the_largest_error_is(drawn):
     assert Path("error.png").exists()
 
 
+@pytest.mark.parametrize("layout", ["strips", "paper"])
+@pytest.mark.parametrize("speed, gain", [(50, 20), (100, 5), (12.5, 10)])
+def test_a_scale_that_is_asked_for_is_the_scale_on_paper(layout, speed, gain, drawn):
+    (figure,) = drawn("twelve", layout=layout, mm_per_s=speed, mm_per_mv=gain)
+    assert all(millimetres(axes) == pytest.approx([speed, gain]) for axes in figure.axes)
+    assert f"{speed} mm/s, {gain} mm/mV: a large box is {5 / speed:g} s and {5 / gain:g} mV" in words(figure)
+
+
+def test_a_strong_zoom_is_never_reduced_and_has_a_smaller_pulse(drawn):
+    (figure,) = drawn("208x", mm_per_s=125, mm_per_mv=100)
+    (axes,) = figure.axes
+    assert millimetres(axes) == pytest.approx([125, 100]) and len(lines(axes, "decoded")[0].get_xdata()) == 2 * 360
+    assert np.ptp(lines(axes, "pulse")[0].get_ydata()) == pytest.approx(0.1) and "the pulse is 0.1 mV" in words(figure)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ("--mm-per-s 0", "out of range"),
+        ("--mm-per-mv nan", "out of range"),
+        ("--mm-per-mv 900", "m tall"),
+        ("--mm-per-mv 100 --layout paper", "would leave the page"),
+        ("--mm-per-s 50 --full-disclosure", "its own scale"),
+    ],
+)
+def test_a_scale_that_cannot_be_drawn_is_refused(options, message):
+    assert message in run("plot", "twelve", *options.split(), "-o", "a.png", code=2).err
+    assert not Path("a.png").exists()
+
+
+def test_gain_on_a_compressed_file_points_to_the_zoom():
+    ecgzip.encode("holter")
+    command = "plot", "holter.ecgz", "--to", "1", "-o", "a.svg"
+    assert run(*command).err == run(*command, "--gain", "40", "-q").err == ""
+    assert re.fullmatch(
+        r"ecgzip: note: holter.ecgz: --gain is ignored.*--mm-per-mv.*\n", run(*command, "--gain", 40).err
+    )
+
+
+def test_a_shorter_original_is_not_called_equal(drawn):
+    samples = ecg(30)[:, 0]
+    specimens.wfdb16(Path(), "whole", samples)
+    specimens.wfdb16(Path(), "short", samples[:7200])
+    ecgzip.encode("whole")
+    assert "no sample differs" in words(drawn("whole.ecgz", against="whole")[0])
+    text = words(drawn("whole.ecgz", against="short")[0])
+    assert "the lengths differ" in text and "no sample differs" not in text
+
+
 def test_beats_are_labelled_and_invalid_stretches_shaded(drawn):
     ecgzip.encode("holter")
     beats, values = wfdb.rdann("holter", "atr"), wfdb.rdsamp("holter")[0]

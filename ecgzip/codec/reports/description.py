@@ -82,6 +82,9 @@ def describe(decoder: Decoder) -> dict[str, Any]:
         "algorithm": promise.method,
         "lossy": bool(lossy_steps(timed.heading)),
         "lossy_steps": lossy_steps(timed.heading),
+        "changes_samples": any(
+            promise.changes(signal, number) for number in range(len(steps)) for signal in meaning.versions(number)
+        ),
         "byte_exact": record.exact,
         "metadata": promise.metadata,
         "promise": {

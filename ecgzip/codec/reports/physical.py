@@ -1,6 +1,8 @@
 """Errors as people measure them: in microvolts or a signal's own unit, and where the largest lies."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +11,12 @@ from ecgzip.formats.interpreting import described, interpreted
 from ecgzip.model import views
 from ecgzip.model.frames import regroup
 from ecgzip.model.measures import Errors
-from ecgzip.model.record import Block, Signal, Source
+from ecgzip.model.record import Block, Reals, Record, Signal, Source
 from ecgzip.model.units import clock_text, microvolts_per
 
 MICROVOLTS, ADC_UNITS = "µV", "ADC units"
 _CHUNK_FRAMES = 1 << 16  # frames that are compared at once
+_WINDOW_SECONDS = 0.6  # about one beat
 
 
 class PhysicalErrors(NamedTuple):
@@ -33,6 +36,13 @@ class Largest(NamedTuple):
 
     def __str__(self) -> str:
         return f"{amount_text(self.error, self.units)} in {self.name} at {clock_text(self.seconds)}"
+
+
+class Difference(NamedTuple):
+    """How two records differ."""
+
+    largest: Largest | None  # among the samples that both have
+    mismatch: str  # why some samples could not be compared; empty if all were
 
 
 class Step(NamedTuple):
@@ -77,37 +87,77 @@ def amount_text(value: float, units: str) -> str:
     return (f"{value:.0f}" if value >= 100 else f"{value:.3g}") + f" {units}" * bool(units)
 
 
-def largest_error(decoded: Source, original: Source) -> Largest | None:
+def difference(decoded: Source, original: Source) -> Difference:
     """Find the largest error, preferring voltage channels if any of them has an error.
 
-    Returns None if the two sources are equal, or cannot be compared.
+    Under a maximum error, thousands of samples have the same error. The one in the worst window is chosen among them.
     """
     sources = [views.deskewed(interpreted(_with_meaning(source), events=False)) for source in (decoded, original)]
     record, theirs = sources[0].record, sources[1].record
-    found: list[Largest] = []
-    for ours, other in zip(
-        *(regroup(source.record, source.blocks(), lambda _: _CHUNK_FRAMES) for source in sources), strict=False
+    found: list[tuple[Largest, float]] = []
+    mismatch = ""
+    for ours, other in zip_longest(
+        *(regroup(source.record, source.blocks(), lambda _: _CHUNK_FRAMES) for source in sources)
     ):
-        assert isinstance(ours, Block) and isinstance(other, Block)
-        segment, twin = (described.segments[described.segment_at(ours.start)] for described in (record, theirs))
-        if ours.start != other.start or len(segment.signals) != len(twin.signals):
+        if not isinstance(ours, Block) or not isinstance(other, Block):
+            mismatch = "the lengths differ"
             break
-        numbers = record.channel_numbers(record.segment_at(ours.start))
-        for number, signal, x, its, y in zip(
-            numbers, segment.signals, ours.channels, twin.signals, other.channels, strict=True
-        ):
-            count, (step, units) = min(len(x), len(y)), adc_step(signal)
-            truth = its.physical(y[:count]) * adc_step(its)[0] * abs(its.scale)
-            errors = np.nan_to_num(np.abs(signal.physical(x[:count]) * step * abs(signal.scale) - truth))
-            at = int(errors.round(9).argmax())
-            seconds = (ours.start + at / signal.per_frame) / record.rate + segment.shift
-            found.append(
-                Largest(float(f"{errors[at]:.6g}"), units, number, signal.name or f"channel {number}", seconds)
-            )
-        found = [
-            max(found, key=lambda candidate: (candidate.error > 0, candidate.units == MICROVOLTS, candidate.error))
-        ]
-    return found[0] if found and found[0].error else None
+        if cause := _mismatch(record, ours, theirs, other):
+            mismatch = cause
+            break
+        for number, signal, x, y in _physical_pairs(record, ours, theirs, other):
+            errors = np.nan_to_num(np.abs(x - y)).round(9)
+            at, rms = _worst_place(errors, record.rate * signal.per_frame)
+            shift = record.segments[record.segment_at(ours.start)].shift
+            seconds = (ours.start + at / signal.per_frame) / record.rate + shift
+            name = signal.name or f"channel {number}"
+            found.append((Largest(float(f"{errors[at]:.6g}"), adc_step(signal).units, number, name, seconds), rms))
+            if not np.array_equal(np.isnan(x), np.isnan(y)):
+                mismatch = "different samples are invalid"
+        found = sorted(found, key=_badness, reverse=True)[:1]
+        if ours.frames != other.frames:
+            mismatch = "the lengths differ"
+    return Difference(found[0][0] if found and found[0][0].error else None, mismatch)
+
+
+def _mismatch(record: Record, ours: Block, theirs: Record, other: Block) -> str:
+    """Say why the samples of two blocks cannot be paired. It is empty if they can."""
+    signals, twins = (side.segments[side.segment_at(ours.start)].signals for side in (record, theirs))
+    if len(signals) != len(twins):
+        return "the numbers of channels differ"
+    if abs(record.rate - theirs.rate) > 1e-9 * record.rate or any(
+        signal.per_frame != twin.per_frame for signal, twin in zip(signals, twins, strict=True)
+    ):
+        return "the sampling rates differ"
+    return "the segments differ" * (ours.start != other.start)
+
+
+def _physical_pairs(
+    record: Record, ours: Block, theirs: Record, other: Block
+) -> Iterator[tuple[int, Signal, Reals, Reals]]:
+    """Yield each channel's number and signal, and the values that both blocks have, in the units of `adc_step`."""
+    signals, twins = (side.segments[side.segment_at(ours.start)].signals for side in (record, theirs))
+    numbers = record.channel_numbers(record.segment_at(ours.start))
+    for number, signal, x, twin, y in zip(numbers, signals, ours.channels, twins, other.channels, strict=True):
+        count = min(len(x), len(y))
+        decoded, truth = (
+            side.physical(samples[:count]) * adc_step(side).size * abs(side.scale)
+            for side, samples in ((signal, x), (twin, y))
+        )
+        yield number, signal, decoded, truth
+
+
+def _worst_place(errors: Reals, rate: float) -> tuple[int, float]:
+    """Of the samples with the largest error, return the one with the highest RMS error around it, and that RMS."""
+    ties, reach = np.flatnonzero(errors == errors.max()), min(round(_WINDOW_SECONDS * rate / 2), _CHUNK_FRAMES)
+    sums = np.concatenate([[0], np.cumsum(np.square(errors))])
+    energies = sums[np.minimum(ties + reach + 1, len(errors))] - sums[np.maximum(ties - reach, 0)]
+    return int(ties[energies.argmax()]), float(np.sqrt(energies.max() / (2 * reach + 1)))
+
+
+def _badness(candidate: tuple[Largest, float]) -> tuple[bool, bool, float, float]:
+    largest, rms = candidate
+    return largest.error > 0, largest.units == MICROVOLTS, largest.error, rms
 
 
 def _with_meaning(source: Source) -> Source:

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ecgzip.codec.decoder import Compressed
 from ecgzip.codec.options import Channels, Time, seconds
-from ecgzip.dataset.members import record_named
+from ecgzip.dataset.members import record_named, resolved
 from ecgzip.dataset.reading.batches import BatchRequest, read_batch
 from ecgzip.dataset.stores import Store
 from ecgzip.errors import NotListed, UsageError, WrongType
@@ -53,7 +53,7 @@ class Collection:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, key: Key) -> Archive:
-        return Archive(self._file(self._name(key)))
+        return Archive(self._file(self._name(key)), resolved)
 
     def _file(self, name: str) -> Compressed:
         return self._store.content(self._store.records[name]).as_record()
