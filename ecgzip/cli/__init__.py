@@ -43,7 +43,7 @@ class _Commands(CommandWithExamples, click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": WIDTH},
     examples=[
-        ("encode 100", "one record, to 100.ecgz"),
+        ("encode 100", "one record, losslessly, to 100.ecgz"),
         ("decode 100.ecgz -o out", "the very same files back"),
         ("pack mitdb -o mitdb.zip", "a whole database in one file"),
     ],

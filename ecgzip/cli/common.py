@@ -72,7 +72,7 @@ jobs_flag = click.option(
 scheduler_flag = click.option("--scheduler", metavar="ADDRESS", help="Run the records on a Dask cluster.")
 target_flags = together(
     algorithm_flag("algorithm", help="Seldom needed: -a list names them all."),
-    click.option("--max-error", metavar="E", help="No sample is off by more: 50uV, 0.05mV, or bare ADC units."),
+    click.option("--max-error", metavar="E", help="No sample is off by more: 10uV, 0.01mV, or bare ADC units."),
     click.option("--rms", metavar="E", help="The largest RMS error of each channel."),
     click.option("--prd", type=float, metavar="P", help="The largest PRDN of each channel, in percent."),
     click.option("--ratio", type=float, metavar="R", help="The least compression ratio."),

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     short_help="Compress records, each to an .ecgz file.",
     examples=[
         ("encode 100", "lossless, to 100.ecgz"),
-        ("encode night.edf --max-error 25uV", "no sample off by more"),
+        ("encode twelve.dcm --max-error 10uV", "lossy, at a ratio of about 8 to 25"),
         ("encode mitdb -o packed", "every record under a folder"),
     ],
 )

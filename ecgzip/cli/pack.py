@@ -14,8 +14,8 @@ from ecgzip.cli.help_text import CommandWithExamples
     cls=CommandWithExamples,
     short_help="Put a whole folder into one ZIP file.",
     examples=[
-        ("pack mitdb -o mitdb.zip", "everything, byte for byte"),
-        ("pack mitdb -o small.zip --max-error 25uV", "only the records are lossy"),
+        ("pack mitdb -o mitdb.zip", "lossless: everything, byte for byte"),
+        ("pack ludb -o small.zip --max-error 10uV", "lossy, at a ratio of about 8 to 25"),
         ("pack new -o lab.zip --add", "add a folder to a pack"),
     ],
 )

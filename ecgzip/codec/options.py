@@ -30,7 +30,7 @@ class Options(TypedDict, total=False):
         A name with optional keys, such as "sapa2" or "sapa2:pack=entropy". The default is "beat" if there is a target,
         and "lossless" otherwise.
     max_error : str or float, optional
-        The largest error of any sample: a number in ADC units, or a voltage such as "50uV" or "0.05mV".
+        The largest error of any sample: a number in ADC units, or a voltage such as "10uV" or "0.01mV".
     rms : str or float, optional
         The largest RMS error, in the same form as `max_error`.
     prd : float, optional
