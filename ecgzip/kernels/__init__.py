@@ -25,7 +25,8 @@ _SOURCES = {
     "predictive": "payloads.predictive:running_template,token_tables,residuals",
     "beat": "payloads.beat:band_layout,band_contexts,wavelet,bands,templates",
     "beat_search": "algorithms.beat:loops,polishing.tube,guard.heights,prediction.reweighting",
-    "beat_fields": "payloads.beat:corrections,scores algorithms.beat:sequences,guard.mending",
+    "beat_fields": "payloads.beat:corrections,scores",
+    "beat_choices": "algorithms.beat:sequences,guard.mending",
     "polylines": "payloads.vertices:polyline,entropy,fixed payloads.spline:bases,chain",
     "papers": "algorithms.papers:cone,peak,sapa,turning_point,lookahead.cost_matrix,spline.knot_removal "
     "algorithms.baselines:aztec,sequential,rmpp,tomek",

@@ -107,7 +107,7 @@ def test_a_folder_of_lossy_files_does_not_claim_the_bytes(mirror):
 
 
 def test_a_pack_is_not_taken_for_one_record(packed, db):
-    assert "decode --only" in run("plot", packed[1], "-o", "x.png", code=1).err
+    assert "PACK/NAME" in run("plot", packed[1], "-o", "x.png", code=1).err
 
 
 def test_an_excerpt_does_not_make_a_folder_complete(mirror):
