@@ -188,7 +188,7 @@ def make_plan(options: Options) -> Plan:
 
     if algorithm.epsilons and not given:
         amounts["max-error"] = algorithm.epsilons * settings[algorithm.goal_key]
-    largest, rms = ("" if amount is None else str(Amount.parse(amount)) for amount in amounts.values())
+    largest, rms = ("" if amount is None else str(Amount.parse(str(amount))) for amount in amounts.values())
     band = options.get("bandpass")
     promise = Promise(
         algorithm=name,

@@ -91,7 +91,7 @@ def test_no_sample_leaves_its_format_or_becomes_invalid():
 
 @pytest.mark.parametrize("name", ["EventMarker", "TriggerIn", "TRG", "STI 014", "DigitalEvents", "Event_1"])
 def test_a_channel_of_codes_is_known_however_its_name_is_spelt(name, tmp_path):
-    pulses = np.where(np.arange(3600) % 300, 0, 5)
+    pulses = np.where(np.arange(3600) % 30, 0, np.random.default_rng(0).integers(1, 9, 3600))
     path = specimens.wfdb16(tmp_path, "t", np.c_[pulses, pulses], names=[name, "Interstim"])
     codes, other = ecgzip.decompress(ecgzip.compress(path, max_error=10)).samples.T
     assert np.array_equal(codes, pulses) and not np.array_equal(other, pulses)

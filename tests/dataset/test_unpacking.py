@@ -168,7 +168,7 @@ def test_a_zip_that_is_no_pack_is_named_so():
     with zipfile.ZipFile("other.zip", "w") as file:
         file.writestr("a.txt", "text")
     for command in ("decode", "inspect"):
-        assert "it is no pack" in run(command, "other.zip", code=3).err
+        assert "but no pack" in run(command, "other.zip", code=3).err
     assert names() == ["other.zip"]
 
 

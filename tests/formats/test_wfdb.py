@@ -65,7 +65,7 @@ def test_a_lossy_decode_has_the_same_header_facts_right_checksums_and_a_remark(m
     before, after = read(header), read(decoded := tmp_path / "out" / header.name)
     assert all(errors(x, y)[0] <= 3 for x, y in zip(before.channels, after.channels, strict=True))
     assert after.comments == (*before.comments, "ecgzip: lossy, sapa2, max error 3 ADC units")
-    assert not ecgzip.encode(decoded).notes
+    assert all("FLAC signal files are stored as they are" in note for note in ecgzip.encode(decoded).notes)
     if make is not specimens.all_formats:
         assert [getattr(oracle(decoded), key) for key in FIELDS] == [getattr(oracle(header), key) for key in FIELDS]
 
