@@ -14,6 +14,7 @@ Tree = dict[str, Any]
 Outcome = tuple[str, int, list[str]]  # what was compared, how many of it, and what is broken
 
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+_ANY_NUMBER = -1  # of values, which only an argument can take
 
 
 def broken_flags(then: Tree, now: Tree) -> list[str]:
@@ -21,7 +22,7 @@ def broken_flags(then: Tree, now: Tree) -> list[str]:
     for name, old in then.items():
         if not (new := now.get(name)):
             faults.append(f"{name} is gone")
-        elif new["values"] != old["values"] or new["required"] > old["required"]:
+        elif new["values"] not in (old["values"], _ANY_NUMBER) or new["required"] > old["required"]:
             faults.append(f"{name} takes other values, or has become required")
         elif new["choices"] and not (old["choices"] and set(old["choices"]) <= set(new["choices"])):
             faults.append(f"{name} has lost choices")

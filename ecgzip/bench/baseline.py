@@ -56,7 +56,7 @@ def regressions(baseline: Report, report: Report, tolerance: float) -> list[dict
         if not (after := now.get((record, method))):
             faults = {"record": "it has vanished" if method in new else "this method was not run"}
         elif after["fingerprint"] != before["fingerprint"]:
-            faults = {"samples": "its samples have changed"}
+            faults = {"samples": "its samples have changed, or their rate or calibration"}
         elif before.get("signals", after["signals"]) != after["signals"]:  # a baseline of 1.1.0 has none
             faults = {"signals": f"its signals were {before['signals']}, and are now {after['signals']}"}
         else:

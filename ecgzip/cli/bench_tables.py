@@ -72,7 +72,8 @@ def _print_amplitudes(summary: list[Report]) -> None:
     _print_narrow(rows)
     _say_wrapped(
         "The last table has the change in each amplitude and in the ST level, over all channels that are voltages. "
-        "The two before it are for the first channel."
+        "The two before it are for the first channel. There, detection is that of wfdb's XQRS, and invented and erased "
+        "count only test waves of 160 and 350 µV that are added for the purpose, not the record's own small waves."
     )
     if count := summary[0]["fidelity"]["detected_records"]:
         _say_wrapped(f"{count:,} record(s) have no .atr file, so their beats are those that ecgzip's detector finds.")

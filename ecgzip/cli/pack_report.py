@@ -17,6 +17,7 @@ from ecgzip.dataset.verdict import Verdict
 from ecgzip.errors import CheckError, UsageError
 
 _LISTED_ALONE = 2000  # for more records than this, workers are worth starting
+_MOST_EXTRA = 20  # paths that only the pack has are printed; after an addition, those are all the older ones
 
 
 def print_pack(
@@ -52,7 +53,9 @@ def print_pack(
         "list": [{"record": name, **facts} for name, facts in records.items()] if as_list else None,
     }
     common.warn(errors, "")
-    lines = [f"{cause}: {path}" for path, cause in changes]
+    unlisted = set(sorted(verdict.extra)[_MOST_EXTRA:])
+    lines = [f"{cause}: {path}" for path, cause in changes if path not in unlisted]
+    lines += [f"only in the pack: {len(unlisted):,} more path(s), which --json lists"] * bool(unlisted)
     if as_json:
         common.print_json(report)
     elif quiet:

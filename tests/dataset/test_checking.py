@@ -135,3 +135,13 @@ def test_no_command_lists_a_folder_once_for_each_record(tmp_path, monkeypatch):
     assert cli.main(["inspect", "out", "--against", ".", "-q"], standalone_mode=False) == 0
     assert len(benchmark(["."], {"lossless": {}}, {})["results"]) == 12
     assert len(listings) == 1
+
+
+def test_the_older_paths_of_a_pack_do_not_flood_the_check_of_an_addition(tmp_path):
+    for folder, count in (("old", 50), ("new", 1)):
+        (tmp_path / folder).mkdir()
+        for number in range(count):
+            (tmp_path / folder / f"{folder}{number}.md").write_text("notes")
+    run("pack", tmp_path / "old", tmp_path / "new", "-o", tmp_path / "lab.zip")
+    result = run("inspect", tmp_path / "lab.zip", "--against", tmp_path / "new", "-q", code=4)
+    assert len(result.err.splitlines()) == 21 and "30 more path(s)" in result.err

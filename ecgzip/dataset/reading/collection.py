@@ -31,8 +31,8 @@ class Collection:
     each in turn. Use it in a `with` block. Like its archives, it can be shared by threads, forked and pickled.
     """
 
-    def __init__(self, store: Store) -> None:
-        self._store, self._names = store, sorted(store.records)
+    def __init__(self, shelf: Store) -> None:  # the parameter keeps the name that it was released with
+        self._store, self._names = shelf, sorted(shelf.records)
 
     @property
     def names(self) -> list[str]:
