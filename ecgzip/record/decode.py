@@ -23,7 +23,7 @@ from ecgzip.model.views import watched
 from ecgzip.record.proof import MemoryStaging, Proof, ProvenStaging
 from ecgzip.system.outputs import Output, Taken
 from ecgzip.system.ranges import Ranges
-from ecgzip.system.staging import Staging
+from ecgzip.system.staging import ScratchStaging, Staging
 from ecgzip.system.streams import UNNAMED, is_special, reported
 from ecgzip.system.workers import Progress
 
@@ -71,6 +71,7 @@ class Request:
     force: bool = False
     jobs: int = 1
     name: str = ""  # in place of the record's own
+    is_scratch: bool = False  # the output is temporary
 
     @property
     def converts(self) -> bool:
@@ -203,7 +204,7 @@ def _write(
             raise proof.fault("its files")
         proof.exact = False
     overwriting = Overwriting(request.force, taken, found.loss_kind)
-    staged = partial(staging, proof) if proof else Staging
+    staged = partial(staging, proof) if proof else ScratchStaging if request.is_scratch else Staging
     paths, changed = write_record(watched(found.source, progress), output, found.format, overwriting, staged)
     return Decoded(paths, found.source.notes, skipped=not changed, damage=found.damage, lost=found.lost)
 

@@ -137,7 +137,7 @@ class Staging:
         if self.replaced and self._last in self.paths and self._last not in needed:
             needed.append(self._last)  # though it is the same, it must not lead to a mix of old and new files
         for path in needed:
-            _sync(self._hidden[path])
+            self._flush(self._hidden[path])
             path.parent.mkdir(parents=True, exist_ok=True)  # an unnamed file does not keep its folder from removal
         if len(needed) > 1:
             self._place_together(needed)
@@ -145,6 +145,9 @@ class Staging:
             self._place(needed[0])
         self.changed = bool(needed)
         self._made.clear()
+
+    def _flush(self, path: Path) -> None:
+        _sync(path)
 
     def _place_together(self, paths: list[Path]) -> None:
         """The old files step aside before a new one appears, so not even a kill leaves both. A failure undoes it."""
@@ -218,6 +221,13 @@ class Staging:
         for folder in reversed(self._made):
             with contextlib.suppress(OSError):
                 folder.rmdir()
+
+
+class ScratchStaging(Staging):
+    """For temporary files, which need not survive a loss of power."""
+
+    def _flush(self, path: Path) -> None:
+        pass
 
 
 class Journal(Staging):

@@ -124,7 +124,7 @@ class _Record:
             record = decoder.reader.record
             if record.exact and record.kind == FALLBACK.name and _write_needed(decoder, folder, first, end, only):
                 return folder / record.name
-        request = Request(format=FALLBACK.name)
+        request = Request(format=FALLBACK.name, is_scratch=True)
         decode_record(self.file(), f"{folder}{os.sep}", request)
         return folder / (self.name if self.is_segment else Path(planned_names(self.file(), request)[0][0]).stem)
 
