@@ -56,7 +56,11 @@ def ignoring_case(monkeypatch):
         found = list(stat(path.parent / listed.get(path.name.lower(), path.name), **more))
         return os.stat_result([found[0], hash(path.name) % 2**32, *found[2:]])
 
+    def exists(path):  # since Python 3.14, Path.exists does not call Path.stat
+        return path.name.lower() in map(str.lower, os.listdir(path.parent))  # noqa: PTH208
+
     monkeypatch.setattr(Path, "stat", stat)
+    monkeypatch.setattr(Path, "exists", exists)
 
 
 def test_two_spellings_are_one_file_unless_both_are_listed(ignoring_case):

@@ -22,6 +22,7 @@ from ecgzip.system.streams import reported
 
 PAGE_BYTES, MOST_PAGES = 1 << 18, 8  # so an open file caches at most 2 MB of what it has decoded
 
+_BUFFERED = 8192  # bytes; Python 3.14's default of 128 KB would decode more than was asked for
 _MOST_LINKS = 40
 
 
@@ -41,7 +42,7 @@ def file_entry(pack: Pack, asked: str) -> Entry | None:
 
 
 def open_original(pack: Pack, asked: str) -> IO[bytes]:
-    return io.BufferedReader(cast(io.RawIOBase, original_ranges(pack, asked).stream()))
+    return io.BufferedReader(cast(io.RawIOBase, original_ranges(pack, asked).stream()), _BUFFERED)
 
 
 def original_ranges(pack: Pack, asked: str) -> Ranges:
