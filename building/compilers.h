@@ -15,13 +15,13 @@
 #define ECGZIP_INLINE inline __attribute__((always_inline))
 #endif
 
-/* Before a loop in which no step reads memory that an earlier step wrote. Left alone, clang unrolls such a loop before
-   it would vectorise it, and then cannot tell that its arrays do not overlap. Decoding then takes twice as long. */
+/* Before a loop in which no step reads memory that an earlier step wrote. Left alone, clang cannot tell that its arrays
+   do not overlap, and decoding takes twice as long. Interleaving would leave a loop over few lanes to scalar code. */
 #if defined(__clang__)
-#define ECGZIP_INDEPENDENT_16 _Pragma("clang loop vectorize(assume_safety) vectorize_width(16) unroll(disable)")
-/* The same for a whole chunk of sums at once, which then stays in registers. */
-#define ECGZIP_INDEPENDENT_64 _Pragma("clang loop vectorize(assume_safety) vectorize_width(64)")
+#define ECGZIP_INDEPENDENT _Pragma("clang loop vectorize(assume_safety) interleave_count(1)")
+/* The same for a chunk of sums, which then stays in registers. */
+#define ECGZIP_INDEPENDENT_CHUNK _Pragma("clang loop vectorize(assume_safety) interleave_count(1) vectorize_width(32)")
 #else
-#define ECGZIP_INDEPENDENT_16
-#define ECGZIP_INDEPENDENT_64
+#define ECGZIP_INDEPENDENT
+#define ECGZIP_INDEPENDENT_CHUNK
 #endif

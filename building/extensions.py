@@ -34,14 +34,16 @@ _UNIX = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-ma
 _FLAGS = {
     "gcc": [
         *_UNIX,
-        "--param=max-completely-peel-times=8",  # or it unrolls a short dot product and cannot vectorise it
+        "--param=max-completely-peel-times=7",  # or it unrolls a loop over eight lanes and cannot vectorise it
         "-fno-ipa-cp-clone",  # which copies large functions for no gain
         "-fno-loop-unroll-and-jam",  # which makes scalar code of a sum over taps
         "-fno-tree-loop-distribute-patterns",  # or a row is copied in narrow pieces, which stalls its readers
     ],
-    "clang": _UNIX,
+    "clang": [*_UNIX, "-fno-builtin-memcpy", "-fno-builtin-memmove", "-fno-builtin-memset"],  # for that reason too
     "msvc": ["/O2", "/fp:precise"],  # compilers.h turns contraction off
 }
+# What max-completely-peel-times does for GCC. It is an option of LLVM's own, so it is used only where it is accepted.
+_CLANG_UNROLLING = ["-mllvm", "-unroll-full-max-count=4"]
 _AVX2 = ["-mavx2", "-mbmi2"]
 _AVX512 = [*_AVX2, "-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"]
 _AVX512.append("-mtune=skylake-avx512")  # under the generic tuning, there are no gathers
@@ -67,18 +69,17 @@ class BuildKernels(build_ext):  # type: ignore[misc]
 
     def build_extensions(self) -> None:
         kind, sanitize = self._kind_of_compiler(), _SANITIZE * bool(os.environ.get("ECGZIP_SANITIZE"))
+        common = _FLAGS[kind] + _CLANG_UNROLLING * (kind == "clang" and self._compiles("", _CLANG_UNROLLING))
         wider = {name: flags for name, flags in _WIDE_FLAGS[kind].items() if self._compiles(_HAS_AVX2, flags)}
         self.extensions[:] = [one for one in self.extensions if _parts(one)[0] in ("", *wider)]
         translated = _translate()
         for extension in self.extensions:
             wide, bundle = _parts(extension)
-            source = (
-                _WORK / f"{bundle}_{wide or 'portable'}.c"
-            )  # a name of its own, so that it gets its own object file
+            source = _WORK / f"{bundle}_{wide or 'portable'}.c"  # each build needs its own object file
             _write(source, _with_hints(translated[bundle].read_text(encoding="utf-8"), bundle))
             extension.sources, extension.include_dirs = [source.as_posix()], ["building"]
             extension.depends = ["building/compilers.h", "building/extensions.py"]
-            extension.extra_compile_args = [*_FLAGS[kind], *wider.get(wide, []), *sanitize]
+            extension.extra_compile_args = [*common, *wider.get(wide, []), *sanitize]
             extension.extra_link_args = sanitize
             Path("ecgzip/kernels", wide).mkdir(exist_ok=True)  # an editable install puts it there
         self.extensions.sort(key=lambda extension: -Path(extension.sources[0]).stat().st_size)
@@ -143,7 +144,7 @@ def _with_hints(code: str, bundle: str) -> str:
     # Cython has one macro for the inlining of our functions and of its own helpers. Only ours are to be forced.
     code = re.sub(r"(?m)^static CYTHON_INLINE (?=[^(]*\b__pyx_(?:fuse_\w+)?f_)", "static ECGZIP_INLINE ", code)
     if bundle == "lockstep":
-        for counters, width in (("lane|i", 16), ("cell", 64)):
+        for counters, hint in (("lane|i", "ECGZIP_INDEPENDENT"), ("cell", "ECGZIP_INDEPENDENT_CHUNK")):
             loops = rf"(?m)^(?= *for \(.*\{{\n *__pyx_v_(?:{counters}) = )"
-            code = re.sub(loops, f"ECGZIP_INDEPENDENT_{width}\n", code)
+            code = re.sub(loops, f"{hint}\n", code)
     return '#include "compilers.h"\n' + code
