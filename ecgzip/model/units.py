@@ -39,6 +39,8 @@ def number_text(value: float) -> str:
 
 def parse_time(value: str | float) -> float:
     """Seconds, from a number or from `90s`, `5min`, `2h` or `1:30:00`."""
+    if isinstance(value, float) and 0 <= value <= _LARGEST:
+        return float(value)
     text = str(value).strip().lower()
     seconds = math.inf
     if match := re.fullmatch(rf"({_NUMBER})\s*(ms|s|min|h|d|)", text):
