@@ -71,10 +71,13 @@ RECORDING = re.compile(
 )
 DAY = re.compile(_any_of("date datum fecha stamp recorded acquired"), re.I)
 HOUR = re.compile(_any_of("time uhrzeit zeit heure hora"), re.I)
+CREATION = re.compile(_any_of("created creation erstellt"), re.I)
+ZONE_KEY = re.compile(r"time[\W_]?zone|tz|(utc|gmt)[\W_]?offset|zeitzone", re.I)
 _BESIDE_A_START = _any_of(r"of at on and der de del d['’] di l['’] la e[ck]g data local utc gmt unix epoch [mun]?s")
 # Every word must be known, so that `Start of therapy` and `Date born` are no starts.
 START_KEY = re.compile(
-    rf"(?:(?:{BEGINNING.pattern}|{RECORDING.pattern}|{DAY.pattern}|{HOUR.pattern}|{_BESIDE_A_START})[\W_]*){{1,6}}"
+    rf"(?:(?:{BEGINNING.pattern}|{RECORDING.pattern}|{DAY.pattern}|{HOUR.pattern}|{CREATION.pattern}"
+    rf"|{_BESIDE_A_START})[\W_]*){{1,6}}"
     r"(?:(?<=[(\[])[ymdhs\W]+)?",
     re.I,
 )

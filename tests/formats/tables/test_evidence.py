@@ -80,6 +80,7 @@ LATE_CLOCKS = {
     "a stall of 1 s": stalled(4 * ROWS, 1000, 1000),
     "a stall of 3 s": stalled(4 * ROWS, 1000, 3000),
     "a stall at the beginning": stalled(4 * ROWS, 0, 600),
+    "packets, the first of them late": np.maximum(ROWS // 10 * 40, 72),
     "1,000 rows to catch up": 4 * ROWS + np.clip(200 - (ROWS - 1000) / 5, 0, 200) * (ROWS >= 1000),
 }
 
@@ -88,11 +89,17 @@ LATE_CLOCKS = {
 @pytest.mark.parametrize("lost", [0, 10])
 @pytest.mark.parametrize("counter, fs", [(ROWS, None), (ROWS % 16, None), (None, 250)])
 def test_a_clock_that_catches_up_changes_neither_the_rate_nor_the_rows(encoded, clock, lost, counter, fs):
-    is_kept = (ROWS < 2705) | (ROWS >= 2705 + lost)  # noqa: SIM300
+    is_kept = (ROWS < 2710) | (ROWS >= 2710 + lost)  # noqa: SIM300
     name = "Sample Index" if counter is ROWS else "seq"
     archive, _ = encoded(table(LATE_CLOCKS[clock], counter, ROWS[is_kept], name).partition("\n")[2], fs=fs)
     assert (archive.fs, archive.info()["start"]) == (250, "2020-09-13 12:26:40")
     assert archive.read("ECG").samples[:, 0].tolist() == np.where(is_kept, VALUES, INVALID).tolist()
+
+
+def test_packets_that_catch_up_slowly_do_not_change_the_rate(encoded):
+    times = ROWS // 10 * 40 + np.clip(240 - (ROWS - 900) * 0.28, 0, 240) * (ROWS >= 900)
+    archive, _ = encoded(table(times, ROWS).partition("\n")[2])
+    assert (archive.fs, archive.frames) == (250, len(ROWS))
 
 
 @pytest.mark.parametrize("piped", [False, True])
@@ -164,6 +171,10 @@ SAMPLES = "".join(f"{value / 8:.3f}\n" for value in VALUES[:500])
         ("Record,20210304\nDate born,1970-02-03\nDate (birth),1970-02-03\nDatum geb.,03.02.1970", None, ""),
         ("Birth\nDate,1970-02-03", None, "may be a date of birth"),
         ("Birth; date: 1970-02-03", None, "may be a date of birth"),
+        ("Created,2021-03-04 05:06:07", None, "may be when the file was written"),
+        ("Creation date,2022-01-01\nStart,2021-03-04 05:06:07", STATED, ""),
+        ("Sport,Date,Start time,Duration\nRest,2021-03-04,05:06:07,00:00:30", STATED, ""),
+        ("Start,2021-03-04 05:06:07\nTime zone,Europe/Berlin", STATED, "'Europe/Berlin', is not kept"),
         ("Doctor,Osborne\nDate,2021-03-04", "2021-03-04", ""),
     ],
 )

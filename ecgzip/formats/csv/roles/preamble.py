@@ -68,7 +68,7 @@ def stated_in(lines: dict[int, str], decimal: str) -> Stated:
     rates = [rate for rate in rates if rate.is_sure] or rates
     stated.rates = list({rate.hertz: rate for rate in reversed(rates)}.values())[::-1]
 
-    stated.starts = list(_starts(facts, texts))
+    stated.starts = list(_starts([*facts, *_facts_in_columns(texts)], texts))
 
     named = [fact for fact in facts if _is_about_names(fact)]
     stated.names = _lists([(fact, fact.values) for fact in named])
@@ -88,15 +88,28 @@ def _starts(facts: list[_Fact], texts: dict[int, str]) -> Iterator[StatedStart]:
     headings = [line for line in births if not re.search(r"\d", texts[line])]
     nesting = dict(_nesting(texts))
     for fact in facts:
-        if not fact.text or len(fact.key) > _LONGEST_KEY or not words.START_KEY.fullmatch(fact.key):
+        if not fact.text or len(fact.key) > _LONGEST_KEY:
+            continue
+        if not words.START_KEY.fullmatch(fact.key) and not words.ZONE_KEY.fullmatch(fact.key):
             continue
         is_bare = not (words.BEGINNING.search(fact.key) or words.RECORDING.search(fact.key))
         is_of_birth = fact.line in births or any(0 < fact.line - line <= _SECTION_LINES for line in headings)
         doubt = "it may be a date of birth" * (is_bare and is_of_birth and fact.parents is None)
+        if words.CREATION.search(fact.key):
+            doubt = "it may be when the file was written"
         parents = (*nesting[fact.line], *(fact.parents or ()))
         if others := [key for key in parents if key and not words.START_PARENT.fullmatch(key)]:
             doubt = f"it belongs to '{others[-1][:40]}'"
         yield StatedStart(fact.key, fact.text, doubt)
+
+
+def _facts_in_columns(texts: dict[int, str]) -> Iterator[_Fact]:
+    """Yield the keys of a row that names a start, each with the value that stands below it."""
+    for line, text in texts.items():
+        keys, values = (_Fact(line, "", row[:_LONGEST_LINE]).values for row in (text, texts.get(line + 1, "")))
+        if words.BEGINNING.search(text) and not re.search(r"\d", text) and 1 < len(values) <= len(keys):
+            pairs = zip(keys, values, strict=False)
+            yield from (_Fact(line, key, value) for key, value in pairs if re.search(r"\d", value))
 
 
 def _nesting(texts: dict[int, str]) -> Iterator[tuple[int, tuple[str, ...]]]:

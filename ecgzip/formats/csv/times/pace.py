@@ -24,6 +24,7 @@ _CATCHING_UP = 4 * WINDOW  # ticks within which a clock that was late is on time
 _DRIFTED = 4  # periods by which it may drift meanwhile
 _SLOWEST_CATCHING_UP = 0.02  # periods a row, after a jump. Drift of 1% either way cannot look like that.
 _MOST_LAG = 512  # rows over which a first, rough period is taken
+_MOST_ATTEMPTS = 4  # at the period, each of which leaves out the gaps that the last one showed
 _ENOUGH = 2048  # ticks for a median
 
 
@@ -60,7 +61,8 @@ def whole_packets(ticks: Ticks) -> Ticks:
     """Drop the first tick if the table begins in the middle of its packet or its second, or with a burst."""
     sizes = np.diff(ticks.counts[:9])
     is_cut = len(sizes) > 1 and sizes[0] < sizes[1:].min() and sizes[1:].min() > 1
-    is_late = len(sizes) == 8 and sizes[0] > _LATE * sizes[1:].max()
+    paces = np.diff(ticks.times[:9]) / sizes
+    is_late = len(sizes) == 8 and sizes[0] > sizes[1:].max() and 2 * paces[0] < np.median(paces)
     return ticks.at(slice(1, None)) if is_cut or is_late else ticks
 
 
@@ -82,12 +84,14 @@ def pace_of(rows: Ticks) -> Pace | None:
         return None
     commonest = float(np.median(np.diff(ticks.times) / np.diff(ticks.counts)))
     period = _mean_period(ticks, _are_ordinary(ticks, commonest)) if commonest > 0 else 0
-    for _ in range(2):
+    for attempt in range(_MOST_ATTEMPTS):
         if not period > 0 or len((ticks := _ticks(rows, period / 2)).times) < 2:
             return None
         gaps = gaps_in(ticks, period)
         is_whole = (gaps.missing[1:] == 0) & gaps.is_on_time[1:] & gaps.is_on_time[:-1]
         period = _mean_period(ticks, is_whole) if is_whole.any() else period
+        if attempt and not gaps.late:  # a clock that catches up slowly shows only once the period is nearly right
+            break
     if not period > 0:
         return None
     noise = noise_of(np.diff(ticks.times)[is_whole] - np.diff(ticks.counts)[is_whole] * period)

@@ -25,9 +25,10 @@ class _Reading(NamedTuple):
 def stated_start(starts: list[StatedStart]) -> tuple[Heading, str]:
     """Return the start, and a note on what is doubtful or left out. Keys that say more clearly what they are win."""
     readings, unused = list[_Reading](), list[str]()
-    for start in sorted(starts, key=lambda start: _vagueness(start.key)):
+    zones = [start for start in starts if words.ZONE_KEY.fullmatch(start.key)]
+    for start in sorted((start for start in starts if start not in zones), key=lambda start: _vagueness(start.key)):
         key, text, doubt = start.key, start.text, start.doubt
-        names_a_day = bool(words.BEGINNING.search(key) or words.DAY.search(key))
+        names_a_day = any(word.search(key) for word in (words.BEGINNING, words.DAY, words.CREATION))
         may_be_a_duration = not names_a_day and _vagueness(key) == 1 and not key.lower().startswith("acqui")
         if not names_a_day and not words.HOUR.search(key):
             continue  # such as `Record` alone
@@ -50,6 +51,8 @@ def stated_start(starts: list[StatedStart]) -> tuple[Heading, str]:
         notes.append("the date above the table may have its day or its month first, so the record has none")
     if other := next((other for other in readings if _differs(other, dated.days, timed.time)), None):
         notes.append(f"'{other.key}' above the table differs from the start, and is not used")
+    if zones and timed.time is not None and timed.zone is None:
+        notes.append(f"the time zone above the table, '{zones[0].text[:40]}', is not kept with the start")
     date = datetime.date.fromordinal(min(dated.days)).isoformat() if len(dated.days) == 1 else ""
     return Heading(time=timed.time, date=date, zone=timed.zone), "; ".join(notes)
 
