@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
-from ecgzip.errors import DamagedError, EcgzipWarning, UsageError, WrongType
+from ecgzip.errors import DamagedError, EcgzipWarning, OutputError, UsageError, WrongType
 from ecgzip.formats.table import format_named
 from ecgzip.record.arguments import checked, is_path
 from ecgzip.system.names import is_url
@@ -87,7 +87,10 @@ def encode(
     if not (member := split_pack_path(record)):
         return encode_record(record, output, request, progress=progress)
     from ecgzip.record.decode import as_input
+    from ecgzip.system.identity import is_one_file
 
+    if isinstance(output, str | os.PathLike) and is_one_file(Path(output), Path(member[0])):
+        raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=output)
     with as_input(resolved(record)) as restored:
         return encode_record(restored, _beside(member[0]) if output is None else output, request, progress=progress)
 
@@ -449,11 +452,11 @@ def verify(
     from ecgzip.dataset.jobs import Workers
     from ecgzip.dataset.stores import open_store
     from ecgzip.dataset.verdict import Verdict
-    from ecgzip.dataset.verifying import raise_if_undecided, verify_store
+    from ecgzip.dataset.verifying import raise_if_undecided, reference_path, verify_store
 
     if not is_path(place):
         raise WrongType(f"place must be a path, not {type(place).__name__}")
-    checks = Checks(decode=True, against=None if against is None else Path(against))
+    checks = Checks(decode=True, against=reference_path(against))
     try:
         store = open_store([place])
     except DamagedError as error:

@@ -66,11 +66,11 @@ def command(inputs: tuple[str, ...], **flags: Any) -> int:
     from ecgzip.dataset.jobs import Workers
     from ecgzip.dataset.members import is_store
     from ecgzip.dataset.stores import open_store
-    from ecgzip.dataset.verifying import verify_store
+    from ecgzip.dataset.verifying import reference_path, verify_store
     from ecgzip.system.names import is_url
 
     asked = Asked(**flags)
-    against = Path(asked.against) if asked.against else None
+    against = reference_path(asked.against or None)
     is_whole = bool(against and (against.is_dir() or is_store(against)))
     if asked.complete and not is_whole:
         raise UsageError("--complete needs --against DIR")

@@ -11,7 +11,7 @@ from ecgzip.dataset.jobs import Batch, Job, Workers, run_batch
 from ecgzip.dataset.measured import overall
 from ecgzip.dataset.pack.manifest import VERSION
 from ecgzip.dataset.pack.reader import Pack
-from ecgzip.dataset.reading.catalog import catalog_row
+from ecgzip.dataset.reading.catalog import COLUMNS, catalog_row
 from ecgzip.dataset.stores import Store
 from ecgzip.dataset.verdict import Verdict
 from ecgzip.errors import CheckError, UsageError
@@ -79,12 +79,12 @@ def print_catalog(store: Store, patient: bool, jobs: int) -> int:
     """Returns the exit code. A record that cannot be read is named, and costs only its own row."""
     records = store.manifest.records
     work = [
-        Job(store.key(record.member), partial(catalog_row, record.name, store.content(record), patient))
+        Job(store.key(record.member), partial(catalog_row, record, store.content(record), patient))
         for record in records
     ]
     cores = jobs if len(records) > _LISTED_ALONE and not store.has_pipes else 1
     batch = run_batch(work, Workers(cores), Batch[dict[str, Any]](failed=dict(store.failed)))
-    keys = list(dict.fromkeys(key for row in batch.done.values() for key in row))
+    keys = list(dict.fromkeys([*COLUMNS, *(key for row in batch.done.values() for key in row)]))
     rows = ([_cell(row.get(key)) for key in keys] for row in batch.done.values())
     common.print_csv([keys, *rows], digits=15)
     common.warn(errors := [*store.damage, *batch.failed.values()], "")
@@ -101,9 +101,8 @@ def _terms(options: dict[str, Any]) -> str:
         return "of several kinds, which --list tells apart"
     with contextlib.suppress(UsageError, TypeError, AttributeError):
         promise = make_plan(cast(Options, options)).promise
-        return ", ".join(
-            [*(promise.terms() or [promise.method] * promise.is_lossy), *["no metadata"] * (not promise.metadata)]
-        )
+        terms = promise.terms() or [promise.method] * promise.is_lossy
+        return ", ".join([*terms, *["no metadata"] * (not promise.metadata)]) or "their samples, without original files"
     return ", ".join(f"{name} {value}" for name, value in options.items())
 
 

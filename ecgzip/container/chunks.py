@@ -108,7 +108,8 @@ def read_signature(read_at: ReadAt) -> None:
         raise DamagedError(f"cut short at byte {len(found)}")
     if found.startswith(b"PK\3\4"):
         raise DamagedError(
-            "not an .ecgz file, but a ZIP file", "if it is a pack, give its name to decode, inspect or open_collection"
+            "not an .ecgz file, but a ZIP file",
+            "if it is a pack, give its name, and no other input, to decode, inspect or open_collection",
         )
     if not found.startswith(MAGIC):
         if other := other_kind(found + read_at(len(found), 4096), ""):

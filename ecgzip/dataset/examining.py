@@ -78,9 +78,8 @@ def examine_record(record: PackedRecord, content: Content, proof: Proof, checks:
         with Archive(file) as archive:
             info = {"file": content.label, **archive.info(), "verified": checks.decode, "against": None}
             is_faithful = proof.originals and proof.found == {name: e.sha256 for name, e in proof.originals.items()}
-            examined.loss = (
-                None if is_faithful else loss_of(info)
-            )  # a record from an array lists the files that it gives
+            # A record from an array is faithful, since it lists the files that it gives.
+            examined.loss = None if is_faithful else loss_of(info, bool(record.files) and not record.exact)
             proof.exact |= bool(is_faithful)
             if checks.patient:
                 info["patient"] = archive.patient()
@@ -93,7 +92,7 @@ def examine_record(record: PackedRecord, content: Content, proof: Proof, checks:
 
 
 def examine_against_packed(
-    reference: tuple[PackedRecord, Content, Proof] | None,
+    reference: tuple[Content, Proof] | None,
     record: PackedRecord,
     content: Content,
     proof: Proof,
@@ -101,11 +100,13 @@ def examine_against_packed(
 ) -> Examined:
     """The same, where the originals lie in a pack. Only that one record of it is restored, for a while."""
     if not reference:
-        raise InputError("the reference has no exact record of this name", subject=content.label)
-    theirs, their_content, their_proof = reference
+        raise InputError("the reference has no record of this name", subject=content.label)
+    their_content, their_proof = reference
     with reported(content.label), tempfile.TemporaryDirectory() as top:
         their_content.check()
-        decode_record(their_content.as_record(), f"{Path(top, theirs.folder)}{os.sep}", Request(), proof=their_proof)
+        decode_record(their_content.as_record(), f"{Path(top, record.folder)}{os.sep}", Request(), proof=their_proof)
+        if their_proof.found != {name: entry.sha256 for name, entry in their_proof.originals.items()}:
+            raise InputError("the reference has no exact record of this name", subject=content.label)
         report = checks.report and partial(_report_against, checks.report, their_content.label)
         try:
             return examine_record(record, content, proof, replace(checks, against=Path(top), report=report))

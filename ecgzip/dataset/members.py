@@ -63,6 +63,9 @@ def record_named(name: str, records: Mapping[str, object], label: str) -> str:
     import difflib
 
     same = [other for other in records if other.rpartition("/")[2] == name.rpartition("/")[2]]
-    nearest = (found or same)[:3] or difflib.get_close_matches(name, records, 3, 0.5) or list(records)[:1]
-    remedy = f"the nearest names are {', '.join(map(repr, nearest))}" if nearest else "it has none"
+    below = [other for other in records if other.startswith(f"{name}/")]
+    nearest = (found or same or below)[:3] or difflib.get_close_matches(name, records, 3, 0.5)
+    remedy = f"the nearest names are {', '.join(map(repr, nearest))}"
+    if not nearest:
+        remedy = f"its records have names such as {next(iter(records))!r}" if records else "it has none"
     raise NotListed(f"it has no record '{name}'", remedy, subject=label)

@@ -116,10 +116,10 @@ class Verdict:
         ]
 
 
-def loss_of(info: dict[str, Any]) -> Loss | None:
+def loss_of(info: dict[str, Any], is_listed_as_inexact: bool) -> Loss | None:
     """Say what a record loses, given its `Archive.info`. Returns None if it comes back byte for byte."""
-    if info["byte_exact"]:
-        return None
+    if info["byte_exact"]:  # but perhaps only to the files that another pack's inexact record decoded to
+        return Loss(("whatever an earlier encoding left out",), "") if is_listed_as_inexact else None
     row, is_lossy = FORMATS[info["kind"]], info["changes_samples"]
     losses = {
         "the original samples": is_lossy,

@@ -3,6 +3,7 @@
 import contextlib
 import filecmp
 import os
+import posixpath
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,23 +17,40 @@ from ecgzip.dataset.pack.manifest import PackedRecord
 from ecgzip.dataset.stores import Store, open_whole_store
 from ecgzip.dataset.tree import ROOT, Inside, listed, outward_links, parent_of
 from ecgzip.dataset.verdict import Verdict
-from ecgzip.errors import CheckError, DamagedError, EcgzipError, InputError
-from ecgzip.system.identity import Entry
+from ecgzip.errors import CheckError, DamagedError, EcgzipError, InputError, UsageError
+from ecgzip.system.identity import Entry, is_one_file
+from ecgzip.system.names import is_url, url_label
 from ecgzip.system.streams import is_special
 
 
 def verify_store(store: Store, checks: Checks, workers: Workers) -> tuple[Verdict, Batch[Examined]]:
     """Returns the verdict, and the outcome for each member."""
-    top = checks.against
+    top, folder = checks.against, _folder_in_its_pack(store)
     if top and is_store(top):
+        if store.pack and any(is_one_file(top, path) for path in store.paths):
+            raise UsageError("it would be compared with itself", "give the originals, or another copy", subject=top)
         with open_whole_store(top) as reference:
-            for error in reference.damage if reference.manifest.is_guessed else ():
+            entries = reference.manifest.entries
+            for error in reference.damage:  # it may hold more than its manifest says
                 raise error
-            return _verified(store, checks, workers, reference.manifest.entries, reference)
+            return _verified(store, checks, workers, entries, reference)
+    if top and folder and (top / folder).is_dir():
+        checks = replace(checks, against=(top := top / folder))
     if top and split_pack_path(top) and not store.pack:
         return _verified(store, replace(checks, original=resolved(top)), workers, {})
     present = listed(top, store.paths if store.pack else ()) if top and (store.pack or top.is_dir()) else {}
     return _verified(store, checks, workers, present)
+
+
+def reference_path(against: str | os.PathLike[str] | None) -> Path | None:
+    if against is not None and is_url(against):
+        raise UsageError("the originals must be on this machine", "download them", subject=url_label(str(against)))
+    return None if against is None else Path(against)
+
+
+def _folder_in_its_pack(store: Store) -> str:
+    """Where records that are named as PACK/NAME lie below the top of their pack."""
+    return (split_pack_path(store.folder) or ("", ""))[1]
 
 
 def _work(store: Store, record: PackedRecord, checks: Checks, reference: Store | None) -> Callable[[], Examined]:
@@ -43,10 +61,11 @@ def _work(store: Store, record: PackedRecord, checks: Checks, reference: Store |
     ours, entries = store.manifest.entries, reference.manifest.entries
     if record.exact or any(path not in entries or entries[path].sha256 != ours[path].sha256 for path in record.files):
         return partial(examine_record, *given, replace(checks, against=None))  # the two manifests tell all
-    theirs, found = reference.manifest.owners.get(record.original) or reference.records.get(record.name), None
-    if theirs and theirs.exact:
+    name = record.name if store.pack else posixpath.join(_folder_in_its_pack(store), record.name)
+    theirs, found = reference.manifest.owners.get(record.original if store.pack else name), None
+    if theirs := theirs or reference.records.get(name):
         their_content = reference.content(theirs)
-        found = theirs, their_content, reference.manifest.proof_of(theirs, their_content.label)
+        found = their_content, reference.manifest.proof_of(theirs, their_content.label)
     return partial(examine_against_packed, found, *given, checks)
 
 

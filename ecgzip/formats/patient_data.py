@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from ecgzip.formats.sniffing import HEAD_BYTES, format_by_content, unread_kind, xml_root
+from ecgzip.formats.sniffing import HEAD_BYTES, format_by_content, is_xml, unread_kind, xml_root
 
 _STARTS = {
     rb"0 {7}.{160}.{16}[ \d]{8}": "an EDF file",
@@ -44,7 +44,7 @@ def patient_kind(stream: IO[bytes], depth: int = 0) -> str:
     starts = (name for start, name in _STARTS.items() if re.match(start, head, re.DOTALL))
     if kind := unread_kind(head) or next(starts, "") or "a WFDB header" * bool(_WFDB_HEADER.match(head)):
         return kind
-    if xml_root(head).lower() not in ("", "html"):
+    if is_xml(head) and xml_root(head).lower() != "html":
         return "XML of an unknown kind"
     stream.seek(0)
     try:

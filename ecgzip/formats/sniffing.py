@@ -74,6 +74,11 @@ def xml_root(head: bytes) -> str:
     return match[1].decode() if match else ""
 
 
+def is_xml(head: bytes) -> bool:
+    """Also if its root is not in ASCII, or lies beyond `head`."""
+    return bool(xml_root(head) or re.match(rb"\s*<(\?xml|!--|[\x80-\xff])", _as_ascii(head)))
+
+
 def is_dicom(head: bytes) -> bool:
     """With its preamble, or as a bare data set."""
     return head[128:132] == b"DICM" or (head[:2] in (b"\2\0", b"\x08\0") and bool(_DICOM_CLASS.search(head[:2048])))

@@ -145,12 +145,12 @@ def rehearse(file: Compressed, proof: Proof, threads: int = 1) -> None:
 
 
 @contextlib.contextmanager
-def restored_files(file: Compressed, proof: Proof) -> Iterator[Path]:
-    """Yields a temporary folder with a record's files."""
+def restored_files(file: Compressed, proof: Proof, is_scratch: bool = False) -> Iterator[Path]:
+    """Yields a temporary folder with a record's files. Unless `is_scratch`, they are as private as the file is."""
     with reported(proof.label):
         scratch = tempfile.TemporaryDirectory()
     with scratch as folder:
-        decode_record(file, f"{folder}{os.sep}", Request(), proof=proof)
+        decode_record(file, f"{folder}{os.sep}", Request(is_scratch=is_scratch), proof=proof)
         yield Path(folder)
 
 
@@ -205,7 +205,9 @@ def _write(
         proof.exact = False
     overwriting = Overwriting(request.force, taken, found.loss_kind)
     staged = partial(staging, proof) if proof else ScratchStaging if request.is_scratch else Staging
-    paths, changed = write_record(watched(found.source, progress), output, found.format, overwriting, staged)
+    # An open file can still be read when its path no longer leads to it, and scratch files are in no input's way.
+    source = replace(found.source, paths=()) if request.is_scratch else found.source
+    paths, changed = write_record(watched(source, progress), output, found.format, overwriting, staged)
     return Decoded(paths, found.source.notes, skipped=not changed, damage=found.damage, lost=found.lost)
 
 

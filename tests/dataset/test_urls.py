@@ -155,6 +155,16 @@ def test_a_file_that_was_replaced_has_changed_and_is_not_damaged(name, same_size
                 again().read_batch([3]) if name == "db.zip" else again().read()
 
 
+def test_wfdb_finds_a_record_that_was_added_on_the_server(tmp_path):
+    from ecgzip import wfdb
+
+    with serving(tmp_path) as url:
+        for number, name in enumerate("ab"):
+            with ecgzip.create_pack(tmp_path / "growing.zip", force=True) as pack:
+                pack.add(name, np.full((50, 1), number), fs=100, gain=1)
+            assert wfdb.rdsamp(f"{url}/growing.zip/{name}")[0].tolist() == [[number]] * 50
+
+
 def test_mirrors_with_other_etags_are_no_change(site, expected):
     class Mirrors(Handler):
         def answer(self, status, data=b"", headers=None):
@@ -220,6 +230,9 @@ PAGES = {
     "missing": (404, b"", {}),
     "login form": (200, b'<html><form><input type="password"></form><a href="forgot">?</a></html>', {}),
     "login link": (200, b'<html>Please <a href="sign-in.html">sign in</a></html>', {}),
+    "login for the path": (200, b'<html>Sign in to see /folder/a/ <a href="/sso">here</a></html>', {}),
+    "not found, as a page": (200, b"<html>The requested URL /folder/a/ was not found.</html>", {}),
+    "no listing": (200, b"<html>Directory listing is disabled.</html>", {}),
     "login elsewhere": (302, b"", {"Location": "/db/"}),
     "cut page": (200, b'<html><body>Index of /folder/a/<a href="r0.ecgz">r0</a>', {}),
     "cut connection": (200, b'Index of /folder/a/<a href="r0.ecgz">r0</a>', {"Content-Length": 999}),

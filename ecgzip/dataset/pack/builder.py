@@ -22,6 +22,7 @@ from ecgzip.dataset.pack.writer import write_pack
 from ecgzip.dataset.tree import ROOT, beside, in_order, is_below_the_top, parent_of
 from ecgzip.errors import EcgzipWarning, UsageError, WrongType
 from ecgzip.formats.discovery import SUFFIX
+from ecgzip.formats.patient_data import patient_kind
 from ecgzip.record.arguments import checked, is_path
 from ecgzip.record.encode import EncodeRequest, encode_record
 from ecgzip.record.inputs import Input
@@ -142,7 +143,8 @@ class PackBuilder:
         Raises
         ------
         UsageError
-            If the name is taken or is no relative path.
+            If the name is taken or is no relative path, or if the pack has no metadata and the file is of a kind that
+            may name a patient.
         InputError
             If the file cannot be read.
         """
@@ -157,6 +159,10 @@ class PackBuilder:
             else:
                 raise WrongType(f"content must be a path or bytes, not {type(content).__name__}")
             size, _ = stream.tell(), stream.seek(0)
+            if "metadata" in self._options and (kind := patient_kind(stream)):
+                cause = f"it is {kind}, which may name a patient, and this pack is to have no metadata"
+                raise UsageError(cause, "leave it out", subject=path)
+            stream.seek(0)
             self._files[path] = self._keep(stream, Part({}, {}, size, sha256_of_stream(stream), True))
         self._list([], [Entry(path, "file", size=size)])
 

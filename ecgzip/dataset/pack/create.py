@@ -14,10 +14,11 @@ from ecgzip.dataset.jobs import Job, Workers, run_batch, worst_of
 from ecgzip.dataset.pack import is_pack, sources
 from ecgzip.dataset.pack.contents import Outcomes, contents_of, notes_on_other_files
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
+from ecgzip.dataset.pack.overlay import Overlay, overlaid
 from ecgzip.dataset.pack.parts import Part, Task, make_part
 from ecgzip.dataset.pack.reader import Pack, Stored
 from ecgzip.dataset.pack.replacing import Earlier, Replacement, opened_earlier, replace_pack
-from ecgzip.dataset.pack.sources import Layer, Overlay
+from ecgzip.dataset.pack.sources import Layer
 from ecgzip.dataset.pack.workspace import locked_workspace, temporary_path, workspace_of
 from ecgzip.dataset.pack.writer import write_pack
 from ecgzip.dataset.tree import outward_links
@@ -137,6 +138,8 @@ def target_of(output: str | os.PathLike[str]) -> Path:
 
 
 def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Workers) -> Packed:
+    if request.add and target.is_symlink():  # or the link would be replaced, and the pack behind it stay as it was
+        target = target.resolve()
     ignored, metadata = [target, workspace_of(target)], "metadata" not in request.options
     folders = {number: _folder(place, ignored) for number, place in enumerate(places) if not is_pack(place)}
     with contextlib.ExitStack() as stack:
@@ -150,11 +153,17 @@ def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Wor
         for layer in layers:
             sources.check_readable(layer)
         layers = [*_kept_layer(earlier, layers, request), *layers]
-        is_exact = metadata and not make_plan(request.options).promise.remark()
-        overlay = sources.overlaid(layers, request.force, is_exact, temporary_path(workspace))
+        promise, scratch = make_plan(request.options).promise, temporary_path(workspace)
+        overlay = overlaid(layers, request.force, promise, scratch)
         options = _options_of(layers, request.options)
+        if again := _lossy_already(overlay, request.options):
+            options["mixed"] = True
+            notes.append(
+                f"{target}: {len(again):,} record(s), first {again[0]}, were lossy already, so they keep those errors, "
+                "and a target adds to them; the lossless pack is the better source"
+            )
         if not request.add and not request.force:
-            _refuse_if_sure(earlier, overlay, options)
+            _refuse_if_sure(earlier, overlay, options, bool(promise.remark()) or not metadata)
         copies, tasks = _work(overlay, len(layers) > 1, request, workspace, workers)
         if request.resume and not request.add:
             tasks = _with_earlier(tasks, earlier, request.options)
@@ -173,6 +182,7 @@ def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Wor
 
         packs = [layer.pack for layer in layers if layer.pack]
         done = replace_pack(earlier, write, list(_inputs(layers)), request.force or request.add, request.resume, packs)
+    contents.notes = [note.replace(str(scratch), str(target)) for note in contents.notes]
     packed = Packed.of(target, done, [*notes, *overlay.notes, *contents.notes])
     warnings = [*contents.notes * bool(contents.left_out), *packed.warnings]
     notes = packed.notes
@@ -236,7 +246,13 @@ def _options_of(layers: list[Layer], given: Options) -> dict[str, Any]:
     return common | ({"mixed": True} if differing else {})
 
 
-def _refuse_if_sure(earlier: Earlier, overlay: Overlay, options: dict[str, Any]) -> None:
+def _lossy_already(overlay: Overlay, options: Options) -> list[str]:
+    """The names of the lossy records that are to be encoded anew."""
+    records = overlay.records.values()
+    return [record.name for layer, record in records if not _is_copied(layer, options) and layer.lossy_steps(record)]
+
+
+def _refuse_if_sure(earlier: Earlier, overlay: Overlay, options: dict[str, Any], is_inexact: bool) -> None:
     """A pack that is sure to be in the way is refused before the work."""
 
     def has_same_bytes(old: Entry) -> bool:
@@ -246,6 +262,8 @@ def _refuse_if_sure(earlier: Earlier, overlay: Overlay, options: dict[str, Any])
     if not earlier.exists:
         return
     lost, old = earlier.lost_by(overlay.entries, has_same_bytes), earlier.manifest
+    if old and is_inexact and old.options != options:
+        lost = list(dict.fromkeys([*lost, *old.owners]))
     # Without metadata, the old pack may have left some files out.
     if (
         lost

@@ -4,6 +4,7 @@ zipfile reads the directory. The members are read here, by offset, since it shar
 """
 
 import contextlib
+import re
 import stat
 import struct
 import zipfile
@@ -59,6 +60,8 @@ def directory(ranges: Ranges, trusted: bool = False) -> list[Member]:
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OverflowError, struct.error, OSError) as error:
         if isinstance(error, OSError) and error.errno:
             raise
+        if re.match(rb"(?i)\s*<(!doctype )?html", ranges.read_at(0, 64)):
+            raise DamagedError("it is a web page, and no pack", "log in, or check where it came from") from error
         raise DamagedError("it is cut short, or its central directory is damaged") from error
     if not infos or infos[0].header_offset:  # as if it were cut behind a ZIP file that it holds
         raise DamagedError("its central directory does not lead to its first member")

@@ -131,7 +131,7 @@ def _without_loss(task: Task, cause: str) -> Part | NoRecord:
 
 def _from_pack(task: Task, stored: Stored, proof: Proof) -> Part | NoRecord:
     """Restores the one record in the workspace, and encodes it from there. It still stands for its first originals."""
-    folder, was_exact = temporary_path(task.workspace), proof.exact
+    folder = temporary_path(task.workspace)
     try:
         stored.check()
         decode_record(stored.as_record(), f"{folder}{os.sep}", Request(jobs=task.threads), proof=proof)
@@ -144,10 +144,11 @@ def _from_pack(task: Task, stored: Stored, proof: Proof) -> Part | NoRecord:
         shutil.rmtree(folder, ignore_errors=True)
     if isinstance(outcome, NoRecord):
         return NoRecord(outcome.cause.replace(str(folder), str(task.path.parent)))
+    originals = {name: entry.sha256 for name, entry in proof.originals.items()}
     return replace(
         outcome,
-        originals={name: entry.sha256 for name, entry in proof.originals.items()},
-        exact=outcome.exact and was_exact,
+        originals=originals,
+        exact=outcome.exact and outcome.originals == originals,
         notes=[note.replace(str(folder), str(task.path.parent)) for note in outcome.notes],
     )
 

@@ -45,8 +45,9 @@ class Earlier:
         ]
 
     def dropped_by(self, new: Manifest) -> list[str]:
-        """The same, once the new pack is made. A file also counts if it no longer comes back byte for byte."""
-        worse = _inexact_files(new) - (_inexact_files(self.manifest) if self.manifest else set())
+        """The same, once the new pack is made. A file also counts if another inexact record now stands for it."""
+        kept = {record.sha256 for record in self.manifest.records} if self.manifest else set()
+        worse = {path for path, record in new.owners.items() if not record.exact and record.sha256 not in kept}
         return self.lost_by(
             new.entries, lambda old: new.entries[old.path].sha256 == old.sha256 and old.path not in worse
         )
@@ -64,10 +65,6 @@ class Earlier:
         )
         adding = "use --add to keep what it holds and add to it, or " * bool(self.manifest)
         return OutputError(cause, f"{adding}use -f to overwrite it", subject=self.target)
-
-
-def _inexact_files(manifest: Manifest) -> set[str]:
-    return {path for record in manifest.records if not record.exact for path in record.files}
 
 
 @contextlib.contextmanager

@@ -180,7 +180,8 @@ class Collection:
         """
         from ecgzip.dataset.reading.catalog import catalog_row
 
-        return [catalog_row(name, self._store.content(self._store.records[name]), patient) for name in self._names]
+        records = (self._store.records[name] for name in self._names)
+        return [catalog_row(record, self._store.content(record), patient) for record in records]
 
     @checked
     def open_file(self, name: str | os.PathLike[str]) -> IO[bytes]:

@@ -54,7 +54,7 @@ def original_ranges(pack: Pack, asked: str) -> Ranges:
     record = pack.manifest.owners[entry.path]
     stored, name = pack.stored(record), entry.path.removeprefix(record.path_of(""))
     decoder = Decoder(stored.as_record())
-    if not stands_for_files(decoder):
+    if not record.exact and not is_from_an_array(decoder):
         raise UsageError(
             f"{asked} is in a record that is not exact", "read that record, or decode it", subject=pack.label
         )
@@ -68,18 +68,18 @@ def original_ranges(pack: Pack, asked: str) -> Ranges:
     return _restored(pack, record, entry, name)
 
 
-def stands_for_files(decoder: Decoder) -> bool:
-    """Whether a record gives the files that a manifest lists. One that was made from an array lists what it gives."""
+def is_from_an_array(decoder: Decoder) -> bool:
+    """Whether it was made from samples in memory, without loss. A manifest lists the files that such a record gives."""
     record, promise = decoder.reader.record, decoder.promise
     is_from_memory = bool(FORMATS[record.kind].file_set) and not record.signal_files and not record.segmented
-    return record.exact or (is_from_memory and promise.metadata and not promise.remark())
+    return is_from_memory and promise.metadata and not promise.remark()
 
 
 def _restored(pack: Pack, record: PackedRecord, entry: Entry, name: str) -> Ranges:
     """For a format whose bytes can be made only from the start."""
     stored, copy = pack.stored(record), spool()
     proof = pack.manifest.proof_of(record, stored.label, [entry.path])
-    with restored_files(stored.as_record(), proof) as folder, reported(stored.label):
+    with restored_files(stored.as_record(), proof, is_scratch=True) as folder, reported(stored.label):
         if proof.found.get(name) != entry.sha256:
             raise proof.fault(name)
         with Path(folder, name).open("rb") as stream:

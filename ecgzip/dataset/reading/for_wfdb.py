@@ -55,7 +55,12 @@ def find_record(record_name: object, extension: str = "hea") -> "_Record | None"
     if not isinstance(record_name, str | os.PathLike) or os.path.exists(f"{record_name}.{extension}"):  # noqa: PTH110
         return None
     if found := split_pack_path(record_name):
-        return _in_pack(_store(found[0]), posixpath.normpath(found[1]), extension)
+        pack, name = found[0], posixpath.normpath(found[1])
+        if is_url(pack) and pack in _open_packs:
+            with contextlib.suppress(FileNotFoundError):
+                return _in_pack(_store(pack), name, extension)
+            _open_packs.pop(pack, None)  # the record may have been added since the pack was opened
+        return _in_pack(_store(pack), name, extension)
     path = os.fspath(record_name)
     files = [name for name in (path, path + SUFFIX) if name.endswith(SUFFIX) and os.path.isfile(name)]  # noqa: PTH113
     if not files and not os.path.exists(f"{path}.hea"):  # noqa: PTH110

@@ -13,7 +13,7 @@ from typing import Any
 
 from ecgzip.codec.decoder import Decoder
 from ecgzip.dataset.pack.reader import Pack
-from ecgzip.dataset.reading.files import original_ranges, stands_for_files
+from ecgzip.dataset.reading.files import is_from_an_array, original_ranges
 from ecgzip.dataset.tree import ROOT, parent_of
 from ecgzip.errors import EcgzipError, OutputError, UsageError, unexpected
 from ecgzip.system.identity import Entry
@@ -45,7 +45,7 @@ def _check_pack(pack: Pack) -> None:
         raise error
     for record in (record for record in manifest.records if not record.exact):
         with Decoder(pack.stored(record).as_record()) as decoder:
-            if not stands_for_files(decoder):
+            if not is_from_an_array(decoder):
                 cause = (
                     f"its record {record.name} is lossy or lacks its metadata, so it does not give the original files"
                 )

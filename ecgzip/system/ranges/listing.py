@@ -102,10 +102,14 @@ class _Site:
         links = {_path_of(link) for href in page.links if urlsplit(link := urljoin(base, href)).netloc == host}
         below = {folder + link.removeprefix(here) for link in links if link.startswith(here) and link != here}
         parent, name = posixpath.split(here.rstrip("/"))
-        is_titled = bool(re.search("(?i)index of|listing", page.text) or (name and f"{name}/" in page.text))
-        is_titled |= bool(name) and (f"/{name}" in page.text or (bool(parent.strip("/")) and f"{parent}/" in links))
-        is_titled |= any(href.rstrip("/") == ".." for href in page.links)
-        if page.asks_password or (folder and not is_titled and (self._has_titles or not below)):
+        leads_up = any(href.rstrip("/") == ".." for href in page.links)
+        leads_up |= bool(parent.strip("/")) and f"{parent}/" in links
+        is_titled = leads_up or bool(re.search("(?i)index of|listing", page.text))
+        is_titled |= bool(name) and (f"{name}/" in page.text or f"/{name}" in page.text)
+        # An error page may name the folder too, so a page without files has to be surer than one with some.
+        is_empty = leads_up or re.search(rf"(?i)(index of|listing (for|of|directory)) .*{re.escape(name)}", page.text)
+        is_index = (is_titled or not self._has_titles) if below else is_empty
+        if page.asks_password or (folder and not is_index):
             raise self._error(folder, "its page is no index of files, and may ask to log in")
         self._has_titles |= is_titled and not folder
         return below
