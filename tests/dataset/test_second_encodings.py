@@ -128,7 +128,7 @@ def test_beside_a_lossy_record_it_stays_a_plain_file():
 
 
 def test_adding_to_a_link_adds_to_its_pack():
-    os.symlink("lab.zip", "current.zip")
+    Path("current.zip").symlink_to("lab.zip")
     annotated("marks")
     run("pack", "marks", "-o", "current.zip", "--add")
     assert Path("current.zip").is_symlink() and ecgzip.verify("lab.zip", against="marks").ok
