@@ -1,4 +1,5 @@
 import compileall
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -6,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from support import ROOT, TESTDATA
+
+from ecgzip.system.memory import reuse_freed_memory
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
@@ -15,8 +18,15 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
 def pytest_configure():
-    """Or, where Python writes no bytecode, each of a thousand commands would compile the package anew."""
-    compileall.compile_dir(ROOT / "ecgzip", quiet=2)
+    """These settings only save time."""
+    compileall.compile_dir(ROOT / "ecgzip", quiet=2)  # where Python writes no bytecode, each command would do that
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for pytest's workers, which have a core each
+    gc.set_threshold(50_000)
+    reuse_freed_memory(30 << 20)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -22,17 +23,18 @@ def blocks(page, language):
 
 @posix_only()
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
-def test_the_shell_examples_run(page, tmp_path):
+def test_the_shell_examples_run(page, tmp_path, monkeypatch):
     """The README's run in a clone, where installing is left out; the others in a copy of testdata."""
     shutil.copytree(TESTDATA, tmp_path / "testdata")
+    monkeypatch.chdir(folder := tmp_path if page.parent == ROOT else tmp_path / "testdata")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     stubs = "python3() { :; }; source() { :; }; pip() { :; }; pytest() { :; }"
-    script = "\n".join([stubs, *(block.replace(" && ", "\n") for block in blocks(page, "sh"))])
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    folder = tmp_path if page.parent == ROOT else tmp_path / "testdata"
-    done = subprocess.run(
-        ["bash", "-eo", "pipefail", "-c", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True
-    )
-    assert done.returncode == 0, done.stderr
+    for line in "".join(blocks(page, "sh")).replace(" && ", "\n").replace("|\n", "|").splitlines():
+        if re.fullmatch(r"ecgzip [^|<>$*&;#]*(#.*)?", line):  # it needs no shell
+            run(*shlex.split(line, comments=True)[1:])
+        else:
+            done = subprocess.run(["bash", "-eo", "pipefail", "-c", f"{stubs}; {line}"], capture_output=True)
+            assert done.returncode == 0, (line, done.stderr)
     for code in blocks(page, "python"):
         subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
 

@@ -21,6 +21,11 @@ import ecgzip
 NAMES = [f"500/{number:02}_hr" for number in range(24)]
 
 
+@functools.cache
+def half_an_hour():
+    return ecg(1800)
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """A folder with db, its pack, the same as .ecgz files, and a half-hour record; and its URL."""
@@ -35,7 +40,7 @@ def site(tmp_path_factory):
     ecgzip.encode_all(top / "db", top / "folder", effort="fast")
     shutil.copy(top / "db/table.csv", top / "folder")
     shutil.copy(top / "db.zip", top / "whole.zip")
-    ecgzip.encode(ecg(1800), top / "long.ecgz", fs=360)
+    ecgzip.encode(half_an_hour(), top / "long.ecgz", fs=360)
     with serving(top) as url:
         yield top, url
 
@@ -96,7 +101,7 @@ def test_forks_share_a_collection(records, expected):
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("way", ["path", "bytes", "file", "other stream", "url"])
 def test_threads_forks_and_pickles_share_an_archive(way, site):
-    path, samples = site[0] / "long.ecgz", ecg(1800)
+    path, samples = site[0] / "long.ecgz", half_an_hour()
     with path.open("rb") as file:
         ways = {"path": path, "bytes": file.read(), "file": file, "url": f"{site[1]}/long.ecgz"}
         file.seek(0)

@@ -58,7 +58,8 @@ def restored(packed):
 
 
 def xz_size(data):
-    return len(lzma.compress(data, preset=9))
+    """As by xz -9. A dictionary that holds all the data does as well as a larger one, and is far quicker to set up."""
+    return len(lzma.compress(data, filters=[{"id": lzma.FILTER_LZMA2, "preset": 9, "dict_size": len(data) + 4096}]))
 
 
 def roles(result):

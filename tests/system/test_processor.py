@@ -46,8 +46,12 @@ def test_every_build_decodes_the_golden_files(build):
     assert run("inspect", "--verify", "-q", "-j1", TESTDATA / "golden", env=build).out == ""
 
 
-def test_every_build_encodes_to_the_same_bytes(build):
-    scope = {}
-    exec(ENCODING, scope)
+@pytest.fixture(scope="module")
+def hashes():
+    exec(ENCODING, scope := {})
+    return scope["hashes"]
+
+
+def test_every_build_encodes_to_the_same_bytes(build, hashes):
     found = subprocess.check_output([sys.executable, "-P", "-c", f"{ENCODING}print(hashes)"], env=build, text=True)
-    assert found.strip() == str(scope["hashes"]) and len(set(scope["hashes"])) == 10
+    assert found.strip() == str(hashes) and len(set(hashes)) == 10
