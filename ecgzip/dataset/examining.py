@@ -100,7 +100,9 @@ def examine_against_packed(
 ) -> Examined:
     """The same, where the originals lie in a pack. Only that one record of it is restored, for a while."""
     if not reference:
-        raise InputError("the reference has no record of this name", subject=content.label)
+        raise InputError(
+            "the reference has no record of this name", "decode it, and compare with that folder", subject=content.label
+        )
     their_content, their_proof = reference
     with reported(content.label), tempfile.TemporaryDirectory() as top:
         their_content.check()

@@ -69,6 +69,11 @@ class Promise:
         return self.algorithm != "lossless"
 
     @property
+    def is_exact(self) -> bool:
+        """Whether it changes no sample, and leaves out no metadata."""
+        return self.metadata and not self.remark()
+
+    @property
     def bounds_squared_error(self) -> bool:
         return bool(self.rms) or self.prd is not None
 

@@ -58,11 +58,14 @@ def test_a_record_of_a_pack_is_not_encoded_over_that_pack():
 
 
 @pytest.mark.parametrize("flag", ["--max-error=9", "--no-metadata"])
-def test_replacing_one_file_does_not_make_the_others_inexact(flag):
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_replacing_one_file_does_not_make_the_others_inexact(flag, is_whole):
     annotated("lab")
     annotated("new", "A")
     run("pack", "lab", "-o", "lab.zip", "-f")
-    assert "ward/a.hea anew" in run("pack", "new", "-o", "lab.zip", "--add", "-f", flag, code=2).err
+    if is_whole:
+        shutil.copytree("lab", "new", ignore=shutil.ignore_patterns("*.atr"), dirs_exist_ok=True)
+    assert "lab.zip has it exactly" in run("pack", "new", "-o", "lab.zip", "--add", "-f", flag, code=2).err
     assert ecgzip.verify("lab.zip", against="lab").inexact == {}
 
 
@@ -104,14 +107,82 @@ def test_adding_a_record_again_with_another_target_gets_a_note():
     assert "taken from lossy.zip" in ecgzip.pack("lab", "lossy.zip", add=True, max_error=1).notes[0]
 
 
-@pytest.mark.parametrize("sources", ["marks --add", "lab marks -f", "marks lab.zip -f"])
+@pytest.mark.parametrize("sources", ["marks --add", "both --add", "lab marks -f", "marks lab.zip -f --only ward/a"])
 def test_an_annotation_file_from_another_source_joins_its_record(sources):
     annotated("marks")
+    annotated(shutil.copytree("lab", "both"))
     run("pack", *sources.split(), "-o", "lab.zip")
     with ecgzip.open("lab.zip/ward/a") as archive:
         assert archive.annotations("atr").samples.tolist() == [5, 90]
     run("decode", "lab.zip", "--only", "ward/a", "-o", "back")
     assert tree("back") == tree("lab") | tree("marks")
+
+
+def test_such_an_annotation_file_is_excluded_with_its_record():
+    annotated("marks")
+    assert ecgzip.pack(["lab", "marks"], "rest.zip", exclude=["ward/a"]).files == 0
+
+
+def test_such_an_annotation_file_stays_plain_beside_a_linked_signal_file():
+    annotated("marks")
+    Path("lab/ward/a.dat").rename("lab/ward/samples")
+    Path("lab/ward/a.dat").symlink_to("samples")
+    assert ecgzip.pack(["lab", "marks"], "linked.zip").other_files == ["ward/a.atr", "ward/a.hea", "ward/samples"]
+
+
+@pytest.fixture
+def plain():
+    """A pack that holds the files of the record as plain files, as one does whose release could not read them."""
+    with ecgzip.create_pack("plain.zip") as pack:
+        for path, data in tree("lab").items():
+            pack.add_file(path, data)
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        "lab --add --max-error 9",
+        "lab --add --no-metadata",
+        "lossy.zip --add",
+        "plain.zip lossy.zip -f",
+        "lossy.zip plain.zip -f",
+    ],
+)
+def test_an_inexact_record_does_not_replace_its_exact_files(sources, plain):
+    assert "has its files exactly" in run("pack", *sources.split(), "-o", "plain.zip").err
+    run("decode", "plain.zip", "-o", "back")
+    assert tree("back") == tree("lab")
+
+
+@pytest.mark.parametrize("sources", ["marks small.zip", "small.zip marks", "lab.zip small.zip", "small.zip lab.zip"])
+def test_a_record_that_is_exact_only_in_part_is_refused(sources):
+    annotated("marks")
+    ecgzip.pack(["lab", "marks"], "small.zip", max_error=9)
+    assert "leave that record out of one source" in run("pack", *sources.split(), "-o", "merged.zip", code=2).err
+
+
+def test_a_record_without_metadata_does_not_replace_a_lossy_one_with_it():
+    ecgzip.pack("lab", "bare.zip", metadata=False)
+    assert "taken from lossy.zip" in ecgzip.pack("bare.zip", "lossy.zip", add=True).notes[0]
+    with ecgzip.open("lossy.zip/ward/a") as archive:
+        assert "Nobody" in archive.comments
+
+
+@pytest.mark.parametrize("change", [0, 1])
+def test_a_segment_that_is_added_alone_is_no_second_record(change):
+    for folder in ("whole", "part"):
+        Path(folder).mkdir()
+        specimens.wfdb16(Path(folder), "s1", SAMPLES + change * (folder == "part"))
+    Path("whole/long.hea").write_text(f"long/1 1 360 {len(SAMPLES)}\ns1 {len(SAMPLES)}\n")
+    ecgzip.pack("whole", "whole.zip")
+    assert ecgzip.pack("part", "whole.zip", add=True, force=True).records == 1
+    run("decode", "whole.zip", "-o", "back")
+    assert tree("back") == tree("whole") | tree("part")
+
+
+def test_an_archive_of_another_kind_is_no_source():
+    shutil.make_archive("lab", "tar", "lab")
+    assert "a tar file" in run("pack", "lab.tar", "-o", "new.zip", code=1).err
 
 
 def test_such_an_annotation_file_loses_its_text_with_the_metadata():

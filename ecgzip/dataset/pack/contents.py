@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from ecgzip.dataset.pack.overlay import Overlay
 from ecgzip.dataset.pack.parts import NoRecord, Part, Task
+from ecgzip.dataset.pack.sources import Overlay
 from ecgzip.dataset.tree import beside
 from ecgzip.errors import OutputError
 from ecgzip.formats.discovery import SUFFIX

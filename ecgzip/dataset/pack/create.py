@@ -14,11 +14,11 @@ from ecgzip.dataset.jobs import Job, Workers, run_batch, worst_of
 from ecgzip.dataset.pack import is_pack, sources
 from ecgzip.dataset.pack.contents import Outcomes, contents_of, notes_on_other_files
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
-from ecgzip.dataset.pack.overlay import Overlay, overlaid
 from ecgzip.dataset.pack.parts import Part, Task, make_part
 from ecgzip.dataset.pack.reader import Pack, Stored
 from ecgzip.dataset.pack.replacing import Earlier, Replacement, opened_earlier, replace_pack
-from ecgzip.dataset.pack.sources import Layer
+from ecgzip.dataset.pack.sources import Layer, Overlay
+from ecgzip.dataset.pack.sources.overlay import overlaid
 from ecgzip.dataset.pack.workspace import locked_workspace, temporary_path, workspace_of
 from ecgzip.dataset.pack.writer import write_pack
 from ecgzip.dataset.tree import outward_links
@@ -163,7 +163,7 @@ def pack_sources(places: Paths, target: Path, request: PackRequest, workers: Wor
                 "and a target adds to them; the lossless pack is the better source"
             )
         if not request.add and not request.force:
-            _refuse_if_sure(earlier, overlay, options, bool(promise.remark()) or not metadata)
+            _refuse_if_sure(earlier, overlay, options, not promise.is_exact)
         copies, tasks = _work(overlay, len(layers) > 1, request, workspace, workers)
         if request.resume and not request.add:
             tasks = _with_earlier(tasks, earlier, request.options)
@@ -249,7 +249,7 @@ def _options_of(layers: list[Layer], given: Options) -> dict[str, Any]:
 def _lossy_already(overlay: Overlay, options: Options) -> list[str]:
     """The names of the lossy records that are to be encoded anew."""
     records = overlay.records.values()
-    return [record.name for layer, record in records if not _is_copied(layer, options) and layer.lossy_steps(record)]
+    return [record.name for layer, record in records if not _is_copied(layer, options) and layer.history(record)[0]]
 
 
 def _refuse_if_sure(earlier: Earlier, overlay: Overlay, options: dict[str, Any], is_inexact: bool) -> None:

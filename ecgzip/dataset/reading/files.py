@@ -72,7 +72,7 @@ def is_from_an_array(decoder: Decoder) -> bool:
     """Whether it was made from samples in memory, without loss. A manifest lists the files that such a record gives."""
     record, promise = decoder.reader.record, decoder.promise
     is_from_memory = bool(FORMATS[record.kind].file_set) and not record.signal_files and not record.segmented
-    return is_from_memory and promise.metadata and not promise.remark()
+    return is_from_memory and promise.is_exact
 
 
 def _restored(pack: Pack, record: PackedRecord, entry: Entry, name: str) -> Ranges:

@@ -2,20 +2,22 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
 from ecgzip.codec.decoder import Decoder, explained
-from ecgzip.dataset.choosing import whole_records
+from ecgzip.dataset.choosing import matcher, whole_records
 from ecgzip.dataset.pack.manifest import Manifest, PackedRecord
 from ecgzip.dataset.pack.parts import files_of
 from ecgzip.dataset.pack.reader import Pack
 from ecgzip.dataset.reading.files import is_from_an_array, open_original
 from ecgzip.dataset.tree import ROOT, beside, listed, parent_of
 from ecgzip.errors import EcgzipError, InputError
+from ecgzip.formats.annotation_files import may_be_annotation_file
 from ecgzip.formats.discovery import SUFFIX, Located, record_path, survey_of
+from ecgzip.formats.sniffing import head_of, other_kind
 from ecgzip.model.marks import lossy_steps
 from ecgzip.system.identity import Entry, changed, sha256_of
 from ecgzip.system.streams import reported
@@ -40,14 +42,21 @@ class Layer:
         with reported(str(self.top)):
             return open_original(self.pack, path) if self.pack else (self.top / path).open("rb")
 
-    def lossy_steps(self, record: PackedRecord) -> list[str]:
-        """The marks of what a record's samples have lost since its first originals."""
+    def has_exactly(self, path: str) -> bool:
+        """Whether it has that file byte for byte, as a plain file or in an exact record."""
+        owner = self.manifest.owners.get(path) if self.pack else None
+        return path in self.manifest.entries and (not owner or owner.exact)
+
+    def history(self, record: PackedRecord) -> tuple[list[str], bool]:
+        """The marks of the lossy steps since a record's first originals, and whether it still has its metadata."""
         if record.exact or not self.pack:
-            return []
+            return [], True
         with Decoder(self.pack.stored(record).as_record()) as decoder:
             if is_from_an_array(decoder):
-                return []
-            return lossy_steps(explained(decoder.stored(), decoder.promise).record.heading)
+                return [], True
+            # An exact member is listed as inexact if it was made from a record that had lost something.
+            steps = lossy_steps(explained(decoder.stored(), decoder.promise).record.heading)
+            return steps, decoder.promise.metadata and not decoder.reader.record.exact
 
     def find_files(self) -> None:
         """Reads a folder's headers, to know which files each record has. Encoding finds that out by itself."""
@@ -66,8 +75,21 @@ class Layer:
             records[number] = record._replace(files=tuple(file for file in files if file in self.manifest.entries))
 
 
+@dataclass
+class Overlay:
+    """All the layers as one tree."""
+
+    entries: dict[str, Entry] = field(default_factory=dict)
+    origins: dict[str, Layer] = field(default_factory=dict)  # where each entry's bytes come from
+    records: dict[str, tuple[Layer, PackedRecord]] = field(default_factory=dict)  # by their headers' paths
+    replaced: list[str] = field(default_factory=list)  # what the target had with other content
+    notes: list[str] = field(default_factory=list)
+
+
 def folder_layer(top: Path, ignored: Sequence[Path]) -> Layer:
     """Its records are those that encode finds, but behind no link and in no hidden folder."""
+    if top.is_file() and (kind := other_kind(head_of(top), top.name)):
+        raise InputError(f"it is {kind[0]}, and neither a folder nor a pack", kind[1], subject=top)
     entries, folders = listed(top, ignored), defaultdict[str, list[str]](list)
     for path in (entry.path for entry in entries.values() if entry.kind == "file"):
         folders[parent_of(path)].append(path.rpartition("/")[2])
@@ -99,9 +121,31 @@ def choose_from(layers: list[Layer], only: Sequence[str] | None, exclude: Sequen
         layer.find_files()
     label = ", ".join(str(layer.top) for layer in layers)
     chosen, notes = whole_records([layer.manifest for layer in layers], only, exclude or (), label)
+    if len(layers) > 1:
+        _with_their_records(layers, chosen, matcher(exclude or ()))
     for layer, manifest in zip(layers, chosen, strict=True):
         layer.manifest = manifest
     return notes
+
+
+def _with_their_records(layers: list[Layer], chosen: list[Manifest], is_excluded: Callable[[str], object]) -> None:
+    """An annotation file whose record lies in another source is taken or left out with that record."""
+    names = {record.name for layer in layers for record in layer.manifest.records}
+    kept = {record.name for manifest in chosen for record in manifest.records}
+    for layer, manifest in zip(layers, chosen, strict=True):
+        elsewhere = names - {record.name for record in layer.manifest.records}
+        for path, entry in layer.manifest.entries.items():
+            if (name := annotated_name(entry)) not in elsewhere or path in layer.manifest.owners:
+                continue
+            if name in kept and not is_excluded(path):
+                manifest.entries[path] = entry
+            elif is_excluded(name):
+                manifest.entries.pop(path, None)
+
+
+def annotated_name(entry: Entry) -> str:
+    """The name of the record that a file may annotate, by its path. It is empty if there can be none."""
+    return entry.path.rpartition(".")[0] * (entry.kind == "file" and may_be_annotation_file(entry.path))
 
 
 def check_readable(layer: Layer) -> None:
