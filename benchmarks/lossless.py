@@ -3,7 +3,7 @@
 python benchmarks/lossless.py CORPUS [SECTION...]
 
 CORPUS holds the folders of docs/benchmarks.md. It needs flac, h5py, a POSIX system, and for `sizes` the git history.
-ROUNDS sets how often each command runs, and EFFORTS which efforts are timed.
+ROUNDS sets how often each command runs, EFFORTS which efforts are timed, and RELEASE what `sizes` compares with.
 """
 
 import io
@@ -110,15 +110,16 @@ def sizes(corpus: Path, work: Path) -> None:
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
     from compatibility.releases import RELEASES, install
 
-    release = install(RELEASES["1.0.0"], Path(os.environ.get("RELEASES", work / "releases")))
-    table("bytes / those of 1.0.0", *(f"{effort}: all, worst record" for effort in ("fast", "default", "best")))
+    version = os.environ.get("RELEASE", "1.1.0")
+    release = install(RELEASES[version], Path(os.environ.get("RELEASES", work / "releases")))
+    table(f"bytes / those of {version}", *(f"{effort}: all, worst record" for effort in ("fast", "default", "best")))
     for name in FOLDERS:
         cells = []
         for effort in ("fast", "default", "best"):
             old, new = (work / side / effort / name for side in ("old", "new"))
-            for python, folder in ((release.python, old), (sys.executable, new)):
+            for python, folder in (([release.python, "-I"], old), ([sys.executable], new)):
                 flags = ["-o", folder, "--effort", effort, "--no-annotations", "-q"]
-                run([python, *ECGZIP[1:], "encode", corpus / name, *flags])
+                run([*python, *ECGZIP[1:], "encode", corpus / name, *flags])
             pairs = [
                 ((new / old_file.relative_to(old)).stat().st_size, old_file.stat().st_size)
                 for old_file in old.rglob("*.ecgz")
