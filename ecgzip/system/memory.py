@@ -1,4 +1,8 @@
-"""Keeps the memory of short-lived arrays from going back to the system between one record and the next."""
+"""Spares the allocator and the garbage collector work that would be wasted."""
+
+import contextlib
+import gc
+from collections.abc import Iterator
 
 
 def reuse_freed_memory(size: int) -> None:
@@ -7,3 +11,15 @@ def reuse_freed_memory(size: int) -> None:
     Otherwise every record's arrays come fresh from the system, and the page faults cost up to a fifth of a decode.
     """
     bytes(size)
+
+
+@contextlib.contextmanager
+def garbage_collection_paused() -> Iterator[None]:
+    """For code that makes a great many objects and no cycles, which would set off searches of the caller's heap."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

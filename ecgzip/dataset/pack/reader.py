@@ -16,6 +16,7 @@ from ecgzip.dataset.pack.members import Member
 from ecgzip.dataset.tree import is_below_the_top
 from ecgzip.errors import DamagedError, EcgzipWarning
 from ecgzip.system.identity import Entry
+from ecgzip.system.memory import garbage_collection_paused
 from ecgzip.system.ranges import Borrowed, Ranges
 from ecgzip.system.streams import reported
 from ecgzip.system.threads import cached_property
@@ -87,7 +88,7 @@ class Pack:
         """With `salvage`, the members' own headers count, and the central directory only where those are damaged."""
         self.ranges, self.label, self.damage = ranges, ranges.label, list[DamagedError]()
         try:
-            with reading(self.label):
+            with reading(self.label), garbage_collection_paused():
                 listed = members.directory(ranges, trusted=salvage)
         except DamagedError as error:
             if not salvage:
@@ -123,7 +124,7 @@ class Pack:
     def listed_records(self) -> list[PackedRecord]:
         """Every record of the manifest. If that is damaged, they are those that the members themselves show."""
         try:
-            with reading(f"{self.label}/{manifest.NAME}"):
+            with reading(f"{self.label}/{manifest.NAME}"), garbage_collection_paused():
                 return manifest.records_in(self._manifest_bytes())
         except DamagedError as error:
             # Another program may have compressed the records too, and then nothing tells them from other files.
