@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from ecgzip.codec.options import Channels, Options, Time, make_plan, seconds
-from ecgzip.errors import DamagedError, EcgzipWarning, OutputError, UsageError, WrongType
+from ecgzip.errors import DamagedError, EcgzipWarning, UsageError, WrongType
 from ecgzip.formats.table import format_named
 from ecgzip.record.arguments import checked, is_path
 from ecgzip.system.names import is_url
@@ -88,9 +88,10 @@ def encode(
         return encode_record(record, output, request, progress=progress)
     from ecgzip.record.decode import as_input
     from ecgzip.system.identity import is_one_file
+    from ecgzip.system.staging import over_an_input
 
     if isinstance(output, str | os.PathLike) and is_one_file(Path(output), Path(member[0])):
-        raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=output)
+        raise over_an_input(output)
     with as_input(resolved(record)) as restored:
         return encode_record(restored, _beside(member[0]) if output is None else output, request, progress=progress)
 

@@ -183,7 +183,7 @@ class Staging:
             if _same_bytes(self._hidden[path], path):
                 return False
             if path != self._updated and any(is_one_file(path, source) for source in self._inputs):
-                raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=path)
+                raise over_an_input(path)
         if self._guard:
             self._guard(path)
         if not self._force:
@@ -298,6 +298,10 @@ def _same_bytes(first: Path, second: Path) -> bool:
 
 def _hidden_name(path: Path, suffix: str = "part") -> Path:
     return path.with_name(f".ecgzip-{os.urandom(8).hex()}.{suffix}")
+
+
+def over_an_input(output: str | os.PathLike[str]) -> OutputError:
+    return OutputError("it is an input, and inputs are never changed", "choose another output", subject=output)
 
 
 def _unwritable(path: Path, error: OSError) -> OutputError:

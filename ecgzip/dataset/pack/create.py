@@ -22,12 +22,13 @@ from ecgzip.dataset.pack.sources.overlay import overlaid
 from ecgzip.dataset.pack.workspace import locked_workspace, temporary_path, workspace_of
 from ecgzip.dataset.pack.writer import write_pack
 from ecgzip.dataset.tree import outward_links
-from ecgzip.errors import OutputError, UsageError, WrongType
+from ecgzip.errors import UsageError, WrongType
 from ecgzip.record.arguments import is_path
 from ecgzip.record.decode import Request, planned_names
 from ecgzip.system.identity import Entry
 from ecgzip.system.names import is_url, url_label
 from ecgzip.system.ranges import open_ranges
+from ecgzip.system.staging import over_an_input
 from ecgzip.system.streams import is_special, reported
 
 _OPTIONS = ("algorithm", "max_error", "rms", "prd", "ratio", "effort", "keep_lossless", "metadata", "block")
@@ -223,7 +224,7 @@ def _kept_layer(earlier: Earlier, layers: list[Layer], request: PackRequest) -> 
     target = earlier.target
     tops = (layer.top.resolve() for layer in layers if not layer.pack)
     if target.is_file() and not earlier.pack and any(map(target.resolve().is_relative_to, tops)):
-        raise OutputError("it is an input, and inputs are never changed", "choose another output", subject=target)
+        raise over_an_input(target)
     if not request.add or not earlier.exists:
         return []
     if not earlier.pack:

@@ -10,6 +10,8 @@ from ecgzip.errors import InputError, OutputError, UsageError
 from ecgzip.model.promise import Promise
 
 _NO_METADATA = "no metadata"
+_ADD_EXACTLY = "add that record without a target and without --no-metadata"
+_LEAVE_OUT = "leave that record out of one source, with pack --exclude"
 
 
 def overlaid(layers: list[Layer], force: bool, promise: Promise, scratch: Path) -> Overlay:
@@ -107,9 +109,8 @@ def _keep_exact_files(overlay: Overlay, layers: list[Layer], promise: Promise) -
         path, holder = next(iter(exact_in.items()))
         if not exact_in.keys() >= set(record.files):
             cause = f"{holder.top} has it exactly, but it would become part of {record.name}, which is not exact"
-            is_asked = not promise.is_exact and record.exact
-            remedy = "add that record without a target and without --no-metadata" if is_asked else ""
-            raise UsageError(cause, remedy or "leave that record out of one source, with pack --exclude", subject=path)
+            # An exact record is here only because the options would make it inexact.
+            raise UsageError(cause, _ADD_EXACTLY if record.exact else _LEAVE_OUT, subject=path)
         del overlay.records[record.original]
         overlay.origins |= exact_in
         overlay.notes.append(f"{record.name}: {holder.top} has its files exactly, so they stay as they are there")
@@ -117,4 +118,4 @@ def _keep_exact_files(overlay: Overlay, layers: list[Layer], promise: Promise) -
     for path, layer in overlay.origins.items():
         if layer.pack and path not in recorded and path in layer.manifest.owners and not layer.has_exactly(path):
             cause = f"{layer.top} has it only in a record that is not exact, and another source has that record too"
-            raise UsageError(cause, "leave that record out of one source, with pack --exclude", subject=path)
+            raise UsageError(cause, _LEAVE_OUT, subject=path)

@@ -52,10 +52,11 @@ def _with_annotation_files(overlay: Overlay, promise: Promise) -> set[str]:
     strays = defaultdict[str, list[str]](list)
     headers = {record.name: header for header, (_, record) in overlay.records.items()}
     for path, entry in overlay.entries.items():
-        header = headers.get(annotated_name(entry))
+        if not (header := headers.get(annotated_name(entry))) or path in recorded:
+            continue
         # If the record's own source has the file, it has decided already whether that is part of the record.
-        if header and path not in recorded and path not in overlay.records[header][0].manifest.entries:
-            strays[header] += [path] * overlay.origins[path].has_exactly(path)
+        if path not in overlay.records[header][0].manifest.entries and overlay.origins[path].has_exactly(path):
+            strays[header].append(path)
     owners, paths, apart = {overlay.records[header][0] for header in strays}, set[str](), list[str]()
     for layer in owners:
         layer.find_files()
@@ -63,7 +64,7 @@ def _with_annotation_files(overlay: Overlay, promise: Promise) -> set[str]:
     for header, annotation_files in strays.items():
         record = records[overlay.records[header][0], header]
         files = {*record.files, *annotation_files}
-        if not annotation_files or any(overlay.entries[path].kind != "file" for path in files):
+        if any(overlay.entries[path].kind != "file" for path in files):
             continue  # a record with a link among its files is packed as plain files
         if record.exact and (promise.is_exact or not any(overlay.origins[path].is_target for path in files)):
             paths |= files
